@@ -18,3 +18,4 @@ export type {
   Diagnosis,
 } from './api.js';
 export type { AccountEvents } from './events.js';
+export type { Mailboxes } from './mailbox.js';

@@ -10,6 +10,7 @@ export interface PosthornErrorOptions {
   retryable?: boolean | undefined;
   retryAfterMs?: number | undefined;
   delivery?: Delivery | undefined;
+  affects?: 'message' | 'account' | undefined;
   status?: number | undefined;
   details?: Readonly<Record<string, Json | undefined>> | undefined;
   cause?: unknown;
@@ -29,6 +30,11 @@ export class PosthornError extends Error {
   declare readonly retryAfterMs?: number;
   /** Set on every failed deliver operation. */
   declare delivery?: Delivery;
+  /**
+   * Whether the cause lies with this one message or its recipients, or would stop any message of the account, as trouble
+   * with the network, the app or the bill does. It is set where `code` alone would mislead, and the outbox goes by it.
+   */
+  declare readonly affects?: 'message' | 'account';
   /** The HTTP status or SMTP reply code behind it. */
   declare readonly status?: number;
   /** Facts that belong to the code, such as the posts of a thread that did go out. */
@@ -41,6 +47,7 @@ export class PosthornError extends Error {
     if (options.hint !== undefined) this.hint = options.hint;
     if (options.retryAfterMs !== undefined) this.retryAfterMs = options.retryAfterMs;
     if (options.delivery !== undefined) this.delivery = options.delivery;
+    if (options.affects !== undefined) this.affects = options.affects;
     if (options.status !== undefined) this.status = options.status;
     if (options.details !== undefined) this.details = options.details;
   }
@@ -52,8 +59,8 @@ export class PosthornError extends Error {
 
   /** The error without its stack and cause, for logs and the wire. */
   toJSON(): { code: string; message: string } & Omit<PosthornErrorOptions, 'cause'> {
-    const { code, message, hint, retryable, retryAfterMs, delivery, status, details } = this;
-    return { code, message, hint, retryable, retryAfterMs, delivery, status, details };
+    const { code, message, hint, retryable, retryAfterMs, delivery, affects, status, details } = this;
+    return { code, message, hint, retryable, retryAfterMs, delivery, affects, status, details };
   }
 }
 

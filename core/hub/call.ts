@@ -2,19 +2,15 @@ import { setMaxListeners } from 'node:events';
 import type { Credential } from '../accounts/account.js';
 import { followAbort } from '../errors/abort.js';
 import { amend, toPosthornError } from '../errors/amend.js';
-import { type Delivery, PosthornError } from '../errors/posthorn-error.js';
+import type { PosthornError } from '../errors/posthorn-error.js';
 import { withoutSecrets } from '../errors/redact.js';
 import type { Effect } from '../plugin/context.js';
+import { DeliveryTracker } from './delivery-tracker.js';
 
 /** One call from its start to its end: its signal, the secrets that it has used, and whether it may have delivered. */
 export class Call {
   effect: Effect | 'once';
-  /** Whether the provider's own code has been entered. */
-  running = false;
-  /** Steps that the provider has taken through its context. */
-  steps = 0;
-  /** Deliver steps that are under way, succeeded or have an unknown outcome, since the last durable checkpoint. */
-  possibleDeliveries = 0;
+  readonly delivery = new DeliveryTracker();
   readonly #controller = new AbortController();
   readonly #secrets = new Set<string>();
   readonly #unfollow: (() => void) | undefined;
@@ -53,15 +49,7 @@ export class Call {
 
   /** The error as the caller gets it. */
   failure(caught: unknown): PosthornError {
-    const delivery = this.effect === 'deliver' ? this.#delivery(caught) : undefined;
+    const delivery = this.effect === 'deliver' ? this.delivery.outcomeOf(caught) : undefined;
     return amend(this.withoutSecrets(caught), { delivery });
-  }
-
-  #delivery(caught: unknown): Delivery {
-    if (!this.running) return 'not-sent';
-    if (this.possibleDeliveries > 0 || !(caught instanceof PosthornError)) return 'unknown';
-    // A provider that took no step through its context may have used a connection that we cannot see.
-    const unseen = this.steps === 0 && (caught.retryable || caught.code === 'aborted');
-    return caught.delivery ?? (unseen ? 'unknown' : 'not-sent');
   }
 }

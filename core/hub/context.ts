@@ -65,12 +65,13 @@ export function createContext(
     clock,
     shared,
     handle: options.handle,
-    async checkpoint(next) {
+    async checkpoint(next, partialOutput) {
       context.handle = next;
       if (!options.onCheckpoint) return;
-      await options.onCheckpoint(next);
-      call.possibleDeliveries = 0;
+      await options.onCheckpoint(next, partialOutput);
+      call.delivery.checkpointed();
     },
+    describe: (description) => options.onDescribe?.(description),
     request: (request) => send(request, (outgoing) => http.request(outgoing)),
     stream: (request) => send(request, (outgoing) => http.stream(outgoing)),
     attempt: (run, stepOptions) => steps.take({ ...stepOptions, run }),

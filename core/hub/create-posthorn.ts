@@ -2,6 +2,7 @@ import { AccountBook } from '../accounts/book.js';
 import { OAuthClients } from '../accounts/clients.js';
 import { AccountEmitter } from '../accounts/events.js';
 import { TokenKeeper } from '../accounts/keeper.js';
+import { MailboxIdentities } from '../accounts/mailbox.js';
 import { Renewal } from '../accounts/renewal.js';
 import { SignIn } from '../accounts/sign-in.js';
 import { toPosthornError } from '../errors/amend.js';
@@ -52,6 +53,7 @@ export function createPosthorn(options: PosthornOptions): object {
   const { store, http, logger, clock } = base;
   const host: PluginHost = {
     ...{ accounts, operations, store, http, logger, clock, vault: services.vault },
+    mailboxes: services.mailboxes,
     plugin: (id) => members.get(id),
     onClose: (close) => void closers.push(close),
   };
@@ -98,6 +100,7 @@ function assemble(
   return {
     ...{ http, logger, clock, retry, vault, book, events, clients },
     keeper: new TokenKeeper(clients, new Renewal(book, clients, events, clock), { clock, logger, backgroundAheadMs }),
+    mailboxes: new MailboxIdentities(book),
     signIn: new SignIn(book, clients, vault, clock),
     pacer: new Pacer(store, clock),
     shared: (type) => resources.get(type),

@@ -51,7 +51,7 @@ export class Dispatcher implements Operations {
 
   find(account: string, name: string, options: DispatchOptions = {}): Promise<OperationInfo> {
     return this.#road.travel('read', options.signal, async () => {
-      const target = await this.#road.target(account, name, options.provider);
+      const target = await this.#road.target(account, name, options);
       return describeOperation(target.provider.id, name, findOperation(target, options.contract));
     });
   }
@@ -85,7 +85,10 @@ export class Dispatcher implements Operations {
   }
 
   validate(...[account, name, given, options = {}]: Parameters<Operations['validate']>): Promise<void> {
-    return this.#withInput(account, name, given, options, async ({ input }) => options.use?.(input));
+    return this.#withInput(account, name, given, options, async ({ operation, input }) => {
+      if (options.onDescribe && 'run' in operation) options.onDescribe((await operation.describe?.(input)) ?? {});
+      await options.use?.(input);
+    });
   }
 
   prepare(account: string, name: string, given: unknown, options: DispatchOptions = {}): Promise<Json | undefined> {
@@ -110,7 +113,7 @@ export class Dispatcher implements Operations {
 
   discard(account: string, name: string, options: DispatchOptions): Promise<void> {
     return this.#road.travel('idempotent', options.signal, async (call) => {
-      const target = await this.#road.target(account, name, options.provider);
+      const target = await this.#road.target(account, name, options);
       const operation = findOperation(target);
       if ('run' in operation) await operation.discard?.(this.#road.context(call, target, options));
     });
@@ -137,7 +140,7 @@ export class Dispatcher implements Operations {
   }
 
   async #admit(call: Call, account: string, name: string, given: unknown, options: DispatchOptions): Promise<Admitted> {
-    const target = await this.#road.target(account, name, options.provider);
+    const target = await this.#road.target(account, name, options);
     const operation = findOperation(target, options.contract);
     call.effect = operation.effect;
     const input = parseOrThrow(operation.input, given ?? {}, 'invalid-input', `Cannot ${name}`);

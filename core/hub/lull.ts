@@ -22,7 +22,7 @@ export class Lull {
   /** Waits for `work`, and then until the listener knows that the call goes on. Every step must pass through here. */
   async during<T>(work: Promise<T>, delivers: boolean): Promise<T> {
     if (!this.#onIdle) return work;
-    const notice = (): void => this.#tell(this.#call.steps === 1);
+    const notice = (): void => this.#tell(this.#call.delivery.steps === 1);
     const timer = delivers ? setTimeout(notice, NOTICE_AFTER_MS) : undefined;
     try {
       return await work;

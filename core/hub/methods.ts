@@ -26,7 +26,7 @@ export function providerMember(provider: Provider, dispatcher: Dispatcher, road:
   return (account) => {
     const run: RunWithContext = (work, { name, effect, ...options }) =>
       road.travel(effect, options.signal, async (call) => {
-        const target = await road.target(account, name, provider.id);
+        const target = await road.target(account, name, { provider: provider.id });
         return road.enter(call, target, undefined, () => work(road.context(call, target, options)));
       });
     return Object.assign(bindMethods(dispatcher, account, shapes, { provider: provider.id }), provider.extend?.(run));

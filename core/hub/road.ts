@@ -65,8 +65,14 @@ export class Road {
     }
   }
 
-  async target(accountName: string, name: string, expectedProvider?: string): Promise<Target> {
+  async target(
+    accountName: string,
+    name: string,
+    expected: Pick<DispatchOptions, 'provider' | 'mailbox'> = {},
+  ): Promise<Target> {
+    const { provider: expectedProvider, mailbox } = expected;
     const record = await this.#services.book.get(accountName);
+    if (mailbox !== undefined) await this.#services.mailboxes.require(accountName, record, mailbox);
     if (expectedProvider !== undefined && record.provider !== expectedProvider) {
       throw new PosthornError(
         'unsupported',
@@ -100,15 +106,15 @@ export class Road {
         });
       }
       throwIfAborted(call.signal);
-      call.running = true;
+      call.delivery.providerEntered();
       mayRun = effect !== 'deliver';
       try {
         const result = await run();
-        call.possibleDeliveries++;
+        call.delivery.providerMayHaveDelivered();
         return result;
       } catch (caught) {
         const error = call.failure(caught);
-        if (error.delivery === 'unknown') call.possibleDeliveries++;
+        if (error.delivery === 'unknown') call.delivery.providerMayHaveDelivered();
         else mayRun = true;
         throw error;
       }

@@ -2,6 +2,7 @@ import { channel } from 'node:diagnostics_channel';
 import type { Account, Credential } from '../accounts/account.js';
 import type { AccountBook } from '../accounts/book.js';
 import type { TokenKeeper } from '../accounts/keeper.js';
+import type { MailboxIdentities } from '../accounts/mailbox.js';
 import type { AccountRecord } from '../accounts/record.js';
 import { abortError, throwIfAborted } from '../errors/abort.js';
 import { amend } from '../errors/amend.js';
@@ -12,6 +13,7 @@ import type { Provider } from '../plugin/provider.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Call } from './call.js';
+import type { DeliveryAttempt } from './delivery-tracker.js';
 import { Lull } from './lull.js';
 import type { RetryOptions } from './options.js';
 import type { Pacer } from './pacer.js';
@@ -24,6 +26,7 @@ const CLEANUP_MS = 15_000;
 export interface StepServices {
   book: AccountBook;
   keeper: TokenKeeper;
+  mailboxes: MailboxIdentities;
   pacer: Pacer;
   clock: Clock;
   logger: Logger;
@@ -67,7 +70,7 @@ export class Steps {
     const { account, record } = this.#target;
     const effect = step.effect ?? this.#call.effect;
     const signal = step.cleanup ? AbortSignal.timeout(CLEANUP_MS) : this.#call.signal;
-    this.#call.steps++;
+    this.#call.delivery.stepRequested();
     let refreshed = false;
     let refused: string | undefined;
     for (let tries = 1; ; ) {
@@ -105,6 +108,7 @@ export class Steps {
     let leave = (): void => {};
     let credential: Credential | undefined;
     let started = false;
+    let attempt: DeliveryAttempt | undefined;
     const waiting = <R>(work: Promise<R>): Promise<R> => this.#lull.during(work, delivers);
     const getReady = async (): Promise<Credential> => {
       leave = (await this.#pace(step.cost ?? 1, signal)) ?? leave;
@@ -116,14 +120,18 @@ export class Steps {
       call.uses(credential);
       throwIfAborted(signal);
       started = true;
-      if (delivers) call.possibleDeliveries++;
+      if (delivers) attempt = call.delivery.attemptStarted();
       const result = await step.run(credential, signal, waiting);
-      if (delivers && step.isRefusal?.(result)) call.possibleDeliveries--;
+      if (step.isRefusal?.(result)) attempt?.refused();
+      else attempt?.mayHaveDelivered();
       return { result };
     } catch (caught) {
       const error = call.withoutSecrets(caught);
-      const delivery = started ? (error.delivery ?? 'unknown') : 'not-sent';
-      if (delivers && started && delivery === 'not-sent') call.possibleDeliveries--;
+      // The service has not seen the message, so whatever kept the step from its turn or its token is not about that.
+      if (!started) return { error: amend(error, { delivery: 'not-sent', affects: 'account' }), credential };
+      const delivery = error.delivery ?? 'unknown';
+      if (delivery === 'not-sent') attempt?.refused();
+      else attempt?.mayHaveDelivered();
       return { error: amend(error, { delivery }), credential };
     } finally {
       leave();
@@ -148,11 +156,12 @@ export class Steps {
     refused: string | undefined,
     signal: AbortSignal,
   ): Promise<Credential> {
-    const { book, keeper } = this.#services;
+    const { book, keeper, mailboxes } = this.#services;
     const { account } = this.#target;
     const unused = this.#unusedRecord;
     this.#unusedRecord = undefined;
     const record = unused ?? (await book.get(account.name));
+    mailboxes.requireSame(account.name, this.#target.record, record);
     // The provider still works from the old settings, and must not take new credentials to an old host.
     if (
       !unused &&

@@ -33,6 +33,10 @@ export interface MailBackend {
   unsupported?(operation: MailOperationName, account: Account): string | undefined;
   /** The address of the mailbox, which `replyAll` leaves out, where that may not be the account's own. */
   addressOf?(account: Account): string | undefined;
+  /** Every address that the mailbox may send as, with its display name, the default first. It may be empty. */
+  senders?(context: OperationContext): Promise<{ address: string; name?: string | undefined }[]>;
+  /** Marks a message as replied to, where the transport has such a mark. */
+  markAnswered?(id: string, context: OperationContext): Promise<void>;
   /** Refuses a message that the service would not take, such as one over its size limit, before any request. */
   check?(composed: ComposedMail, message: OutgoingMail, account: Account): void;
   profile?(context: OperationContext): Promise<{ address: string; name?: string | undefined }>;

@@ -12,8 +12,11 @@ export interface MailReceipt {
   /** Missing where the service replaces it with one that it does not tell. */
   messageId?: string | undefined;
   accepted: string[];
-  /** Recipients that an SMTP server refused while it took the others. */
-  rejected: { address: string; reason: string }[];
+  /**
+   * Recipients that an SMTP server refused while it took the others. One marked `temporary` was refused only for now,
+   * and the outbox tries it again.
+   */
+  rejected: { address: string; reason: string; temporary?: boolean | undefined }[];
 }
 
 /** A search that means the same on every transport. All that is given must match. */

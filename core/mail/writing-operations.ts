@@ -6,6 +6,7 @@ import { type CallOperation, defineOperation } from '../plugin/operation.js';
 import { type Binding, idField, nothing } from './binding.js';
 import { composeMail, requireRecipient } from './compose.js';
 import type { MailReceipt } from './contract.js';
+import { describeMail } from './description.js';
 import { bodyShape, messageShape, type OutgoingMail, refuseRawWithParts } from './outgoing.js';
 import { readMessage } from './reading-operations.js';
 import { forwardMessage, replyMessage } from './replies.js';
@@ -16,7 +17,7 @@ const receipt = z.object({
   threadId: text,
   messageId: text,
   accepted: z.array(z.string()),
-  rejected: z.array(z.object({ address: z.string(), reason: z.string() })),
+  rejected: z.array(z.object({ address: z.string(), reason: z.string(), temporary: z.boolean().optional() })),
 }) satisfies z.ZodType<MailReceipt>;
 
 const draftId = idField.meta({ description: "The draft's id" });
@@ -56,12 +57,14 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
     ...backend.declare(name, summary, 'send', 'get'),
     argument: 'id',
     check: (given, account) => check(given, account, { isDraft: name !== 'forward' }),
+    describe: describeMail,
     ...sending(answer, async ({ id, ...given }, context) => {
       const original = await readMessage(backend, id, name === 'forward' ? 'whole' : 'headers', context);
       const self = backend.of(context.account).addressOf?.(context.account) ?? context.account.address;
       const message =
         name === 'forward' ? forwardMessage(original, given) : replyMessage(original, given, self, name === 'replyAll');
       await check(message, context.account);
+      context.describe(await describeMail(message));
       return message;
     }),
   });
@@ -71,6 +74,7 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       ...backend.declare('send', 'Send a message', 'send'),
       ...sending(newMessage, async (message) => message),
       check: (message, account) => check(message, account),
+      describe: describeMail,
     }),
     reply: answering('reply', "Answer a message's sender, in its thread"),
     replyAll: answering('replyAll', "Answer a message's sender and its other recipients"),

@@ -13,6 +13,13 @@ export interface Progress {
   total: number;
 }
 
+/** What tells one delivery from another in a list of jobs. */
+export interface DeliveryDescription {
+  /** A mail's subject, or the start of a post. */
+  subject?: string | undefined;
+  recipients?: readonly string[] | undefined;
+}
+
 /** How one step of an operation is paced and repeated. */
 export interface StepOptions {
   /**
@@ -56,9 +63,12 @@ export interface OperationContext {
   readonly handle: Json | undefined;
   /**
    * Records how far a delivery has come. Under the outbox the handle is durable once this resolves, and a later `run`
-   * must go on from it without repeating anything.
+   * must go on from it without repeating anything. `partialOutput` is the operation's result as far as it is known: the
+   * job shows it, and ends as `sent` with it if the rest is given up.
    */
-  checkpoint(handle: Json): Promise<void>;
+  checkpoint(handle: Json, partialOutput?: unknown): Promise<void>;
+  /** Tells the outbox what is being delivered, where the input alone does not say, as with a reply's recipients. */
+  describe(description: DeliveryDescription): void;
   /** An authorized request. Throws for any status that is neither 2xx nor accepted. */
   request(request: ApiRequest): Promise<HttpResponse>;
   /** The same, resolving as soon as the reply's headers are in. */

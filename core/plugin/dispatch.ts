@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Abortable } from '../accounts/api.js';
 import type { Json } from '../errors/posthorn-error.js';
-import type { Effect, Progress } from './context.js';
+import type { DeliveryDescription, Effect, Progress } from './context.js';
 import type { Confirmation } from './operation.js';
 
 /** The last argument of an operation's method. */
@@ -15,6 +15,8 @@ export interface DispatchOptions extends CallOptions {
   remote?: boolean | undefined;
   /** Refuses an account of any other provider. */
   provider?: string | undefined;
+  /** Refuses, as `wrong-mailbox`, an account that does not lead to the mailbox with this id from `host.mailboxes`. */
+  mailbox?: string | null | undefined;
   /** Takes only an operation that implements this shared contract, such as `mail`. */
   contract?: string | undefined;
   /** `false` leaves waiting and repeating to the caller. A refused token is still refreshed once. */
@@ -22,7 +24,9 @@ export interface DispatchOptions extends CallOptions {
   /** What `prepare` or the last checkpoint gave. */
   handle?: Json | undefined;
   /** Makes a new handle durable. */
-  onCheckpoint?: ((handle: Json) => Promise<void>) | undefined;
+  onCheckpoint?: ((handle: Json, partialOutput?: unknown) => Promise<void>) | undefined;
+  /** Told a delivery's subject and recipients, by `validate` and whenever the provider learns more. */
+  onDescribe?: ((description: DeliveryDescription) => void) | undefined;
   /** Told `true` while a delivery that has sent nothing waits for its turn, and `false` before it may go on. */
   onIdle?: ((idle: boolean) => Promise<void>) | undefined;
 }

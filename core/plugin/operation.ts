@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Account } from '../accounts/account.js';
 import type { Json } from '../errors/posthorn-error.js';
-import type { Effect, OperationContext } from './context.js';
+import type { DeliveryDescription, Effect, OperationContext } from './context.js';
 
 /** Every entry is needed. An entry that is a list is met by any of its scopes; the first is the one to suggest. */
 export type Scopes = readonly (string | readonly string[])[];
@@ -53,6 +53,8 @@ export interface CallOperation<
 > extends OperationBase<Input, Output, Argument> {
   readonly effect: Effect;
   run(input: z.output<Input>, context: OperationContext): Promise<z.input<Output>>;
+  /** The subject and recipients that a queued delivery shows. It makes no request. */
+  describe?(input: z.output<Input>): DeliveryDescription | Promise<DeliveryDescription>;
   /** Gets a handle that makes a delivery safe to repeat or easy to find, such as a draft's id. Only the outbox asks. */
   prepare?(input: z.output<Input>, context: OperationContext): Promise<Json | undefined>;
   /** Looks for evidence of a delivery that was attempted at `since` and whose outcome is not known. */

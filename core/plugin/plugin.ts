@@ -1,4 +1,5 @@
 import type { Accounts } from '../accounts/api.js';
+import type { Mailboxes } from '../accounts/mailbox.js';
 import type { HttpClient } from '../http/types.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
@@ -10,6 +11,7 @@ import type { Operations } from './dispatch.js';
 /** What a plugin is given to work with. */
 export interface PluginHost {
   readonly accounts: Accounts;
+  readonly mailboxes: Mailboxes;
   readonly operations: Operations;
   readonly store: Store;
   readonly vault: Vault;

@@ -14,6 +14,7 @@ const errorSchema = z.object({
   hint: z.string().optional(),
   retryable: z.boolean().optional(),
   retryAfterMs: z.number().optional(),
+  affects: z.enum(['message', 'account']).optional(),
   delivery: z.enum(['not-sent', 'unknown']).optional(),
   status: z.number().optional(),
   details: z.record(z.string(), z.json()).optional(),

@@ -27,6 +27,7 @@ const errorSchema = z.object({
     hint: z.string().optional(),
     retryable: z.boolean(),
     retryAfterMs: z.number().optional(),
+    affects: z.enum(['message', 'account']).optional(),
     delivery: z.enum(['not-sent', 'unknown']).optional().meta({ description: 'With `unknown`, do not send again' }),
     status: z.number().optional().meta({ description: 'The status that the provider gave' }),
     details: z.record(z.string(), z.unknown()).optional(),

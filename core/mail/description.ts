@@ -1,0 +1,16 @@
+import type { DeliveryDescription } from '../plugin/context.js';
+import { composeMail } from './compose.js';
+import type { OutgoingMail } from './outgoing.js';
+import { readRawMessage, valuesOf } from './raw-message.js';
+
+/** The subject and the envelope's recipients of a message, raw or not. */
+export async function describeMail(message: OutgoingMail): Promise<DeliveryDescription> {
+  const { envelope } = await composeMail(message, { recipients: 'headers' });
+  return { subject: await subjectOf(message), recipients: envelope.to };
+}
+
+async function subjectOf({ raw, subject }: OutgoingMail): Promise<string | undefined> {
+  if (!raw) return subject;
+  const [written] = valuesOf((await readRawMessage(raw.content)).headers, 'subject');
+  return written && (await import('postal-mime')).decodeWords(written);
+}
