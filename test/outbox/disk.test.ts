@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import Libsql from 'libsql';
 import { sqliteStore } from 'posthorn';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { root, tempDir } from '../support/process.js';
+import { bundled, tempDir } from '../support/process.js';
 import { HOUR, querySqlite, rig } from './rig.js';
 
 async function onDisk() {
@@ -18,11 +18,8 @@ async function onDisk() {
 // A limit on the size of files fails a write midway, as a full disk does, and needs no privilege.
 test('on a full disk add fails cleanly: what it accepted is sent, and nothing else', async () => {
   const { path, query, box, service, later } = await onDisk();
-  const node = [process.execPath, '--import', 'tsx', 'test/outbox/programs/fill.ts', path];
-  const { stdout } = await promisify(execFile)('sh', ['-c', 'ulimit -f 4096 && exec "$@"', 'sh', ...node], {
-    cwd: root,
-    env: { ...process.env, TSX_TSCONFIG_PATH: join(root, 'test/tsconfig.json') },
-  });
+  const node = [process.execPath, bundled('test/outbox/programs/fill.ts'), path];
+  const { stdout } = await promisify(execFile)('sh', ['-c', 'ulimit -f 4096 && exec "$@"', 'sh', ...node]);
   const { results, counts } = JSON.parse(stdout);
   const accepted = results.filter(({ error }) => !error).map(({ text }) => text);
   const refused = results.filter(({ error }) => error);
