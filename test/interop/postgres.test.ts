@@ -1,8 +1,8 @@
 import { postgres } from 'posthorn/postgres';
 import { storeSuite } from 'posthorn/testing';
 import { afterAll, describe, test } from 'vitest';
+import { outboxSuite } from '../outbox/suite.js';
 import { quickKey as key, newSchema, startPostgres } from '../support/postgres.js';
-import { outboxSuite } from './suite.js';
 
 const server = await startPostgres({ fsync: 'off' });
 afterAll(() => server.stop());

@@ -5,9 +5,9 @@ import { inspect } from 'node:util';
 import { createPosthorn } from 'posthorn';
 import { postgres } from 'posthorn/postgres';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { rig, until } from '../outbox/rig.js';
 import { quickKey as key, newSchema, startPostgres } from '../support/postgres.js';
 import { root, runScript } from '../support/process.js';
-import { rig, until } from './rig.js';
 
 // Defaults under which a commit is not durable, and a transaction does not see the ones before it.
 const server = await startPostgres({
