@@ -127,7 +127,7 @@ function unreadable(name: string, error: unknown): PosthornError {
   }
   const path = error instanceof Error && 'path' in error ? String(error.path) : name;
   return new PosthornError('file-not-found', `The file ${path} does not exist`, {
-    hint: /^(https?|data):/i.test(path)
+    hint: /^https?:/i.test(path)
       ? 'Posthorn fetches no URL: pass the bytes as content.'
       : 'A relative path starts from the working directory.',
   });

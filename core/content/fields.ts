@@ -1,20 +1,23 @@
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
+import { omissible } from './absent.js';
 import { ByteSource } from './byte-source.js';
+import { BASE64, isDataUrl, readDataUrl } from './data-url.js';
 
 /** Text, bytes, or a stream of either. */
 export type Content = string | Uint8Array | AsyncIterable<Uint8Array | string> | ByteSource;
 
 /** A file as callers give it: a `path`, or its `content`. */
 export interface FileInput {
-  path?: string | undefined;
-  content?: Content | undefined;
+  /** A local file, or a `data:` URL. No other URL is fetched. */
+  path?: string | null | undefined;
+  content?: Content | null | undefined;
   /** How a string `content` is written. @defaultValue `utf8` */
-  encoding?: 'utf8' | 'utf-8' | 'base64' | 'base64url' | 'hex' | 'latin1' | 'binary' | undefined;
+  encoding?: 'utf8' | 'utf-8' | 'base64' | 'base64url' | 'hex' | 'latin1' | 'binary' | null | undefined;
   /** Defaults to the last part of `path`. */
-  filename?: string | undefined;
-  contentType?: string | undefined;
+  filename?: string | null | undefined;
+  contentType?: string | null | undefined;
 }
 
 /** A file as an operation gets it. */
@@ -35,21 +38,19 @@ export const isContent = (value: unknown): value is Content =>
 export const singleLine = z.string().regex(/^[^\r\n\0]*$/, 'must not hold a line break');
 
 const fileShape = {
-  path: z.string().min(1).optional().meta({ description: 'A local file', 'x-local': true }),
-  content: z
-    .custom<Content>(isContent, 'must be a string, a Buffer or a stream')
-    .meta({ type: 'string', description: 'Text, or bytes in the given encoding', 'x-bytes': true })
-    .optional(),
-  encoding: z.enum(['utf8', 'utf-8', 'base64', 'base64url', 'hex', 'latin1', 'binary']).optional(),
-  filename: singleLine.max(1000).optional(),
-  contentType: z
-    .string()
-    .regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, 'must be a media type such as application/pdf')
-    .optional(),
+  path: omissible(z.string().min(1)).meta({ description: 'A local file, or a data: URL', 'x-local': true }),
+  content: omissible(
+    z
+      .custom<Content>(isContent, 'must be a string, a Buffer or a stream')
+      .meta({ type: 'string', description: 'Text, or bytes in the given encoding', 'x-bytes': true }),
+  ),
+  encoding: omissible(z.enum(['utf8', 'utf-8', 'base64', 'base64url', 'hex', 'latin1', 'binary'])),
+  filename: omissible(singleLine.max(1000)),
+  contentType: omissible(
+    z.string().regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, 'must be a media type such as application/pdf'),
+  ),
 };
 
-// Buffer.from skips what it cannot decode, which would send a damaged file.
-const BASE64 = /^[\w+/\s-]*(?:==?\s*)?$/;
 const ALPHABETS: Readonly<Record<string, RegExp>> = { base64: BASE64, base64url: BASE64, hex: /^[\da-f]*$/i };
 
 function file<Shape extends z.ZodRawShape>(
@@ -68,7 +69,13 @@ function file(shape: object, { maxBytes = DEFAULT_MAX_BYTES }: { maxBytes?: numb
         context.addIssue({ code: 'custom', message });
         return z.NEVER;
       };
-      if (path !== undefined && content !== undefined) return refuse('takes a path or content, not both');
+      if (path !== undefined && content) return refuse('takes a path or content, not both');
+      if (path !== undefined && isDataUrl(path)) {
+        const data = readDataUrl(path);
+        if (!data) return refuse('has a malformed data: URL');
+        const contentType = rest.contentType ?? data.contentType;
+        return { ...rest, contentType, content: new ByteSource(data.bytes, { maxBytes }) };
+      }
       if (path !== undefined) {
         return { ...rest, filename: rest.filename ?? basename(path), content: new ByteSource({ path }, { maxBytes }) };
       }

@@ -1,6 +1,7 @@
 import { domainToASCII } from 'node:url';
 import addressparser from 'nodemailer/lib/addressparser';
 import { z } from 'zod';
+import { omissible } from '../content/absent.js';
 import { singleLine } from '../content/fields.js';
 
 /** A mailbox. `name` is empty when there is none. */
@@ -10,7 +11,7 @@ export interface Address {
 }
 
 /** `ada@example.com`, `Ada <ada@example.com>`, a list of those with commas, or name and address apart. */
-export type AddressInput = string | { name?: string | undefined; address: string };
+export type AddressInput = string | { name?: string | null | undefined; address: string };
 
 export const addressSchema: z.ZodType<Address, Address> = z.object({ name: z.string(), address: z.string() });
 
@@ -44,7 +45,7 @@ export const splitAddresses = (text: string): Address[] =>
 
 const entrySchema = z.union([
   singleLine.max(MAX_LIST_LENGTH),
-  z.strictObject({ name: singleLine.max(1000).optional(), address: singleLine }),
+  z.strictObject({ name: omissible(singleLine.max(1000)), address: singleLine }),
 ]);
 
 function toAddresses(entries: readonly AddressInput[], context: z.RefinementCtx): Address[] {
@@ -52,9 +53,9 @@ function toAddresses(entries: readonly AddressInput[], context: z.RefinementCtx)
     context.addIssue({ code: 'custom', message: `${JSON.stringify(text.slice(0, 300))} is not a valid mail address` });
     return [];
   };
-  const checked = ({ name = '', address }: Exclude<AddressInput, string>): Address[] => {
+  const checked = ({ name, address }: Exclude<AddressInput, string>): Address[] => {
     const wire = wireAddress(address.trim());
-    return wire ? [{ name, address: wire }] : refuse(address);
+    return wire ? [{ name: name ?? '', address: wire }] : refuse(address);
   };
   return entries.flatMap((entry) => {
     if (typeof entry !== 'string') return checked(entry);

@@ -1,5 +1,7 @@
 import { detectExtension, detectMimeType } from 'nodemailer/lib/mime-funcs';
 import * as quotedPrintable from 'nodemailer/lib/qp';
+import { ByteSource } from '../content/byte-source.js';
+import type { FileValue } from '../content/fields.js';
 import { filenameParameter, headerLine, nameParameter } from './header-text.js';
 import type { OutgoingMail } from './outgoing.js';
 import { base64Segment, base64Text, type Segment, verbatimSegment } from './segments.js';
@@ -9,8 +11,27 @@ type Attachment = NonNullable<OutgoingMail['attachments']>[number];
 /** A MIME entity: its Content-* headers, a blank line and its body. */
 type Part = Segment[];
 
-/** The message's body, as mixed(alternative(text, related(html, images)), files), less the levels that it does not need. */
-export function bodyOf({ text, html, attachments = [] }: OutgoingMail, boundary: string): Segment[] {
+/** The message with its `icalEvent` as a version of the body, and as a file for programs that show no invitation. */
+export async function withInvitation({ icalEvent, ...message }: OutgoingMail): Promise<OutgoingMail> {
+  if (!icalEvent) return message;
+  // RFC 5545 §3.1 asks for CRLF, and RFC 6047 §2.4 for the same method in the header as in the calendar.
+  const calendar = (await icalEvent.content.bytes()).toString('latin1').replace(/\r?\n/g, '\r\n');
+  const method = icalEvent.method ?? /^METHOD:([a-z-]{1,40})/im.exec(calendar)?.[1] ?? 'PUBLISH';
+  const content = new ByteSource(Buffer.from(calendar, 'latin1'));
+  const version = { content, contentType: `text/calendar; charset=utf-8; method=${method.toUpperCase()}` };
+  const file = { content, contentType: 'application/ics', filename: icalEvent.filename || 'invite.ics' };
+  return {
+    ...message,
+    alternatives: [...(message.alternatives ?? []), version],
+    attachments: [...(message.attachments ?? []), file],
+  };
+}
+
+/**
+ * The message's body, as mixed(alternative(text, related(html, images), other versions), files), less the levels that it
+ * does not need.
+ */
+export function bodyOf({ text, html, alternatives = [], attachments = [] }: OutgoingMail, boundary: string): Segment[] {
   const multipart = (type: string, parts: Part[], parameters = ''): Part => {
     if (parts.length === 1) return parts.flat();
     // "=_" occurs in neither base64 nor quoted-printable (RFC 2045 §6.7).
@@ -18,16 +39,16 @@ export function bodyOf({ text, html, attachments = [] }: OutgoingMail, boundary:
     const header = headerLine('Content-Type', `multipart/${type};${parameters} boundary="${delimiter}"`);
     return [header, ...parts.flatMap((part) => [`\r\n--${delimiter}\r\n`, ...part]), `\r\n--${delimiter}--\r\n`];
   };
-  const isImage = ({ cid }: Attachment): boolean => cid !== undefined && html !== undefined;
+  const isImage = ({ cid }: Attachment): boolean => Boolean(cid && html);
   const files = attachments.map((attachment, index) => ({
     part: filePart(attachment, index),
     inHtml: isImage(attachment),
   }));
   const partsOf = (inHtml: boolean): Part[] => files.filter((file) => file.inHtml === inHtml).map(({ part }) => part);
 
-  const versions = text !== undefined || html === undefined ? [textPart('plain', text ?? '')] : [];
-  if (html !== undefined)
-    versions.push(multipart('related', [textPart('html', html), ...partsOf(true)], ' type="text/html";'));
+  const versions = text || !html ? [textPart('plain', text ?? '')] : [];
+  if (html) versions.push(multipart('related', [textPart('html', html), ...partsOf(true)], ' type="text/html";'));
+  versions.push(...alternatives.map(alternativePart));
   return multipart('mixed', [multipart('alternative', versions), ...partsOf(false)]);
 }
 
@@ -44,6 +65,12 @@ function textPart(subtype: 'plain' | 'html', text: string): Part {
   const bytes = Buffer.from(lines);
   if (bytes.length > lines.length * 1.2) return part('base64', base64Text(bytes));
   return part('quoted-printable', quotedPrintable.wrap(quotedPrintable.encode(bytes), 76));
+}
+
+function alternativePart({ content, filename, contentType = detectMimeType(filename || 'txt') }: FileValue): Part {
+  const charset = /^text\//i.test(contentType) && !/;\s*charset=/i.test(contentType) ? '; charset=utf-8' : '';
+  const type = headerLine('Content-Type', contentType + charset);
+  return [`${type}Content-Transfer-Encoding: base64\r\n\r\n`, base64Segment(content)];
 }
 
 /** An attachment's file name and media type, each filled in from the other. */

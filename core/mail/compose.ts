@@ -2,8 +2,9 @@ import { createHash, randomUUID } from 'node:crypto';
 import { ByteSource } from '../content/byte-source.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { type Address, distinct, splitAddresses, wireAddress } from './address.js';
-import { bodyOf, describeAttachment } from './body.js';
+import { bodyOf, describeAttachment, withInvitation } from './body.js';
 import { headerLine, mailboxes, unstructured } from './header-text.js';
+import { listHeaders } from './list-headers.js';
 import type { OutgoingMail } from './outgoing.js';
 import { addressesOf, type RawHeader, readRawMessage, valuesOf } from './raw-message.js';
 import { joinSegments, type Segment, verbatimSegment } from './segments.js';
@@ -29,7 +30,7 @@ export interface ComposedMail {
   content: ByteSource;
   envelope: { from: string | undefined; to: string[] };
   messageId: string | undefined;
-  /** The attachments, each with the file name and media type that it was given in the message. */
+  /** The input's `attachments`, each with the file name and media type that it was given in the message. */
   attachments: { filename: string; contentType: string; cid?: string | undefined; content: ByteSource }[];
 }
 
@@ -37,6 +38,7 @@ export interface ComposedMail {
 export async function composeMail(message: OutgoingMail, options: ComposeOptions): Promise<ComposedMail> {
   const fallbackFrom = options.from && wireAddress(options.from);
   const raw = message.raw && (await readRawMessage(message.raw.content));
+  const parts = await withInvitation(message);
   const lenient = { lenient: message.envelope !== undefined };
   const named = (name: 'to' | 'cc' | 'bcc'): Address[] =>
     raw ? addressesOf(raw.headers, name, lenient) : (message[name] ?? []);
@@ -47,7 +49,7 @@ export async function composeMail(message: OutgoingMail, options: ComposeOptions
   const from = (raw ? addressesOf(raw.headers, 'from', { lenient: true })[0] : message.from)?.address;
 
   function write(): Written {
-    const { headers, newline, rest } = raw ? { ...raw, rest: [raw.rest] } : writeParts(message, options);
+    const { headers, newline, rest } = raw ? { ...raw, rest: [raw.rest] } : writeParts(parts, options);
     const added = Object.entries(options.stamp ?? {}).map(([name, value]) => header(name, unstructured(value)));
     let kept = headers.filter(({ name }) => !added.some((other) => other.name === name));
     if (fallbackFrom && !headers.some(({ name }) => name === 'from')) added.push(header('From', fallbackFrom));
@@ -102,6 +104,13 @@ function header(name: string, value: string): RawHeader {
   return { name: name.toLowerCase(), text: isAscii(value) ? text : Buffer.from(text).toString('latin1') };
 }
 
+// Outlook reads Importance, and most other programs X-Priority.
+const PRIORITY_HEADERS = {
+  high: { 'X-Priority': '1 (Highest)', 'X-MSMail-Priority': 'High', Importance: 'High' },
+  normal: {},
+  low: { 'X-Priority': '5 (Lowest)', 'X-MSMail-Priority': 'Low', Importance: 'Low' },
+};
+
 function writeParts(
   message: OutgoingMail,
   options: ComposeOptions,
@@ -111,6 +120,7 @@ function writeParts(
   const sender = message.from?.address ?? wireAddress(options.from ?? '');
   const values: [name: string, value: string | undefined][] = [
     ['From', message.from && mailboxes([message.from])],
+    ['Sender', message.sender && mailboxes([message.sender])],
     ['To', mailboxes(message.to ?? [])],
     ['Cc', mailboxes(message.cc ?? [])],
     ['Bcc', mailboxes(message.bcc ?? [])],
@@ -121,10 +131,14 @@ function writeParts(
     ['References', message.references?.join(' ')],
     ['Date', (message.date ?? date).toUTCString().replace('GMT', '+0000')],
     ['MIME-Version', '1.0'],
+    ...Object.entries<string>(PRIORITY_HEADERS[message.priority ?? 'normal']),
+    ...listHeaders(message.list ?? {}),
   ];
   const headers: RawHeader[] = [];
   for (const [name, value] of values) if (value) headers.push(header(name, value));
+  const fromFields = new Set(headers.map(({ name }) => name));
   for (const [name, value] of Object.entries(message.headers ?? {})) {
+    if (fromFields.has(name.toLowerCase())) continue;
     // A URL in List-Unsubscribe may hold "=?", and must not be turned into encoded words for it.
     for (const item of [value].flat())
       headers.push(header(name, /^[ -~]{0,900}$/.test(item) ? item : unstructured(item)));

@@ -84,7 +84,21 @@ export interface MailChanges {
 /** What a reply or a forward adds to the original. Recipients and subject given here replace those worked out from it. */
 export type ReplyInput = Pick<
   MailInput,
-  'from' | 'to' | 'cc' | 'bcc' | 'replyTo' | 'subject' | 'text' | 'html' | 'headers' | 'attachments'
+  | 'from'
+  | 'to'
+  | 'cc'
+  | 'bcc'
+  | 'replyTo'
+  | 'subject'
+  | 'text'
+  | 'html'
+  | 'headers'
+  | 'attachments'
+  | 'sender'
+  | 'alternatives'
+  | 'icalEvent'
+  | 'priority'
+  | 'list'
 >;
 
 /** The name of a mail operation. */

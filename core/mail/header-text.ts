@@ -25,14 +25,14 @@ export const unstructured = (text: string): string => (needsEncoding(text) ? enc
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 
+/** A display name (RFC 5322 §3.2.5). */
+export function phrase(name: string): string {
+  if (needsEncoding(name)) return encodedWords(name);
+  return /^[\w ]+$/.test(name) ? name : quoted(name);
+}
+
 export const mailboxes = (addresses: readonly Address[]): string =>
-  addresses
-    .map(({ name, address }) => {
-      if (name === '') return address;
-      if (needsEncoding(name)) return `${encodedWords(name)} <${address}>`;
-      return `${/^[\w ]+$/.test(name) ? name : quoted(name)} <${address}>`;
-    })
-    .join(', ');
+  addresses.map(({ name, address }) => (name === '' ? address : `${phrase(name)} <${address}>`)).join(', ');
 
 /** RFC 2231, for Content-Disposition. */
 export function filenameParameter(filename: string): string {

@@ -14,6 +14,7 @@ export type {
   RestEmail,
 } from './contract.js';
 export type { MailAttachment, MailHeaders, MailMessage, MailState, MailSummary, ParsedMail } from './incoming.js';
+export type { ListHeaders, ListLink } from './list-headers.js';
 export { type MailOperations, mailOperations } from './operations.js';
-export type { AttachmentInput, MailInput, OutgoingMail } from './outgoing.js';
+export type { AttachmentInput, CalendarInput, MailInput, OutgoingMail } from './outgoing.js';
 export { parseMail } from './parse.js';

@@ -1,42 +1,60 @@
 import { z } from 'zod';
+import { omissible } from '../content/absent.js';
 import type { ByteSource } from '../content/byte-source.js';
 import { type Content, type FileInput, type FileValue, field, isContent, singleLine } from '../content/fields.js';
 import { type Address, type AddressInput, addressList, oneAddress } from './address.js';
+import { type ListHeaders, listSchema } from './list-headers.js';
 
 /** A file to attach. With a `cid` it is an inline image, which the HTML shows as `<img src="cid:…">`. */
 export interface AttachmentInput extends FileInput {
-  cid?: string | undefined;
-  contentDisposition?: 'attachment' | 'inline' | undefined;
+  cid?: string | null | undefined;
+  contentDisposition?: 'attachment' | 'inline' | null | undefined;
 }
 
-/** A message to send, in nodemailer's shapes: either its parts, or `raw`. */
+/** An iCalendar file that is sent as an invitation. */
+export interface CalendarInput extends FileInput {
+  /** Such as `REQUEST` or `CANCEL`. Defaults to the file's own `METHOD`, or else `PUBLISH`. */
+  method?: string | null | undefined;
+}
+
+/** A message to send, in nodemailer's shapes: either its parts, or `raw`. A field that is `null` or `''` is absent. */
 export interface MailInput {
   /** Defaults to the account's address. */
-  from?: AddressInput | undefined;
-  to?: AddressInput | readonly AddressInput[] | undefined;
-  cc?: AddressInput | readonly AddressInput[] | undefined;
-  bcc?: AddressInput | readonly AddressInput[] | undefined;
-  replyTo?: AddressInput | readonly AddressInput[] | undefined;
-  subject?: string | undefined;
-  text?: string | undefined;
-  html?: string | undefined;
+  from?: AddressInput | null | undefined;
+  /** Who sends it on behalf of `from`. */
+  sender?: AddressInput | null | undefined;
+  to?: AddressInput | readonly AddressInput[] | null | undefined;
+  cc?: AddressInput | readonly AddressInput[] | null | undefined;
+  bcc?: AddressInput | readonly AddressInput[] | null | undefined;
+  replyTo?: AddressInput | readonly AddressInput[] | null | undefined;
+  subject?: string | null | undefined;
+  text?: string | null | undefined;
+  html?: string | null | undefined;
+  /** Further versions of the body, such as `text/x-amp-html`, after `text` and `html`. */
+  alternatives?: readonly FileInput[] | null | undefined;
+  /** A calendar event, which mail programs show as an invitation. */
+  icalEvent?: Content | CalendarInput | null | undefined;
+  priority?: 'high' | 'normal' | 'low' | null | undefined;
+  /** `List-*` headers, as in `{ unsubscribe: 'https://example.com/leave' }`. */
+  list?: ListHeaders | null | undefined;
   /** Further headers. Those that have a field here, and MIME's own, are refused. */
-  headers?: Readonly<Record<string, string | readonly string[]>> | undefined;
-  attachments?: readonly AttachmentInput[] | undefined;
+  headers?: Readonly<Record<string, string | readonly string[]>> | null | undefined;
+  attachments?: readonly AttachmentInput[] | null | undefined;
   /** Gmail's REST API and Outlook.com replace it with their own. */
-  messageId?: string | undefined;
-  inReplyTo?: string | undefined;
-  references?: string | readonly string[] | undefined;
-  date?: Date | string | undefined;
+  messageId?: string | null | undefined;
+  inReplyTo?: string | null | undefined;
+  references?: string | readonly string[] | null | undefined;
+  date?: Date | string | null | undefined;
   /** A whole RFC 5322 message, such as an .eml file, in place of the fields above. */
-  raw?: Content | FileInput | undefined;
+  raw?: Content | FileInput | null | undefined;
   /** Who gets the message, whatever its headers say. */
-  envelope?: { from?: string | undefined; to: AddressInput | readonly AddressInput[] } | undefined;
+  envelope?: { from?: string | null | undefined; to: AddressInput | readonly AddressInput[] } | null | undefined;
 }
 
 /** A validated message, as a mail provider gets it. */
 export interface OutgoingMail {
   from?: Address | undefined;
+  sender?: Address | undefined;
   to?: Address[] | undefined;
   cc?: Address[] | undefined;
   bcc?: Address[] | undefined;
@@ -44,8 +62,14 @@ export interface OutgoingMail {
   subject?: string | undefined;
   text?: string | undefined;
   html?: string | undefined;
+  alternatives?: readonly FileValue[] | undefined;
+  icalEvent?: (FileValue & { method?: string | undefined }) | undefined;
+  priority?: 'high' | 'normal' | 'low' | undefined;
+  list?: ListHeaders | undefined;
   headers?: Readonly<Record<string, string | readonly string[]>> | undefined;
-  attachments?: readonly (FileValue & Pick<AttachmentInput, 'cid' | 'contentDisposition'>)[] | undefined;
+  attachments?:
+    | readonly (FileValue & { cid?: string | undefined; contentDisposition?: 'attachment' | 'inline' | undefined })[]
+    | undefined;
   messageId?: string | undefined;
   inReplyTo?: string | undefined;
   references?: readonly string[] | undefined;
@@ -58,6 +82,7 @@ export interface OutgoingMail {
 
 /** Above the largest message that any service takes, which is Exchange's 150 MB. */
 export const MAX_MAIL_BYTES = 256 * 1024 * 1024;
+const MAX_CALENDAR_BYTES = 16 * 1024 * 1024;
 const MAX_HEADER_LENGTH = 16_384;
 
 const OWN_FIELDS = new Map([
@@ -86,68 +111,80 @@ const messageId = singleLine
 
 const attachment = field.file(
   {
-    cid: z
-      .string()
-      .regex(/^[!-;=?-~]{1,900}$/, 'must be ASCII without spaces or angle brackets')
-      .optional(),
-    contentDisposition: z.enum(['attachment', 'inline']).optional(),
+    cid: omissible(z.string().regex(/^[!-;=?-~]{1,900}$/, 'must be ASCII without spaces or angle brackets')),
+    contentDisposition: omissible(z.enum(['attachment', 'inline'])),
   },
   { maxBytes: MAX_MAIL_BYTES },
 );
-
-const rawFile = z.preprocess(
-  (value: Content | FileInput) => (isContent(value) ? { content: value } : value),
-  field.file({}, { maxBytes: MAX_MAIL_BYTES }),
+const plainFile = field.file({}, { maxBytes: MAX_MAIL_BYTES });
+const calendarFile = field.file(
+  { method: omissible(z.string().regex(/^[a-z-]{1,40}$/i, 'must be a method such as REQUEST')) },
+  { maxBytes: MAX_CALENDAR_BYTES },
 );
-// The first branch only tells JSON Schema that text will do.
-const raw = z.union([
-  z
-    .string()
-    .transform((text): Content | FileInput => text)
-    .pipe(rawFile),
-  rawFile,
-]);
+
+/** A file that may also be given as its bare content. */
+function fileOrContent<File>(file: z.ZodType<File>): z.ZodType<File | undefined> {
+  const wrapped = z.preprocess(
+    (value) => (value === '' ? undefined : isContent(value) ? { content: value } : value),
+    file.optional(),
+  );
+  // The first branch only tells JSON Schema that text will do.
+  return z.union([
+    z
+      .string()
+      .transform((text): unknown => text)
+      .pipe(wrapped),
+    wrapped,
+  ]);
+}
 
 /** The fields that a reply or a forward shares with a new message. */
 export const bodyShape = {
-  from: oneAddress.optional().meta({ description: "The sender, if not the account's address" }),
-  to: addressList.optional().meta({ description: 'Recipients' }),
-  cc: addressList.optional().meta({ description: 'Recipients of a copy' }),
-  bcc: addressList.optional().meta({ description: 'Recipients that the others do not see' }),
-  replyTo: addressList.optional().meta({ description: 'Where replies should go' }),
-  subject: headerValue.optional().meta({ description: 'The subject line' }),
-  text: z.string().optional().meta({ description: 'The body as plain text', 'x-body': true }),
-  html: z.string().optional().meta({ description: 'The body as HTML', 'x-body': true }),
-  headers: headers.optional().meta({ description: 'Further headers', 'x-flag': 'header' }),
-  attachments: z
-    .array(attachment)
-    .max(1000)
-    .readonly()
-    .optional()
-    .meta({ description: 'Files to attach', 'x-flag': 'attach' }),
+  from: omissible(oneAddress).meta({ description: "The sender, if not the account's address" }),
+  sender: omissible(oneAddress).meta({ description: 'Who sends it on behalf of the sender in From' }),
+  to: omissible(addressList).meta({ description: 'Recipients' }),
+  cc: omissible(addressList).meta({ description: 'Recipients of a copy' }),
+  bcc: omissible(addressList).meta({ description: 'Recipients that the others do not see' }),
+  replyTo: omissible(addressList).meta({ description: 'Where replies should go' }),
+  subject: omissible(headerValue).meta({ description: 'The subject line' }),
+  text: omissible(z.string()).meta({ description: 'The body as plain text', 'x-body': true }),
+  html: omissible(z.string()).meta({ description: 'The body as HTML', 'x-body': true }),
+  headers: omissible(headers).meta({ description: 'Further headers', 'x-flag': 'header' }),
+  attachments: omissible(z.array(attachment).max(1000).readonly()).meta({
+    description: 'Files to attach',
+    'x-flag': 'attach',
+  }),
+  alternatives: omissible(z.array(plainFile).max(20).readonly()).meta({
+    description: 'Further versions of the body',
+    'x-flag': 'alternative',
+  }),
+  icalEvent: omissible(fileOrContent(calendarFile)).meta({ description: 'An iCalendar file to send as an invitation' }),
+  priority: omissible(z.enum(['high', 'normal', 'low'])).meta({ description: 'How urgent the message is' }),
+  list: omissible(listSchema).meta({ description: 'List-* headers, such as unsubscribe' }),
 };
+
+const references = z
+  .union([singleLine.transform((ids) => ids.split(/\s+/).filter(Boolean)), z.array(z.string()).readonly()])
+  .pipe(z.array(messageId).max(1000).readonly());
 
 export const messageShape = {
   ...bodyShape,
-  messageId: messageId.optional().meta({ description: 'The Message-ID; some services replace it' }),
-  inReplyTo: messageId.optional().meta({ description: 'The Message-ID that this answers' }),
-  references: z
-    .union([singleLine.transform((ids) => ids.split(/\s+/).filter(Boolean)), z.array(z.string()).readonly()])
-    .pipe(z.array(messageId).max(1000).readonly())
-    .optional()
-    .meta({ description: "The Message-IDs of the thread's earlier messages" }),
-  date: field.date().optional().meta({ description: 'The Date header, if not now' }),
-  raw: raw.optional().meta({ description: 'A whole message, such as an .eml file' }),
-  envelope: z
-    .strictObject({ from: oneAddress.optional(), to: addressList })
-    .optional()
-    .meta({ description: 'Who gets the message, whatever its headers say' }),
+  messageId: omissible(messageId).meta({ description: 'The Message-ID; some services replace it' }),
+  inReplyTo: omissible(messageId).meta({ description: 'The Message-ID that this answers' }),
+  references: omissible(references).meta({ description: "The Message-IDs of the thread's earlier messages" }),
+  date: omissible(field.date()).meta({ description: 'The Date header, if not now' }),
+  raw: omissible(fileOrContent(plainFile)).meta({ description: 'A whole message, such as an .eml file' }),
+  envelope: omissible(z.strictObject({ from: omissible(oneAddress), to: addressList })).meta({
+    description: 'Who gets the message, whatever its headers say',
+  }),
 };
+
+const isBlank = (value: unknown): boolean => !value || (Array.isArray(value) && value.length === 0);
 
 export function refuseRawWithParts(message: OutgoingMail, context: z.RefinementCtx): void {
   if (!message.raw) return;
   const parts = Object.entries(message)
-    .filter(([key, value]) => value !== undefined && key in messageShape && key !== 'raw' && key !== 'envelope')
+    .filter(([key, value]) => !isBlank(value) && key in messageShape && key !== 'raw' && key !== 'envelope')
     .map(([key]) => key);
   if (parts.length > 0) context.addIssue(`raw is the whole message, so ${parts.join(', ')} cannot be given with it`);
 }
