@@ -70,4 +70,9 @@ export interface AccountKind {
   oauth?(account: AccountDraft): OAuthSetup | undefined;
   /** Throws if the account cannot work, before it is stored. */
   checkAccount?(account: AccountDraft): void;
+  /**
+   * What in the settings says which mailbox the account leads to. `shared` is the address of a mailbox that it uses in
+   * place of its user's own. `login` is a name to log in with, which tells mailboxes apart where there is no address.
+   */
+  mailbox?(account: AccountDraft): { shared?: string | undefined; login?: string | undefined };
 }

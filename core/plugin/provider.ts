@@ -39,6 +39,22 @@ export interface Provider<
   explain?(response: HttpResponse, account: Account): PosthornError | undefined;
   /** Finds the account's address after a sign-in. `undefined` keeps what the token said. */
   identify?(context: OperationContext): Promise<string | undefined>;
+  /**
+   * In place of `identify`, for a service whose users can change their names: also finds the id that stays. It is asked
+   * once about credentials that were added, too, when a job or an API key needs to know whose they are.
+   */
+  identifyUser?(context: OperationContext): Promise<{ id: string; address?: string | undefined } | undefined>;
+  /** Whether an address is an alias of the account's own. It is asked before a sign-in is refused as another mailbox's. */
+  hasAlias?(address: string, context: OperationContext): Promise<boolean>;
+  /**
+   * For `accounts.diagnose`: makes the requests that show that the account can be used, and throws what the service
+   * refuses. Without it, `profile` or `identify` is run. If no request is made, the account is reported as not tried.
+   */
+  probe?(context: OperationContext): Promise<{
+    address?: string | undefined;
+    /** Something that is amiss or could not be tried, though nothing failed. */
+    warning?: { message: string; hint?: string | undefined } | undefined;
+  }>;
   /** Members of `horn.<id>(account)` that are no operations, and so exist in-process only. */
   extend?(run: RunWithContext): Extras;
 }
