@@ -1,12 +1,11 @@
-import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
-import type Libsql from 'libsql';
+import { join, resolve } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
-import { messageOf, systemCodeOf } from '../errors/redact.js';
-import { systemClock } from '../runtime/clock.js';
-import { newerFormat, storeDamaged } from './failures.js';
+import { newerFormat } from './failures.js';
+import { SqliteConnection } from './sqlite-connection.js';
+import type { SqliteStatements } from './sqlite-statements.js';
 import type { Store, StoreEntry, StoreKey } from './store.js';
 
 /** Options of {@link sqliteStore}. */
@@ -47,12 +46,8 @@ function dataFolder(): string {
 
 const FORMAT = 1;
 const PAGE = 500;
-const BUSY_FOR_MS = 30_000;
 
-// FULL, because a rotated refresh token that a power cut takes back is lost for good.
 const SCHEMA = `
-  PRAGMA journal_mode = WAL;
-  PRAGMA synchronous = FULL;
   PRAGMA secure_delete = ON;
   CREATE TABLE IF NOT EXISTS entries (
     collection TEXT NOT NULL, id TEXT NOT NULL, value TEXT NOT NULL, expires_at INTEGER, PRIMARY KEY (collection, id)
@@ -73,20 +68,29 @@ const entryRows = z.array(
   z.object({ collection: z.string(), id: z.string(), value: z.string(), expires_at: z.number().nullable() }),
 );
 
-type Statements = (name: keyof typeof SQL) => Libsql.Statement<unknown[]>;
+const versionRow = z.object({ user_version: z.number() });
 
-let driver: typeof Libsql | undefined;
+const formatOf = (sql: SqliteStatements): number => versionRow.parse(sql.get('PRAGMA user_version')).user_version;
 
 class FileStore implements SqliteStore {
   readonly kind = 'sqlite';
   readonly path: string;
   readonly #secret: string | undefined;
-  readonly #statements = new Map<string, Libsql.Statement<unknown[]>>();
-  #database: Libsql.Database | undefined;
+  readonly #connection: SqliteConnection;
 
   constructor(path: string, secret: string | undefined) {
     this.path = path;
     this.#secret = secret;
+    this.#connection = new SqliteConnection(path, {
+      check(sql) {
+        const format = formatOf(sql);
+        if (format > FORMAT) throw newerFormat(`The store ${path}`, format);
+      },
+      open(sql) {
+        sql.exec(SCHEMA);
+        if (formatOf(sql) < FORMAT) sql.exec(`PRAGMA user_version = ${FORMAT}`);
+      },
+    });
   }
 
   key(): StoreKey {
@@ -94,23 +98,23 @@ class FileStore implements SqliteStore {
   }
 
   get(collection: string, id: string): Promise<string | undefined> {
-    return this.#use((sql) => valueRow.parse(sql('get').get([collection, id]))?.value);
+    return this.#connection.read((sql) => valueRow.parse(sql.get(SQL.get, [collection, id]))?.value);
   }
 
   async swap(...[collection, id, expected, next, options]: Parameters<Store['swap']>): Promise<boolean> {
     if (expected === undefined && next === undefined) return (await this.get(collection, id)) === undefined;
     const expiresAt = options?.expiresAt ?? null;
-    return this.#use((sql) => {
-      if (next === undefined) return sql('delete').run([collection, id, expected]).changes > 0;
-      if (expiresAt !== null) sql('expire').run([Date.now()]);
-      if (expected === undefined) return sql('insert').run([next, expiresAt, collection, id]).changes > 0;
-      return sql('update').run([next, expiresAt, collection, id, expected]).changes > 0;
+    return this.#connection.write((sql) => {
+      if (next === undefined) return sql.run(SQL.delete, [collection, id, expected]) > 0;
+      if (expiresAt !== null) sql.run(SQL.expire, [Date.now()]);
+      if (expected === undefined) return sql.run(SQL.insert, [next, expiresAt, collection, id]) > 0;
+      return sql.run(SQL.update, [next, expiresAt, collection, id, expected]) > 0;
     });
   }
 
   async *entries(only?: string): AsyncIterable<StoreEntry> {
-    for (let after = [only ?? '', '']; ; ) {
-      const rows = await this.#use((sql) => entryRows.parse(sql('page').all(after)));
+    for (let after = [only ?? '', '']; ; await setImmediate()) {
+      const rows = await this.#connection.read((sql) => entryRows.parse(sql.all(SQL.page, after)));
       for (const { collection, id, value, expires_at } of rows) {
         if (only !== undefined && collection !== only) return;
         after = [collection, id];
@@ -120,67 +124,7 @@ class FileStore implements SqliteStore {
     }
   }
 
-  async close(): Promise<void> {
-    this.#statements.clear();
-    this.#database?.close();
-    this.#database = undefined;
-  }
-
-  // SQLite's own wait for a busy file would block the event loop, and with it the heartbeat of our locks.
-  async #use<T>(work: (sql: Statements) => T): Promise<T> {
-    for (const startedAt = performance.now(); ; ) {
-      try {
-        driver ??= (await import('libsql')).default;
-        // With no wait from here to the work, or another call's failure could close the database in between.
-        const database = this.#database ?? this.#open(driver);
-        return work((name) => {
-          const statement = this.#statements.get(name) ?? database.prepare(SQL[name]);
-          this.#statements.set(name, statement);
-          return statement;
-        });
-      } catch (error) {
-        // libsql does not reset a statement that failed, and its connection would commit nothing until then.
-        await this.close();
-        const busy = /^SQLITE_(BUSY|LOCKED)/.test(systemCodeOf(error) ?? '');
-        if (!busy || performance.now() - startedAt > BUSY_FOR_MS) throw this.#failure(error, busy);
-        await systemClock.sleep(2 + Math.random() * 20);
-      }
-    }
-  }
-
-  #open(Database: typeof Libsql): Libsql.Database {
-    createPrivately(this.path);
-    const database = new Database(this.path, { timeout: 250 });
-    try {
-      const [format] = z.tuple([z.number()]).parse(database.prepare('PRAGMA user_version').raw().get());
-      if (format > FORMAT) throw newerFormat(`The store ${this.path}`, format);
-      database.exec(SCHEMA);
-      if (format < FORMAT) database.exec(`PRAGMA user_version = ${FORMAT}`);
-    } catch (error) {
-      database.close();
-      throw error;
-    }
-    this.#database = database;
-    return database;
-  }
-
-  #failure(error: unknown, busy: boolean): PosthornError {
-    if (error instanceof PosthornError) return error;
-    if (/^SQLITE_(NOTADB|CORRUPT)/.test(systemCodeOf(error) ?? '')) return storeDamaged(`The store ${this.path}`);
-    return new PosthornError('store-failed', `The store ${this.path} cannot be used: ${messageOf(error)}`, {
-      hint: busy ? 'Another program keeps it locked.' : 'Check its permissions and the free space on its disk.',
-      retryable: true,
-      cause: error,
-    });
-  }
-}
-
-function createPrivately(path: string): void {
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  try {
-    // Only if it is new: closing any descriptor of a file drops the process's POSIX locks on it.
-    closeSync(openSync(path, 'wx', 0o600));
-  } catch (error) {
-    if (systemCodeOf(error) !== 'EEXIST') throw error;
+  close(): Promise<void> {
+    return this.#connection.close();
   }
 }

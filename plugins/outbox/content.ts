@@ -1,4 +1,5 @@
 import type { Hash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { abortError, ByteSource, PosthornError, type Vault } from '../../core/index.js';
 import type { Part, Queue } from './queue/queue.js';
 import { canonical, decode, encode } from './values.js';
@@ -34,10 +35,10 @@ export class Contents {
     let filled = 0;
     for (const file of files) {
       for await (const chunk of file.stream()) {
-        if (signal?.aborted) throw abortError(signal);
-        hash?.update(chunk);
         for (let at = 0; at < chunk.length; ) {
+          if (signal?.aborted) throw abortError(signal);
           const copied = chunk.copy(buffer, filled, at);
+          hash?.update(chunk.subarray(at, at + copied));
           at += copied;
           filled += copied;
           if (copied === 0) throw new PosthornError('file-unreadable', 'A file gave more bytes than its size');
@@ -79,6 +80,8 @@ export class Contents {
   }
 
   async #open(id: string, number: number): Promise<Buffer> {
+    // SQLite answers at once, so a fast receiver would keep timers, and the renewal of the lease, from running.
+    if (number > 1) await setImmediate();
     const sealed = await this.#queue.getPart(id, number);
     if (!sealed) throw missing(id);
     return this.#vault.unseal(sealed, label(id, number));
