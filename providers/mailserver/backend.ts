@@ -7,6 +7,7 @@ import { type Endpoint, endpointOf, type MailServers, type Protocol, type Server
 import { pop3Backend } from './pop3/backend.js';
 import { Pop3Session } from './pop3/session.js';
 import { Sender } from './sending.js';
+import { readHandle } from './smtp/progress.js';
 import { SmtpSession } from './smtp/session.js';
 
 export { type MailServer, type MailServers, serversSchema } from './link/servers.js';
@@ -55,9 +56,9 @@ export function serverBackend(serversOf: ServersOf): MailBackend & Required<Pick
     unsupported: (operation, account) => lacking(operation, serversOf(account)),
     addressOf: (account) => sender.addressOf(account),
     profile,
-    send: (message, context) => sender.send(message, context, sender.identityOf(context)),
-    prepare: async (_, context) => sender.prepare(context),
-    confirm: (context) => sender.confirm(context, sender.identityOf(context)?.stamp),
+    send: (message, context) => sender.send(message, context, readHandle(context.handle)),
+    prepare: (message, context) => sender.prepare(message, context),
+    confirm: (context) => sender.confirm(context, readHandle(context.handle)),
     list: (query, context) => reader(context).list(query, context),
     get: (id, part, context) => reader(context).get(id, part, context),
     attachments: (id, context) => reader(context).attachments(id, context),

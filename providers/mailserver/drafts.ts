@@ -13,6 +13,8 @@ import { listPage } from './imap/listing.js';
 import { findMessage } from './imap/messages.js';
 import type { Imap, ImapSession } from './imap/session.js';
 import { afterDelivery, type Sender } from './sending.js';
+import { dateHeader } from './smtp/message.js';
+import { type Handle, readHandle, remaining } from './smtp/progress.js';
 
 type Drafts = 'drafts' | 'createDraft' | 'updateDraft' | 'sendDraft' | 'confirmDraft' | 'deleteDraft';
 
@@ -29,6 +31,9 @@ async function findDraft(session: ImapSession, id: string, { source = false } = 
 // An IMAP message never changes, so its id stands for its content.
 const stampOf = (id: string, { account }: OperationContext): string =>
   createHash('sha256').update(`${account.address} ${id}`).digest('hex').slice(0, 32);
+
+const handleOf = (id: string, context: OperationContext): Handle =>
+  readHandle(context.handle) ?? { format: 1, stamp: stampOf(id, context), date: context.clock.now() };
 
 /** Drafts are messages in IMAP's Drafts folder, and go out through SMTP. */
 export function draftsBackend(imap: Imap, sender: Sender): Required<Pick<MailBackend, Drafts>> {
@@ -64,19 +69,15 @@ export function draftsBackend(imap: Imap, sender: Sender): Required<Pick<MailBac
     },
     async sendDraft(id, context) {
       const raw = await imap.step(context, 'read', (session) => findDraft(session, id, { source: true }));
-      const identity = { stamp: stampOf(id, context), date: context.clock.now() };
-      const headers = { Date: new Date(identity.date).toUTCString().replace('GMT', '+0000') };
-      const receipt = await sender.send(
-        { raw: { content: new ByteSource(raw ?? Buffer.alloc(0)) } },
-        context,
-        identity,
-        headers,
-      );
-      await discardSent(id, context);
+      const handle = handleOf(id, context);
+      const message = { raw: { content: new ByteSource(raw ?? Buffer.alloc(0)) } };
+      const receipt = await sender.send(message, context, handle, { Date: dateHeader(handle.date) });
+      // The outbox reads it again for the recipients who are deferred.
+      if (remaining(receipt).length === 0) await discardSent(id, context);
       return receipt;
     },
     async confirmDraft(id, context) {
-      const found = await sender.confirm(context, stampOf(id, context));
+      const found = await sender.confirm(context, handleOf(id, context));
       if (found.state === 'sent') await discardSent(id, context);
       return found;
     },

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
 import {
   type Account,
   type Confirmation,
@@ -9,98 +8,114 @@ import {
   type OperationContext,
   type OutgoingMail,
   PosthornError,
-  parseOrThrow,
   toPosthornError,
 } from '../../core/index.js';
 import { append } from './imap/filing.js';
-import { findSent } from './imap/sent.js';
-import type { Imap } from './imap/session.js';
-import { onSession } from './link/pool.js';
-import { endpointOf, type ServersOf } from './link/servers.js';
-import { SmtpSession } from './smtp/session.js';
+import { findSent, type SentCopy } from './imap/sent.js';
+import { Imap } from './imap/session.js';
+import { delegateOf, endpointOf, type ServersOf } from './link/servers.js';
+import { SmtpDelivery } from './smtp/delivery.js';
+import { type SmtpMessage, smtpMessage } from './smtp/message.js';
+import { type Handle, type Progress, receiptOf, remaining } from './smtp/progress.js';
 
 /** The Message-ID will not do: Outlook.com replaces it, and a caller may give two messages the same. */
 const STAMP = 'X-Posthorn-Id';
-
-const handleSchema = z.object({ format: z.literal(1), stamp: z.string(), date: z.number() });
-
-/** What makes one delivery the same message on every try, and lets it be found in Sent. */
-export interface Identity {
-  stamp: string;
-  date: number;
-}
 
 /** Sends through SMTP, and keeps and consults the Sent folder through IMAP. */
 export class Sender {
   readonly #serversOf: ServersOf;
   readonly #imap: Imap;
+  /** The user's own mailbox, where Exchange files what the user sends as a shared one. */
+  readonly #delegatesImap: Imap;
 
   constructor(serversOf: ServersOf, imap: Imap) {
     this.#serversOf = serversOf;
     this.#imap = imap;
+    this.#delegatesImap = new Imap((account) => ({ ...serversOf(account), mailbox: undefined }));
   }
 
   addressOf(account: Account): string | undefined {
     return this.#serversOf(account).mailbox ?? account.address;
   }
 
-  prepare({ clock }: OperationContext): Json {
-    return { format: 1, stamp: randomUUID(), date: clock.now() };
-  }
-
-  identityOf({ handle }: OperationContext): Identity | undefined {
-    return handle === undefined
-      ? undefined
-      : parseOrThrow(handleSchema, handle, 'invalid-input', "The delivery's handle");
+  async prepare(message: OutgoingMail, { clock }: OperationContext): Promise<Json> {
+    const { envelope } = await composeMail(message, { recipients: 'envelope' });
+    return { format: 1, stamp: randomUUID(), date: clock.now(), to: envelope.to };
   }
 
   async send(
     message: OutgoingMail,
     context: OperationContext,
-    identity: Identity | undefined,
+    given: Handle | undefined,
     headers?: Readonly<Record<string, string>>,
   ): Promise<MailReceipt> {
-    const { account, clock, progress } = context;
+    const { account, clock } = context;
     const servers = this.#serversOf(account);
-    const keepsCopy = servers.imap !== undefined && servers.savesSent !== true;
-    const same = identity ?? (keepsCopy ? { stamp: randomUUID(), date: clock.now() } : undefined);
-    const options = {
-      from: this.addressOf(account),
-      seed: same && { id: same.stamp, date: new Date(same.date) },
-      stamp: same && { ...headers, [STAMP]: same.stamp },
-    };
-    const composed = await composeMail(message, { ...options, recipients: 'envelope' });
+    const serverFilesCopy = servers.savesSent === true && delegateOf(servers, account) === undefined;
+    const keepsCopy = servers.imap !== undefined && !serverFilesCopy;
+    const handle = given ?? { format: 1, stamp: randomUUID(), date: clock.now() };
+    const added = given || keepsCopy ? { ...headers, [STAMP]: handle.stamp } : {};
+    const outgoing = await smtpMessage(message, this.addressOf(account), handle, added);
     // A draft may have been saved without one.
-    if (composed.envelope.to.length === 0) {
+    if (outgoing.to.length === 0) {
       throw new PosthornError('invalid-input', 'The message has no recipient', { hint: 'Give to, cc or bcc.' });
     }
-    const demand = { type: SmtpSession, endpoint: endpointOf(servers, 'smtp', account) };
-    const receipt = await onSession(context, demand, 'deliver', (session, signal) =>
-      session.send({ composed, isRaw: message.raw !== undefined, onProgress: progress }, signal),
-    );
-    if (!keepsCopy || !same) return receipt;
-    const id = await afterDelivery(context, 'the message was sent, but no copy was put in Sent', async () => {
-      const { content: copy } = await composeMail(message, { ...options, recipients: 'headers' });
+    const delivery = new SmtpDelivery(context, endpointOf(servers, 'smtp', account), outgoing, handle);
+    return delivery.run(keepsCopy ? () => this.#fileCopy(outgoing, handle, context) : undefined);
+  }
+
+  /** A message that is not in Sent may be on its way there, or the server may keep no copies, so that proves nothing. */
+  async confirm(context: OperationContext, handle: Handle | undefined): Promise<Confirmation<MailReceipt>> {
+    // From the first checkpoint on, no last line goes out before it is recorded.
+    if (handle?.format === 2 && !handle.pending) return settled(handle);
+    // The copy of one transaction cannot be told from another's.
+    const isAmbiguous = handle?.format === 2 && handle.submissions > 1;
+    if (!handle || isAmbiguous || !this.#serversOf(context.account).imap) return { state: 'unknown', final: true };
+    const copy = await this.#findCopy(handle.stamp, context);
+    if (!copy) return { state: 'unknown' };
+    const { id, messageId, to, cc, bcc } = copy;
+    if (handle.format === 1) {
+      const accepted = handle.to ?? [...new Set([...to, ...cc, ...bcc].map(({ address }) => address))];
+      return { state: 'sent', output: { id, messageId, accepted, rejected: [] } };
+    }
+    const progress = { ...handle, ...handle.pending, pending: undefined, id, messageId };
+    await context.checkpoint(progress, receiptOf(progress));
+    return settled(progress);
+  }
+
+  async #findCopy(
+    stamp: string,
+    context: OperationContext,
+  ): Promise<(Omit<SentCopy, 'id'> & Pick<MailReceipt, 'id'>) | undefined> {
+    const { account } = context;
+    const lookIn = (imap: Imap): Promise<SentCopy | undefined> =>
+      imap.step(context, 'read', (session) => findSent(session, { name: STAMP, value: stamp }, 'all'));
+    const copy = await lookIn(this.#imap);
+    if (copy || delegateOf(this.#serversOf(account), account) === undefined) return copy;
+    const delegates = await lookIn(this.#delegatesImap);
+    // Its id would name some other message of the shared mailbox.
+    return delegates && { ...delegates, id: undefined };
+  }
+
+  #fileCopy(message: SmtpMessage, handle: Handle, context: OperationContext): Promise<string | undefined> {
+    return afterDelivery(context, 'the message was sent, but no copy was put in Sent', async () => {
+      const copy = await message.copy();
       return this.#imap.step(context, 'idempotent', async (session) => {
-        // The server may have filed one, and so may a try whose reply was lost.
-        const filed = await findSent(session, { name: STAMP, value: same.stamp }, 'newest');
+        // The server may have filed one, and so may an earlier run, or a try whose reply was lost.
+        const filed = await findSent(
+          session,
+          { name: STAMP, value: handle.stamp },
+          handle.format === 2 ? 'all' : 'newest',
+        );
         return filed?.id ?? append(session, 'sent', copy, ['\\Seen']);
       });
     });
-    return { ...receipt, id };
-  }
-
-  /** Never `not-sent`: a message that is not in Sent may be on its way there, or the server may keep no copies. */
-  async confirm(context: OperationContext, stamp: string | undefined): Promise<Confirmation<MailReceipt>> {
-    if (stamp === undefined || !this.#serversOf(context.account).imap) return { state: 'unknown', final: true };
-    const copy = await this.#imap.step(context, 'read', (session) =>
-      findSent(session, { name: STAMP, value: stamp }, 'all'),
-    );
-    if (!copy) return { state: 'unknown' };
-    const accepted = [...new Set([...copy.to, ...copy.cc, ...copy.bcc].map(({ address }) => address))];
-    return { state: 'sent', output: { id: copy.id, messageId: copy.messageId, accepted, rejected: [] } };
   }
 }
+
+/** With no transaction in doubt, another run goes only to those who lack the message. */
+const settled = (progress: Progress): Confirmation<MailReceipt> =>
+  remaining(progress).length > 0 ? { state: 'not-sent' } : { state: 'sent', output: receiptOf(progress) };
 
 /** Tidying up must not fail a delivery that has gone out, or the caller would send it again. */
 export async function afterDelivery<T>(

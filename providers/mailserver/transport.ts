@@ -33,12 +33,13 @@ export function nodemailerTransport(mail: Pick<RestEmail, 'send' | 'profile'>): 
     return {
       ...{ envelope, id, threadId, accepted, messageId: messageId ?? ownId, response: '250 Accepted' },
       rejected: rejected.map(({ address }) => address),
-      rejectedErrors: rejected.map(({ address, reason }) =>
+      rejectedErrors: rejected.map(({ address, reason, temporary }) =>
         Object.assign(new Error(reason), {
           code: 'EENVELOPE',
           recipient: address,
           response: reason,
-          responseCode: Number.parseInt(reason, 10),
+          // A recipient whose transaction never started has no reply of their own.
+          responseCode: Number.parseInt(reason, 10) || (temporary ? 451 : 554),
         }),
       ),
     };

@@ -18,8 +18,11 @@ export const quoted = (reply: string): string =>
     .trim()
     .slice(0, SHOWN_LENGTH);
 
-export const withDelivery = (error: PosthornError, delivery: Delivery): PosthornError =>
-  new PosthornError(error.code, error.message, { ...error.toJSON(), cause: error.cause, delivery });
+/** A copy of the error with some facts changed. */
+export const amended = (error: PosthornError, changes: PosthornErrorOptions): PosthornError =>
+  new PosthornError(error.code, error.message, { ...error.toJSON(), cause: error.cause, ...changes });
+
+export const withDelivery = (error: PosthornError, delivery: Delivery): PosthornError => amended(error, { delivery });
 
 export const tlsFailure = (endpoint: Endpoint, reason: string): PosthornError =>
   new PosthornError('tls', `No secure connection to the ${titleOf(endpoint)}: ${quoted(reason)}`, {

@@ -1,5 +1,5 @@
 import { abortError, type Credential, type OperationContext, PosthornError } from '../../../core/index.js';
-import { withDelivery } from './failures.js';
+import { amended } from './failures.js';
 import type { Link } from './link.js';
 import type { Endpoint } from './servers.js';
 
@@ -52,7 +52,7 @@ export class Pool {
   readonly #leaving = new Map<Promise<void>, string>();
   #closed = false;
 
-  /** Whatever it throws is `not-sent`. */
+  /** Whatever it throws is `not-sent`, and is about no one message. */
   async lease<S extends Session>(
     account: string,
     demand: Demand<S>,
@@ -79,7 +79,7 @@ export class Pool {
       return { session, stepAside, release };
     } catch (error) {
       stepAside();
-      throw error instanceof PosthornError ? withDelivery(error, 'not-sent') : error;
+      throw error instanceof PosthornError ? amended(error, { delivery: 'not-sent', affects: 'account' }) : error;
     }
   }
 

@@ -62,10 +62,16 @@ export const serversSchema = z.strictObject({
   pop3: server.optional().meta({ description: 'The server to read from where there is no IMAP' }),
 });
 
+/** The user's own address, where a user acts as another mailbox. */
+export const delegateOf = ({ mailbox }: MailServers, { grant, address }: Account): string | undefined =>
+  grant !== 'app' && mailbox !== undefined && mailbox.toLowerCase() !== address?.toLowerCase() ? address : undefined;
+
 export function endpointOf(servers: MailServers, protocol: Protocol, account: Account): Endpoint {
+  // Exchange opens a shared mailbox by its address on IMAP and POP3, but takes only the user's own on SMTP.
+  const delegate = protocol === 'smtp' ? delegateOf(servers, account) : undefined;
   const {
     [protocol]: found,
-    user = servers.mailbox ?? account.address,
+    user = delegate ?? servers.mailbox ?? account.address,
     connections = 5,
     timeoutMs = 120_000,
   } = servers;

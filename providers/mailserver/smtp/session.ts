@@ -1,29 +1,33 @@
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { NodemailerError } from 'nodemailer';
-import type { default as SMTPConnection, SMTPConnectionCustomAuthContext } from 'nodemailer/lib/smtp-connection';
-import {
-  type ComposedMail,
-  type Credential,
-  type MailReceipt,
-  PosthornError,
-  type Progress,
-} from '../../../core/index.js';
-import { connectionLost, withDelivery } from '../link/failures.js';
+import type {
+  default as SMTPConnection,
+  SMTPConnectionCustomAuthContext,
+  SMTPConnectionEnvelope,
+} from 'nodemailer/lib/smtp-connection';
+import { type Credential, PosthornError, type Progress, toPosthornError } from '../../../core/index.js';
+import { amended, badResponse, connectionLost } from '../link/failures.js';
 import { Link } from '../link/link.js';
 import type { Session } from '../link/pool.js';
 import { bearerLogin } from '../link/sasl.js';
 import type { Endpoint } from '../link/servers.js';
-import { refusedRecipients, refusesMessage, smtpFailure } from './failure.js';
+import { refusesMessage, smtpFailure } from './failure.js';
+import type { SmtpMessage } from './message.js';
+import type { RecipientReplies } from './overflow.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 const GREETING_MS = 30_000;
 
-export interface Submission {
-  composed: ComposedMail;
-  /** Only a raw message, or one that encloses another, can hold bytes above 127. */
-  isRaw: boolean;
+/** One MAIL FROM, with its recipients and the message. */
+export interface Transaction {
+  message: SmtpMessage;
+  to: readonly string[];
   onProgress(progress: Progress): void;
+  /** The message is not completed unless this resolves. */
+  beforeLastLine(replies: RecipientReplies): Promise<void>;
+  /** Told once, however the transaction ends. */
+  onReplies(replies: RecipientReplies): void;
 }
 
 /** One SMTP connection, on nodemailer's. Nodemailer's own pool is not used: it sends again when a connection drops. */
@@ -58,17 +62,34 @@ export class SmtpSession implements Session {
     link.wait(() => {}).catch(() => connection.close());
 
     await this.#step((done) => connection.connect(done));
-    if (credential.kind === 'password')
-      await this.#step((done) => connection.login({ user, pass: credential.password }, done));
-    if (credential.kind === 'bearer') await this.#step((done) => connection.login({ user, method: 'BEARER' }, done));
+    const offers = connection.lastServerResponse || '';
+    if (credential.kind !== 'password' && credential.kind !== 'bearer') return;
+    const login = credential.kind === 'password' ? { user, pass: credential.password } : { user, method: 'BEARER' };
+    await this.#step((done) => connection.login(login, done)).catch((error: unknown) => {
+      const awaitsTls =
+        security === 'none' && /^250[ -]STARTTLS/im.test(offers) && !/^250[ -]AUTH[ =]+\w/im.test(offers);
+      if (!awaitsTls || !(error instanceof PosthornError) || error.code !== 'auth-failed') throw error;
+      throw amended(error, { hint: "The server offers a login only after STARTTLS. Set smtp.security to 'starttls'." });
+    });
   }
 
   /** Until the message's last line has been handed to the socket no server can deliver it, so a failure is `not-sent`. */
-  async send({ composed, isRaw, onProgress }: Submission, signal: AbortSignal): Promise<MailReceipt> {
+  async send({ message, to, onProgress, beforeLastLine, onReplies }: Transaction, signal: AbortSignal): Promise<void> {
     const { link } = this;
-    const { content, envelope, messageId } = composed;
-    const use8BitMime = isRaw || composed.attachments.some(({ contentType }) => /^message\//i.test(contentType));
+    const { content, from, use8BitMime } = message;
+    // Nodemailer keeps its books in the envelope that it is given, the only place that has them before the last reply.
+    const books = { rcptQueue: [], accepted: [], rejected: [], rejectedErrors: [] };
+    const envelope: SMTPConnectionEnvelope = { from, to: [...to], size: content.size, use8BitMime, ...books };
+    let senderRefused = false;
+    const replies = (): RecipientReplies => ({
+      accepted: [...envelope.accepted],
+      // Behind a refused MAIL FROM, pipelined recipients are refused for that reason alone.
+      refused: new Map(
+        senderRefused ? [] : envelope.rejectedErrors.map((one) => [one.recipient ?? '', one.response ?? '']),
+      ),
+    });
     let mayBeTaken = false;
+    let recording: Promise<void> | undefined;
     let unreadable: unknown;
     async function* read(): AsyncGenerator<Buffer> {
       let bytes = 0;
@@ -77,25 +98,35 @@ export class SmtpSession implements Session {
         bytes += chunk.length;
         onProgress({ bytes, total: content.size });
       }
+      if (link.failure) throw link.failure;
+      recording = beforeLastLine(replies());
+      await recording;
     }
     const body = Readable.from(read(), { highWaterMark: 1 })
       .once('end', () => (mayBeTaken = true))
       .once('error', (error) => (unreadable = error));
-    const submit = (): Promise<MailReceipt> =>
+    const submit = (): Promise<void> =>
       new Promise((resolve, reject) => {
-        this.#connection?.send({ ...envelope, size: content.size, use8BitMime }, body, (error, info) => {
-          if (!error)
-            return resolve({ messageId, accepted: info.accepted, rejected: refusedRecipients(info.rejectedErrors) });
+        this.#connection?.send(envelope, body, (error) => {
+          if (!error) return mayBeTaken ? resolve() : reject(badResponse(link.endpoint, 'accepted half a message'));
+          senderRefused = error.command === 'MAIL FROM';
           if (refusesMessage(error)) mayBeTaken = false;
-          reject(unreadable instanceof PosthornError ? unreadable : smtpFailure(error, link.endpoint));
+          reject(unreadable === undefined ? smtpFailure(error, link.endpoint, message) : toPosthornError(unreadable));
         });
       });
     try {
-      return await link.during(signal, submit);
+      await link.during(signal, submit);
     } catch (error) {
+      const isLinks = error === link.failure && !signal.aborted;
+      const delivery = mayBeTaken ? 'unknown' : 'not-sent';
       link.end();
       body.destroy();
-      throw error instanceof PosthornError ? withDelivery(error, mayBeTaken ? 'unknown' : 'not-sent') : error;
+      await recording?.catch(() => {});
+      throw error instanceof PosthornError
+        ? amended(error, { delivery, ...(isLinks && { affects: 'account' }) })
+        : error;
+    } finally {
+      onReplies(replies());
     }
   }
 

@@ -58,6 +58,9 @@ async function tokenLogin(host: Host, exchange: Exchange, response: string): Pro
     if (protocol === 'pop3' && initial !== undefined) return 'one-line';
     if (protocol === 'smtp' && host.quirks.smtpAuthOff) return 'smtp-auth-off';
     if (!access) return 'refused-at-once';
+    // Exchange opens a shared mailbox by its address on IMAP and POP3 only.
+    const { subject } = access.grant;
+    if (protocol === 'smtp' && subject !== undefined && subject !== bearer.user.toLowerCase()) return 'refused-at-once';
   }
   if (service && access) return { mailbox: host.mailboxes.open(bearer.user), vendor: service, access };
   const status = mechanism === 'XOAUTH2' ? '401' : 'invalid_token';

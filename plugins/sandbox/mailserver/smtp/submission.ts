@@ -50,6 +50,7 @@ const day = 1440 * minute;
 export class Submission {
   readonly #host: Host;
   readonly #allowances = new Map<Mailbox, Record<'perMinute' | 'messages' | 'recipients', Allowance>>();
+  readonly #greylistTries = new Map<string, number>();
   /** The login of every open connection. */
   readonly logins = new Set<Login>();
 
@@ -65,14 +66,22 @@ export class Submission {
   }
 
   checkRecipient(login: Login, address: string, soFar: number): Answer {
+    const { recipientLimit, refusedRecipients, recipientReplies, greylisted, greylistTries } = this.#host.quirks;
+    const limit = recipientLimit ?? (login.vendor === 'google' ? 100 : Number.POSITIVE_INFINITY);
+    if (soFar >= limit) return { status: 452, text: '4.5.3 Too many recipients' };
     const wanted = address.toLowerCase();
-    if (
-      wanted.endsWith('.invalid') ||
-      this.#host.quirks.refusedRecipients.some((one) => one.toLowerCase() === wanted)
-    ) {
+    const isWanted = (one: string): boolean => one.toLowerCase() === wanted;
+    if (wanted.endsWith('.invalid') || refusedRecipients.some(isWanted))
       return { status: 550, text: `5.1.1 <${address}>: no such user` };
-    }
-    return login.vendor === 'google' && soFar >= 100 ? { status: 452, text: '4.5.3 Too many recipients' } : accepted;
+    const reply = Object.entries(recipientReplies).find(([one]) => isWanted(one))?.[1];
+    if (reply) return { status: Number.parseInt(reply, 10), text: reply.slice(4) };
+    if (!greylisted.some(isWanted)) return accepted;
+    const pair = `${login.mailbox.address} ${wanted}`;
+    const tries = (this.#greylistTries.get(pair) ?? 0) + 1;
+    this.#greylistTries.set(pair, tries);
+    return tries > greylistTries
+      ? accepted
+      : { status: 450, text: `4.2.0 <${address}>: Recipient address rejected: Greylisted` };
   }
 
   /** `given` is missing if the message was too large to keep. */
