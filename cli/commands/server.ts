@@ -16,19 +16,35 @@ interface ServeFlags {
   midware?: number;
   address?: string[];
   account?: string;
+  bounceTo?: string;
   allowPlaintext?: boolean;
+}
+
+interface KeyFlags {
+  account: string[];
+  operation: string[];
+  ownSenders?: boolean;
 }
 
 const PROTOCOLS = ['http', 'smtp', 'midware'] as const;
 
 async function withServer(configured: readonly Plugin[], flags: ServeFlags = {}): Promise<readonly Plugin[]> {
-  const { address: addresses, account, allowPlaintext, hosts: hostsFile, encoding: hostsFileEncoding } = flags;
+  const {
+    address: addresses,
+    account,
+    bounceTo,
+    allowPlaintext,
+    hosts: hostsFile,
+    encoding: hostsFileEncoding,
+  } = flags;
   const hosts = PROTOCOLS.filter((protocol) => flags[protocol] !== undefined).map((protocol) => ({
-    ...{ protocol, port: flags[protocol], addresses },
-    ...(protocol === 'smtp' && { account }),
+    protocol,
+    port: flags[protocol],
+    addresses,
+    ...(protocol === 'smtp' && { account, bounceTo }),
   }));
-  if ((addresses && hosts.length === 0) || (account && flags.smtp === undefined)) {
-    throw badArguments('--address goes with --http, --smtp or --midware, and --account with --smtp');
+  if ((addresses && hosts.length === 0) || ((account || bounceTo) && flags.smtp === undefined)) {
+    throw badArguments('--address goes with --http, --smtp or --midware, and --account and --bounce-to with --smtp');
   }
   if (configured.some(({ id }) => id === 'server')) {
     if (hosts.length === 0 && !hostsFile && !allowPlaintext) return configured;
@@ -69,6 +85,7 @@ export function addServer(program: Command, cli: Cli): void {
   for (const protocol of PROTOCOLS) serve.option(`--${protocol} <port>`, `Listen for ${protocol} on this port`, Number);
   serve.option('--address <ip>', 'Where those ports listen (default: loopback)', collectWords);
   serve.option('--account <name>', 'The account that --smtp relays through');
+  serve.option('--bounce-to <address>', "Who is told of --smtp's failed messages (default: their sender)");
   serve.option('--allow-plaintext', 'Accept API keys without TLS off loopback');
   cli.action(serve, (session) => run(session, serve.opts<ServeFlags>()), {
     plugins: (configured) => withServer(configured, serve.opts<ServeFlags>()),
@@ -85,15 +102,23 @@ export function addServer(program: Command, cli: Cli): void {
     ...name.split(','),
   ]);
   create.requiredOption('--operation <names>', "The operations that it may call, or '*'", collectWords);
+  create.option('--own-senders', "Refuse mail from any but the account's address and its aliases");
   const make = async (session: Session): Promise<void> => {
-    const { account: accounts, operation: operations } = create.opts<{ account: string[]; operation: string[] }>();
-    const key = await serverOf(session).keys.create({ name: create.args[0] ?? '', accounts, operations });
+    const { account: accounts, operation: operations, ownSenders } = create.opts<KeyFlags>();
+    const key = await serverOf(session).keys.create({ name: create.args[0] ?? '', accounts, operations, ownSenders });
     session.output.result(key, key.secret);
-    if (!session.output.json) session.output.note('Keep it now: only its hash is stored.');
+    if (session.output.json) return;
+    session.output.note('Keep it now: only its hash is stored.');
+    for (const name of accounts) {
+      if (name === '*' || (await session.horn.accounts.get(name))) continue;
+      session.output.note(
+        `There is no account "${oneLine(name)}" yet. The key will keep to the mailbox that it first finds there.`,
+      );
+    }
   };
   cli.action(create, make, options);
 
-  const columns = ['name', 'accounts', 'operations', 'createdAt', 'revokedAt', 'id'];
+  const columns = ['name', 'accounts', 'operations', 'ownSenders', 'createdAt', 'revokedAt', 'id'];
   const list = async (session: Session): Promise<void> =>
     session.output.rows(await serverOf(session).keys.list(), 'No keys. "posthorn keys create" makes one.', columns);
   cli.action(keys.command('list', { isDefault: true }).description('List the keys'), list, options);

@@ -1,31 +1,49 @@
 import { exposeProviders, MidwareServer, type ProviderCall, RequestBroker } from '../../core/broker/index.js';
-import type { PluginHost } from '../../core/index.js';
-import { forClient, type Gate } from './access/index.js';
+import { type PluginHost, PosthornError } from '../../core/index.js';
+import { forClient, type Gate, type StoredKey } from './access/index.js';
 import type { ProtocolServer } from './hosts/index.js';
 
 /** Serves the providers' operations as server objects, beside those that `own` holds. */
 export function midwareServer(own: RequestBroker | undefined, host: PluginHost, gate: Gate): ProtocolServer {
   const { logger } = host;
   const broker = own ?? new RequestBroker({ logger });
+  const keys = new WeakMap<ProviderCall, StoredKey>();
   exposeProviders(broker, host, {
-    authorize: (call) => authorize(gate, call),
+    async authorize(call) {
+      keys.set(call, await authorize(host, gate, call));
+      return true;
+    },
+    async restrict(call, { account, info, input, options }) {
+      const key = keys.get(call);
+      if (!key) throw new PosthornError('internal', 'A call was made without its key');
+      const mailbox = await gate.mailboxOf(key, account);
+      if (info) await gate.permitInput(key, { account, info, input }, { ...options, mailbox });
+      return { mailbox };
+    },
     explain: (error) => forClient(error, logger),
   });
   const { maxRequestBytes, maxConnections, maxConnectionsPerAddress, idleTimeoutMs, stopTimeoutMs } = gate.limits;
   const limits = { maxRequestBytes, maxConnections, maxConnectionsPerAddress, idleTimeoutMs, stopTimeoutMs };
-  const server = new MidwareServer(broker, { ...limits, logger });
+  const server = new MidwareServer(broker, {
+    ...limits,
+    maxBufferedBytes: gate.limits.maxBufferedBytes + maxRequestBytes,
+    logger,
+  });
   return {
     accept: ({ socket, hosts }) => void server.accept(socket, { tag: hosts[0].tag }),
     close: () => void server.close(),
   };
 }
 
-async function authorize(gate: Gate, call: ProviderCall): Promise<true> {
+async function authorize({ operations }: PluginHost, gate: Gate, call: ProviderCall): Promise<StoredKey> {
   const { account, operation } = call;
   gate.requirePrivate(call.connection);
   const key = await (call.again ? gate.identify(call.key) : gate.admit(call.key));
   if (operation !== undefined) gate.permit(key, operation, account);
   else if (account !== undefined) gate.permitAccount(key, account);
-  if (!call.again) gate.carry(key, call.bytes, call.finished);
-  return true;
+  if (!call.again) await gate.bodies.hold(key, call.bytes, call.finished);
+  else if (account !== undefined && operation !== undefined) {
+    await operations.find(account, operation, { mailbox: await gate.mailboxOf(key, account) });
+  }
+  return key;
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../core/index.js';
 import type { Outbox } from '../outbox/index.js';
-import { Gate, type Limits } from './access/index.js';
+import { AccountDirectory, Gate, type Limits, probeStore } from './access/index.js';
 import type { RunningServer, ServerOptions } from './api.js';
 import { Hosts, type Protocol, type ProtocolServer, type ServerReport } from './hosts/index.js';
 import { HttpApi, type Queue, WebServer } from './http/index.js';
@@ -27,6 +27,7 @@ interface Run {
 export class Service {
   readonly #parts: Parts;
   readonly #gate: Gate;
+  readonly #directory: AccountDirectory;
   readonly #mounted: HttpApi;
   #starting: Promise<Run> | undefined;
   #hosts: Hosts | undefined;
@@ -36,6 +37,7 @@ export class Service {
     const { host, outbox, options, limits, metrics } = parts;
     this.#parts = parts;
     this.#gate = new Gate(host, limits, options.allowPlaintext ?? false, (code) => metrics.refused(code));
+    this.#directory = new AccountDirectory(host);
     this.#mounted = this.#httpApi({
       get: (id) => outbox.get(id),
       list: (query) => outbox.list(query),
@@ -93,7 +95,7 @@ export class Service {
   async #open(): Promise<Hosts> {
     const { options, host } = this.#parts;
     const hosts = await Hosts.open(options, host);
-    hosts.remark(...(await smtpProblems(hosts, host)));
+    hosts.remark(...(await smtpProblems(hosts, host, this.#parts.limits)));
     return hosts;
   }
 
@@ -115,6 +117,8 @@ export class Service {
         if (!servers.has(protocol)) servers.set(protocol, await this.#speak(protocol, hosts));
       }
       await hosts.listen(limits, (connection) => servers.get(connection.hosts[0].protocol)?.accept(connection));
+      // It leaves the record by which /health will notice a rotation. A store that is down is for /health to report.
+      await probeStore(this.#parts.host.vault).catch(() => {});
       await this.#startWorker();
     } catch (error) {
       await stopListening();
@@ -126,15 +130,15 @@ export class Service {
 
   async #speak(protocol: Protocol, hosts: Hosts): Promise<ProtocolServer> {
     const { host, outbox, options, limits } = this.#parts;
-    if (protocol === 'smtp') return smtpServer(hosts, host, this.#gate, outbox);
+    if (protocol === 'smtp') return smtpServer(hosts, { host, outbox, gate: this.#gate, directory: this.#directory });
     if (protocol === 'midware') return midwareServer(options.broker, host, this.#gate);
     return new WebServer(hosts, this.#httpApi(outbox), limits, host.logger);
   }
 
   #httpApi(queue: Queue): HttpApi {
     const { host, outbox, metrics } = this.#parts;
-    const render = async (): Promise<string> => metrics.render(await gaugesOf(host, outbox, this.#hosts));
-    return new HttpApi({ host, queue, gate: this.#gate, metrics: render });
+    const render = async (): Promise<string> => metrics.render(await gaugesOf(this.#directory, outbox, this.#hosts));
+    return new HttpApi({ host, queue, gate: this.#gate, directory: this.#directory, metrics: render });
   }
 
   async #startWorker(): Promise<void> {

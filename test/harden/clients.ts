@@ -85,12 +85,12 @@ export const excessiveClients = {
   // These are slow to send, and a million are already more than the heap could hold one by one.
   'API body in single bytes': () => post([CHUNKED, repeated('1\r\nx\r\n')], { maxRequestBytes: MIB }),
   'API depth': () => post(sized('[', MIB)),
-  'API tokens': () => post(sized('[],0', 64 * MIB)),
+  'API tokens': () => post(sized('[],0', 36 * MIB)),
   'API bodies at once': () =>
-    onServer({}, ({ http, secret }) => {
-      // Nine are more than the key's share and the test's slack together.
+    onServer({ handshakeTimeoutMs: 5000 }, ({ http, secret }) => {
+      // Nine are more than the test's slack. All but one wait for memory, until they are refused.
       const stops = Array.from({ length: 9 }, () => new AbortController());
-      const unfinished = () => [head(secret), `content-length: ${64 * MIB}\r\n\r\n`, repeated('x', 63 * MIB)];
+      const unfinished = () => [head(secret), `content-length: ${36 * MIB}\r\n\r\n`, repeated('x', 35 * MIB)];
       const requests = stops.map(({ signal }) => overfeed(http, unfinished(), { signal }));
       return Promise.race(requests).finally(() => stops.map((stop) => stop.abort()));
     }),
@@ -98,7 +98,7 @@ export const excessiveClients = {
   'relay declared message': () => submit([` SIZE=${2 ** 40}\r\n`]),
   'relay recipients': () => submit([recipients()]),
   'relay line': () => submit([DATA, repeated('x')], { handshakeTimeoutMs: 500 }),
-  'relay message': () => submit([DATA, repeated(`${'x'.repeat(76)}\r\n`, 65 * MIB), '.\r\n']),
+  'relay message': () => submit([DATA, repeated(`${'x'.repeat(76)}\r\n`, 37 * MIB), '.\r\n']),
   async 'MidWare request'() {
     const midware = await serveMidware(new RequestBroker(), { port: 0 });
     await overfeed(midware.port, [repeated('x')]).finally(() => midware.close());

@@ -33,11 +33,11 @@ const HELD = {
   ...{ 'IMAP folders': 64, 'IMAP folder names': 64, 'IMAP rows of a huge folder': 64 },
   ...{
     cursor: 64,
-    'API body': 64,
-    'relay line': 64,
-    'relay message': 64,
-    'API tokens': 3 * 64,
-    'API bodies at once': 4 * 64,
+    'API body': 36,
+    'relay line': 36,
+    'relay message': 36,
+    'API tokens': 3 * 36,
+    'API bodies at once': 16 + 36,
   },
   ...{ 'MidWare request': 64, 'POP3 message': 256, 'IMAP bodies': 272, 'MidWare reply': 256 },
 };
@@ -92,6 +92,7 @@ async function endlessServers() {
     'IMAP message rows': imap('', '* 1 FETCH (UID 7 FLAGS ())\r\n'),
     'IMAP rows of a huge folder': imap('', '* 1 FETCH (UID 8 FLAGS ())\r\n', /^UID FETCH/, {
       EXAMINE: '* 300000 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
+      SELECT: '* 300000 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
     }),
     'IMAP search rows': imap('', `* SEARCH${' 1234567'.repeat(1000)}\r\n`, /^UID SEARCH/),
     'IMAP folders': imap('', '* LIST () "/" a\r\n', /^LIST .*\*/),

@@ -6,36 +6,10 @@ import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { createAuthority } from '../support/certificates.js';
 import { dial, serve } from './courier.js';
+import { auth, dated, greet, identity, opening, serveSmtp, talk } from './device.js';
 import { check, messages } from './harness.js';
 
 const root = await createAuthority();
-const serveSmtp = (host = {}, options = {}, hornOptions = {}) =>
-  serve({ hosts: [{ port: 0 }, { protocol: 'smtp', port: 0, ...host }], ...options }, hornOptions);
-const auth = (user, secret) => `AUTH PLAIN ${Buffer.from(`\0${user}\0${secret}`).toString('base64')}`;
-const opening = ['MAIL FROM:<scanner@example.com>', 'RCPT TO:<ada@example.com>', 'DATA'];
-const dated = 'Message-ID: <1@example.com>\r\nDate: Mon, 4 Jan 2027 09:00:00 +0000\r\n\r\nHello\r\n.';
-
-function talk(client) {
-  const reply = async () => (await client.until(/^\d{3} .*\r\n/m)).trim();
-  const say = (line) => {
-    client.socket.write(`${line}\r\n`);
-    return reply();
-  };
-  const submit = async (data) => {
-    for (const line of opening) await say(line);
-    return say(data);
-  };
-  return { ...client, reply, say, submit };
-}
-
-async function greet(port, login = undefined) {
-  const client = talk(dial(port));
-  await client.reply();
-  const offer = await client.say('EHLO test');
-  if (login) expect(await client.say(auth(...login))).toMatch(/^235/);
-  return { ...client, offer };
-}
-
 const connections = async (request) => /^posthorn_connections (\d+)/m.exec((await request('/metrics')).text)?.[1];
 
 describe('a message', () => {
@@ -47,19 +21,19 @@ describe('a message', () => {
     expect(await say('RCPT TO:<postmaster>')).toMatch(/^553 .*postmaster/);
     expect(await say('RCPT TO:<a,b@example.com>')).toMatch(/^553/);
     await say('DATA');
-    const head = 'From: work@example.com\r\nTo: list@example.com\r\n\r\n';
+    const head = `From: work@example.com\r\nTo: list@example.com\r\n${identity}\r\n`;
     const id = /^250 .*Queued as (\S+)$/.exec(await say(`${head}..\r\nGrüße\r\n.`))?.[1];
     expect(await horn.outbox.get(id)).toMatchObject({ state: 'queued', account: 'work' });
     await horn.outbox.drain();
     expect(seen.mail).toMatchObject([{ to: ['hidden@example.com'], raw: `${head}.\r\nGrüße\r\n` }]);
   });
 
-  test('that the outbox cannot take is refused for now, and one that is no mail for good', async () => {
+  test('that the outbox cannot take is refused for now, and one with endless headers for good', async () => {
     const { port, secret, horn } = await serveSmtp();
     const { submit } = await greet(port(1), ['work', secret]);
     vi.spyOn(horn.outbox, 'add').mockRejectedValueOnce(new Error('/srv/private is full'));
     expect(await submit(dated)).toMatch(/^451 [^/]*$/);
-    expect(await submit('no header\r\n.')).toMatch(/^554 .*not a mail message/);
+    expect(await submit(`${'A: b\r\n'.repeat(400_000)}.`)).toMatch(/^554 .*not a mail message/);
     expect(await submit(dated)).toMatch(/^250/);
   });
 

@@ -19,12 +19,13 @@ class ListObject extends KeyedObject {
 }
 
 class FindObject extends KeyedObject {
-  protected override async answer({ account, input }: Admitted): Promise<unknown> {
+  protected override async answer({ account, input, optionsFor }: Admitted): Promise<unknown> {
     const [operation = '', provider, contract] = ['operation', 'provider', 'contract'].map((name) => {
       const value = isMembers(input) ? input[name] : undefined;
       return typeof value === 'string' ? value : undefined;
     });
-    const info = await this.exposure.operations.find(account, operation, { provider, contract });
+    const options = await optionsFor({ options: { provider, contract } });
+    const info = await this.exposure.operations.find(account, operation, options);
     return { code: codeOf(info, info.name) };
   }
 }
@@ -46,7 +47,8 @@ export function exposeProviders(
       hint: 'Give one, or use server() from posthorn/server, which checks API keys.',
     });
   }
-  const exposure: Exposure = { operations, authorize: (call) => options.authorize(call), explain: options.explain };
+  const { restrict, explain } = options;
+  const exposure: Exposure = { operations, authorize: (call) => options.authorize(call), restrict, explain };
   const infos = operations.list();
   const codes = infos.map(({ provider, name }) => codeOf({ provider }, name));
   const clash = codes.find((code, index) => codes.indexOf(code) !== index);

@@ -2,7 +2,7 @@ import { toPosthornError } from '../../errors/amend.js';
 import { type Delivery, PosthornError } from '../../errors/posthorn-error.js';
 import { RECORD } from '../../mwbuffer/format.js';
 import type { MWBuffer } from '../../mwbuffer/mwbuffer.js';
-import type { Operations } from '../../plugin/dispatch.js';
+import type { DispatchOptions, OperationInfo, Operations } from '../../plugin/dispatch.js';
 import { badLayout, quoted } from '../layout/paths.js';
 import { readValue, textOf } from '../layout/read.js';
 import { writeValue } from '../layout/write.js';
@@ -26,10 +26,23 @@ export interface ProviderCall {
   readonly again: boolean;
 }
 
+/** What a request asks of an account, once its input is read. `info` is missing when it only asks what can be done. */
+interface AccountRequest {
+  readonly account: string;
+  readonly info?: OperationInfo | undefined;
+  readonly input?: unknown;
+  readonly options: DispatchOptions;
+}
+
 /** Options of {@link exposeProviders}. */
 export interface ExposeOptions {
   /** Only `true` lets a call through. Anything else is `unauthorized`, or throw a `PosthornError` of your own. */
   authorize(call: ProviderCall): boolean | Promise<boolean>;
+  /**
+   * Runs once the input is read, with the `call` that `authorize` let through. It may throw to refuse the input, and
+   * may name the mailbox that the account must lead to.
+   */
+  restrict?: ((call: ProviderCall, request: AccountRequest) => Promise<Pick<DispatchOptions, 'mailbox'>>) | undefined;
   /** Chooses what a client is told of a failure. Default: the error without its stack and cause. */
   explain?: ((error: unknown) => PosthornError) | undefined;
 }
@@ -42,6 +55,8 @@ export interface Admitted {
   readonly account: string;
   readonly flags: readonly string[];
   readonly input: unknown;
+  /** Gives the options to call with, or rejects if the request is refused. */
+  optionsFor(request: Omit<AccountRequest, 'account'>): Promise<DispatchOptions>;
   /** Rejects once the key is no longer good. */
   stillAllowed(): Promise<void>;
 }
@@ -86,12 +101,16 @@ export abstract class KeyedObject extends ServerObject {
     if (request.fieldCount === 1 && request.fieldSize(0) === 0) request.next();
     const key = this.#headField(0);
     const account = this.#headField(1);
-    const call = { key, account: this.needsAccount ? account : undefined, operation, connection, finished };
-    const authorize = async (again: boolean): Promise<void> => {
-      if ((await this.exposure.authorize({ ...call, bytes: request.dataBufferCount, again })) === true) return;
-      throw new PosthornError('unauthorized', 'The key may not do this', { hint: 'The key is the first field.' });
+    const call: ProviderCall = {
+      key,
+      account: this.needsAccount ? account : undefined,
+      operation,
+      connection,
+      finished,
+      bytes: request.dataBufferCount,
+      again: false,
     };
-    await authorize(false);
+    await this.#authorize(call);
     if (request.fieldCount > 2 + FLAGS.length) throw badFirstRecord(`has ${request.fieldCount} fields`);
     const flags = Array.from({ length: request.fieldCount - 2 }, (_, index) => this.#headField(2 + index));
     const stranger = flags.find((flag) => !FLAGS.includes(flag));
@@ -102,7 +121,21 @@ export abstract class KeyedObject extends ServerObject {
     if (hasHiddenRecords(request)) {
       throw badLayout('The request has an empty record, and more after it', 'Leave out WriteRecordMarker.');
     }
-    return { account, flags, input, stillAllowed: () => authorize(true) };
+    return {
+      account,
+      flags,
+      input,
+      optionsFor: async (asked) => {
+        const restriction = await this.exposure.restrict?.(call, { ...asked, account });
+        return { ...asked.options, mailbox: restriction?.mailbox };
+      },
+      stillAllowed: () => this.#authorize({ ...call, again: true }),
+    };
+  }
+
+  async #authorize(call: ProviderCall): Promise<void> {
+    if ((await this.exposure.authorize(call)) === true) return;
+    throw new PosthornError('unauthorized', 'The key may not do this', { hint: 'The key is the first field.' });
   }
 
   #headField(index: number): string {

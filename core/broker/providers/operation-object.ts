@@ -33,7 +33,8 @@ export class OperationObject extends KeyedObject {
     const { account, flags } = admitted;
     const { name, kind } = this.#info;
     const input = flags.includes(FLAG.exact) ? admitted.input : typed(admitted.input, new Shape(this.#info.input));
-    const options: DispatchOptions = { ...this.#scope, remote: true, signal: this.signal };
+    const usual = { ...this.#scope, remote: true, signal: this.signal };
+    const options = await admitted.optionsFor({ info: this.#info, input, options: usual });
     if (flags.includes(FLAG.progress)) options.onProgress = (progress) => void this.#tell(DATAGRAM.progress, progress);
     if (kind === 'stream') return this.#stream({ ...admitted, input }, options);
     this.delivery &&= 'unknown';

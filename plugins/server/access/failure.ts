@@ -1,4 +1,7 @@
-import { type Logger, PosthornError } from '../../../core/index.js';
+import { type Logger, PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
+
+/** Makes the error for a request that is turned away before any call, and counts it. */
+export type Refuse = (code: string, message: string, options: PosthornErrorOptions) => PosthornError;
 
 export const describesServer = (code: string): boolean =>
   /^(internal|invalid-(config|plugin)|key-(missing|wrong)|store-.*)$/.test(code);

@@ -1,15 +1,21 @@
 import type { Socket } from 'node:net';
-import type { Readable } from 'node:stream';
-import { finished } from 'node:stream/promises';
 import { TLSSocket } from 'node:tls';
 import type { BrokerConnection } from '../../../core/broker/index.js';
-import { isLoopback, type PluginHost, PosthornError } from '../../../core/index.js';
-import { Blocks } from './blocks.js';
-import { type ApiKey, findKey } from './keys.js';
+import {
+  type DispatchOptions,
+  isLoopback,
+  type OperationInfo,
+  type PluginHost,
+  PosthornError,
+  type PosthornErrorOptions,
+} from '../../../core/index.js';
+import { Bodies } from './bodies.js';
+import { type ApiKey, findKey, type StoredKey } from './keys.js';
 import type { Limits } from './limits.js';
+import { type MailboxId, mailboxOf } from './mailboxes.js';
+import { foreignSender } from './senders.js';
 
 const minuteMs = 60_000;
-const requestsInHand = 4;
 
 const covers = (granted: readonly string[], name: string): boolean => granted.includes('*') || granted.includes(name);
 
@@ -21,19 +27,20 @@ export const onlyAccount = ({ accounts }: ApiKey): string | undefined =>
 /** What every protocol asks before a call: is the line private, whose key is it, may it, and is it within its share. */
 export class Gate {
   readonly limits: Limits;
+  readonly bodies: Bodies;
   /** A hosts file may set it, so it is settled only when the hosts start. */
   allowPlaintext: boolean;
   readonly #host: PluginHost;
   readonly #onRefusal: (code: string) => void;
   /** By key id, the time until which its requests so far are paid for. */
   readonly #paidUntil = new Map<string, number>();
-  readonly #bytesInHand = new Map<string, number>();
 
   constructor(host: PluginHost, limits: Limits, allowPlaintext: boolean, onRefusal: (code: string) => void) {
     this.#host = host;
     this.limits = limits;
     this.allowPlaintext = allowPlaintext;
     this.#onRefusal = onRefusal;
+    this.bodies = new Bodies(limits, (...refusal) => this.#refuse(...refusal));
   }
 
   isPrivate(socket: Socket | BrokerConnection): boolean {
@@ -53,7 +60,7 @@ export class Gate {
   }
 
   /** Reads the store each time, so that a revoked key stops working on connections that are already open. */
-  async identify(secret: string | undefined): Promise<ApiKey> {
+  async identify(secret: string | undefined): Promise<StoredKey> {
     const key = secret ? await findKey(this.#host.vault, secret) : undefined;
     if (key) return key;
     throw this.#refuse('unauthorized', secret ? 'The API key is wrong or revoked' : 'An API key is required', {
@@ -62,7 +69,7 @@ export class Gate {
   }
 
   /** Identifies the key and counts one request against its rate. */
-  async admit(secret: string | undefined): Promise<ApiKey> {
+  async admit(secret: string | undefined): Promise<StoredKey> {
     const key = await this.identify(secret);
     const now = this.#host.clock.now();
     const paidUntil = Math.max(this.#paidUntil.get(key.id) ?? 0, now) + minuteMs / this.limits.requestsPerMinute;
@@ -85,40 +92,25 @@ export class Gate {
     if (!mayUse(key, account)) throw this.#forbid(`use the account ${JSON.stringify(account)}`);
   }
 
-  /** Reads a body within the limits, and counts it against the key until `use` is done. The rest of one too large is discarded. */
-  async withBody<T>(key: ApiKey, body: Readable, use: (bytes: Buffer) => Promise<T>): Promise<T> {
-    const blocks = new Blocks();
-    const refused = new AbortController();
-    let size = 0;
-    const onData = (chunk: Buffer): void => {
-      size += chunk.length;
-      const inHand = this.#hold(key, chunk.length);
-      blocks.add(chunk);
-      if (size > this.limits.maxRequestBytes) refused.abort(this.tooLarge());
-      else if (inHand > requestsInHand * this.limits.maxRequestBytes) refused.abort(this.#tooMuchInHand());
-    };
-    try {
-      body.on('data', onData);
-      await finished(body, { writable: false, signal: refused.signal }).catch((cause: unknown) => {
-        if (!refused.signal.aborted) throw new PosthornError('aborted', 'The request was cut short', { cause });
-      });
-      refused.signal.throwIfAborted();
-      return await use(blocks.take());
-    } finally {
-      body.off('data', onData);
-      this.#hold(key, -size);
-    }
+  /** The mailbox that a key's call on one of its accounts is held to. */
+  mailboxOf(key: StoredKey, account: string): Promise<MailboxId> {
+    return mailboxOf(this.#host, key, account);
   }
 
-  /** Counts a request that has already been read against the key, until it has `finished`. */
-  carry(key: ApiKey, bytes: number, finished: Promise<void>): void {
-    void finished.then(() => this.#hold(key, -bytes));
-    if (this.#hold(key, bytes) > requestsInHand * this.limits.maxRequestBytes) throw this.#tooMuchInHand();
-  }
-
-  tooLarge(): PosthornError {
-    return this.#refuse('too-large', `The request is over the limit of ${this.limits.maxRequestBytes} bytes`, {
-      hint: 'Send less, or raise limits.maxRequestBytes on the server.',
+  /** Refuses an input whose text is too long, or whose sender the key may not name. */
+  async permitInput(
+    key: ApiKey,
+    call: { account: string; info: OperationInfo; input: unknown },
+    options: DispatchOptions,
+  ): Promise<void> {
+    const { account, info, input } = call;
+    this.bodies.checkText(info, input);
+    const namesSender = info.input.properties?.from !== undefined && info.effect !== 'read';
+    if (!key.ownSenders || !namesSender) return;
+    const sender = await foreignSender(this.#host, { account, operation: info.name, input }, options);
+    if (sender === undefined) return;
+    throw this.#refuse('forbidden', `The key may not send as ${JSON.stringify(sender.slice(0, 254))}`, {
+      hint: "Use the account's address or one of its aliases, or leave the sender out.",
     });
   }
 
@@ -126,18 +118,7 @@ export class Gate {
     return this.#refuse('forbidden', `The key may not ${act}`, { hint: 'Ask for a key that is allowed to.' });
   }
 
-  #tooMuchInHand(): PosthornError {
-    const options = { hint: 'Send fewer large requests at once.', retryable: true, retryAfterMs: 1000 };
-    return this.#refuse('rate-limited', 'The key has too many bytes under way', options);
-  }
-
-  #hold(key: ApiKey, change: number): number {
-    const bytes = (this.#bytesInHand.get(key.id) ?? 0) + change;
-    this.#bytesInHand.set(key.id, bytes);
-    return bytes;
-  }
-
-  #refuse(code: string, message: string, options: ConstructorParameters<typeof PosthornError>[2]): PosthornError {
+  #refuse(code: string, message: string, options: PosthornErrorOptions): PosthornError {
     this.#onRefusal(code);
     return new PosthornError(code, message, { ...options, delivery: 'not-sent' });
   }

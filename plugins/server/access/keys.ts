@@ -1,15 +1,22 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { type PluginHost, PosthornError } from '../../../core/index.js';
+import { type KeyRecord, keyOptionsSchema, keysCollection, readKeyRecord } from './key-record.js';
+import { presentMailboxes } from './mailboxes.js';
 
 /** What an API key may do. */
 export interface ApiKeyOptions {
   /** Says whose it is. No two keys in use have the same. */
   name: string;
-  /** Account names, or `*` for all. */
+  /**
+   * Account names, or `*` for all, present and future. A name stands for the mailbox that it leads to now; if there is
+   * no such account yet, for the one that it leads to when the key is first used.
+   */
   accounts: readonly string[];
   /** Operation names such as `send`, `metrics` for the metrics, or `*` for all. */
   operations: readonly string[];
+  /** Refuses mail whose sender is not the account's address or one of its aliases. Default: false. */
+  ownSenders?: boolean | undefined;
 }
 
 /** An API key, without its secret. */
@@ -28,47 +35,33 @@ export interface ApiKeys {
   revoke(idOrName: string): Promise<ApiKey>;
 }
 
-const collection = 'server.keys';
-const version = 1;
+/** A key as the server holds it while it serves a request. */
+export interface StoredKey extends ApiKey {
+  readonly record: KeyRecord;
+}
+
 // 32 characters in all, as the password fields of many printers take no more.
 const secretForm = /^phk_([0-9a-f]{8})[\w-]{20}$/;
 
-const line = z.string().regex(/^\P{Cc}{1,200}$/u, 'must be one line of 1 to 200 characters');
-const optionsSchema = z.strictObject({ name: line, accounts: z.array(line).min(1), operations: z.array(line).min(1) });
-const recordSchema = z.object({
-  ...optionsSchema.shape,
-  version: z.number(),
-  hash: z.string(),
-  createdAt: z.number(),
-  revokedAt: z.number().optional(),
-});
-
 // The secret is 120 random bits, so a slow hash would add nothing.
 const hashOf = (secret: string): Buffer => createHash('sha256').update(secret).digest();
-
-function readRecord(stored: unknown): z.output<typeof recordSchema> {
-  const record = recordSchema.safeParse(stored).data;
-  if (record?.version === version) return record;
-  throw new PosthornError('store-version', 'An API key was stored in a form that this version cannot read', {
-    hint: 'Upgrade Posthorn to the version that made the key.',
-  });
-}
 
 function freshId(taken: readonly ApiKey[]): string {
   const id = randomBytes(4).toString('hex');
   return taken.some((key) => key.id === id) ? freshId(taken) : id;
 }
 
-function describe(id: string, record: z.output<typeof recordSchema>): ApiKey {
-  const { name, accounts, operations, createdAt, revokedAt } = record;
-  const key = { id, name, accounts, operations, createdAt: new Date(createdAt) };
+function describe(id: string, record: KeyRecord): ApiKey {
+  const { name, accounts, operations, ownSenders, createdAt, revokedAt } = record;
+  const key = { id, name, accounts, operations, ...(ownSenders && { ownSenders }), createdAt: new Date(createdAt) };
   return revokedAt === undefined ? key : { ...key, revokedAt: new Date(revokedAt) };
 }
 
-export function createKeys({ vault, clock, operations }: PluginHost): ApiKeys {
+export function createKeys(host: PluginHost): ApiKeys {
+  const { vault, clock, operations } = host;
   const list = async (): Promise<ApiKey[]> => {
     const keys: ApiKey[] = [];
-    for await (const { id, value } of vault.entries(collection)) keys.push(describe(id, readRecord(value)));
+    for await (const { id, value } of vault.entries(keysCollection)) keys.push(describe(id, readKeyRecord(value)));
     return keys.sort((a, b) => a.createdAt.getTime() - b.createdAt.getTime());
   };
 
@@ -76,7 +69,7 @@ export function createKeys({ vault, clock, operations }: PluginHost): ApiKeys {
     list,
     async create(given) {
       const options = checkOptions(given, ['*', 'metrics', ...operations.list().map(({ name }) => name)]);
-      return vault.lock(collection, async () => {
+      return vault.lock(keysCollection, async () => {
         const keys = await list();
         if (keys.some((key) => key.name === options.name && !key.revokedAt)) {
           const hint = 'Choose another name, or revoke that key first.';
@@ -84,8 +77,10 @@ export function createKeys({ vault, clock, operations }: PluginHost): ApiKeys {
         }
         const id = freshId(keys);
         const secret = `phk_${id}${randomBytes(15).toString('base64url')}`;
-        const record = { ...options, version, hash: hashOf(secret).toString('hex'), createdAt: clock.now() };
-        await vault.update(collection, id, () => record);
+        const mailboxes = await presentMailboxes(host, options.accounts);
+        const hash = hashOf(secret).toString('hex');
+        const record: KeyRecord = { ...options, version: 2, mailboxes, hash, createdAt: clock.now() };
+        await vault.update(keysCollection, id, () => record);
         return { ...describe(id, record), secret };
       });
     },
@@ -95,14 +90,14 @@ export function createKeys({ vault, clock, operations }: PluginHost): ApiKeys {
       // The argument is not repeated, as it may be a secret given by mistake.
       if (!key) throw new PosthornError('not-found', 'No key has that id or name', { hint: 'List the keys.' });
       const revokedAt = key.revokedAt?.getTime() ?? clock.now();
-      await vault.update(collection, key.id, (record) => ({ ...readRecord(record), revokedAt }));
+      await vault.update(keysCollection, key.id, (record) => ({ ...readKeyRecord(record), revokedAt }));
       return { ...key, revokedAt: new Date(revokedAt) };
     },
   };
 }
 
-function checkOptions(given: ApiKeyOptions, known: readonly string[]): z.output<typeof optionsSchema> {
-  const parsed = optionsSchema.safeParse(given);
+function checkOptions(given: ApiKeyOptions, known: readonly string[]): z.output<typeof keyOptionsSchema> {
+  const parsed = keyOptionsSchema.safeParse(given);
   if (!parsed.success) {
     const problems = parsed.error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; ');
     throw new PosthornError('invalid-input', `Cannot create the key: ${problems}`, {
@@ -117,16 +112,20 @@ function checkOptions(given: ApiKeyOptions, known: readonly string[]): z.output<
 }
 
 /** The key that a secret belongs to, unless it is revoked. */
-export async function findKey(vault: PluginHost['vault'], secret: string): Promise<ApiKey | undefined> {
+export async function findKey(vault: PluginHost['vault'], secret: string): Promise<StoredKey | undefined> {
   const id = secretForm.exec(secret)?.[1];
-  const stored = id === undefined ? undefined : await vault.get(collection, id);
+  const stored = id === undefined ? undefined : await vault.get(keysCollection, id);
   if (id === undefined || stored === undefined) return undefined;
-  const record = readRecord(stored);
+  const record = readKeyRecord(stored);
   const matches = timingSafeEqual(Buffer.from(record.hash, 'hex'), hashOf(secret));
-  return matches && record.revokedAt === undefined ? describe(id, record) : undefined;
+  return matches && record.revokedAt === undefined ? { ...describe(id, record), record } : undefined;
 }
 
-/** Rejects if keys cannot be looked up, in which case no request can be served. */
-export async function probeKeys(vault: PluginHost['vault']): Promise<void> {
-  await vault.get(collection, 'probe');
+export async function activeKeys(vault: PluginHost['vault']): Promise<StoredKey[]> {
+  const keys: StoredKey[] = [];
+  for await (const { id, value } of vault.entries(keysCollection)) {
+    const record = readKeyRecord(value);
+    if (record.revokedAt === undefined) keys.push({ ...describe(id, record), record });
+  }
+  return keys;
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../../core/index.js';
-import { forClient, type Gate, mayUse, probeKeys } from '../access/index.js';
+import { type AccountDirectory, forClient, type Gate, probeStore } from '../access/index.js';
 import { callOperation } from './calls.js';
 import type { Exchange, Queue } from './exchange.js';
 import { changeJob, listJobs, showJob } from './jobs.js';
@@ -12,6 +12,7 @@ interface Wiring {
   readonly host: PluginHost;
   readonly gate: Gate;
   readonly queue: Queue;
+  readonly directory: AccountDirectory;
   metrics(): Promise<string>;
 }
 
@@ -25,6 +26,7 @@ export class HttpApi {
   readonly #wiring: Wiring;
   readonly #stops = new Set<AbortController>();
   #document: string | undefined;
+  #probing: Promise<void> | undefined;
 
   constructor(wiring: Wiring) {
     this.#wiring = wiring;
@@ -72,7 +74,9 @@ export class HttpApi {
       if (first === 'metrics') return { method: 'GET', keyed: (exchange) => this.#metrics(exchange) };
     }
     if (first !== 'v1' || path.length > 4 || !scope) return undefined;
-    if (scope === 'accounts') return path.length === 2 ? { method: 'GET', keyed: listAccounts } : undefined;
+    if (scope === 'accounts') {
+      return path.length === 2 ? { method: 'GET', keyed: (exchange) => this.#accounts(exchange) } : undefined;
+    }
     if (scope === 'outbox') {
       if (subject === undefined) return { method: 'GET', keyed: listJobs };
       if (action === undefined) return { method: 'GET', keyed: (exchange) => showJob(exchange, subject) };
@@ -90,7 +94,11 @@ export class HttpApi {
   async #health(response: ServerResponse): Promise<void> {
     const { vault, logger } = this.#wiring.host;
     try {
-      await probeKeys(vault);
+      // Anyone may ask, and a wrong key is derived again for each probe.
+      this.#probing ??= probeStore(vault).finally(() => {
+        this.#probing = undefined;
+      });
+      await this.#probing;
     } catch (error) {
       return sendError(response, forClient(error, logger), 503);
     }
@@ -100,6 +108,13 @@ export class HttpApi {
   #describe(response: ServerResponse): void {
     this.#document ??= JSON.stringify(openApiDocument(this.#wiring.host.operations.list()));
     sendText(response, 200, this.#document, { 'content-type': 'application/json' });
+  }
+
+  async #accounts({ key, url, response }: Exchange): Promise<void> {
+    queryOf(url, []);
+    const accounts = await this.#wiring.directory.ofKey(key);
+    const items = accounts.map(({ name, provider, address, status }) => ({ name, provider, address, status }));
+    await sendJson(response, 200, { items });
   }
 
   async #metrics({ gate, key, response }: Exchange): Promise<void> {
@@ -115,12 +130,4 @@ function segmentsOf({ pathname }: URL): string[] {
   } catch {
     throw invalid('The path is not percent-encoded UTF-8', 'Encode each segment, as encodeURIComponent does.');
   }
-}
-
-async function listAccounts({ host, key, url, response }: Exchange): Promise<void> {
-  queryOf(url, []);
-  const items = (await host.accounts.list())
-    .filter(({ name }) => mayUse(key, name))
-    .map(({ name, provider, address, status }) => ({ name, provider, address, status }));
-  await sendJson(response, 200, { items });
 }

@@ -15,15 +15,17 @@ export async function callOperation(exchange: Exchange, account: string, info: O
   const at = timeOf(queryOf(url, delivers ? ['at'] : []).at);
   // Other operations are safe to repeat as they are.
   const idempotencyKey = delivers ? idempotencyKeyOf(request.headersDistinct['idempotency-key']) : undefined;
-  const options = { remote: true, provider, signal };
+  const mailbox = await gate.mailboxOf(key, account);
+  const options = { remote: true, provider, mailbox, signal };
 
   await withJson(gate, key, request, async (input) => {
+    await gate.permitInput(key, { account, info, input }, options);
     if (info.kind === 'stream') {
       // Before the first event, a refusal can still have its own status.
       await host.operations.validate(account, name, input, options);
       return sendEvents(response, {
         open: (until) => host.operations.iterate(account, name, input, { ...options, signal: until }),
-        stillAllowed: () => gate.identify(bearerOf(request)),
+        stillAllowed: () => gate.identify(bearerOf(request)).then(() => host.operations.find(account, name, options)),
         explain: (error) => forClient(error, host.logger),
         signal: AbortSignal.any([signal, exchange.stop]),
       });
@@ -32,7 +34,7 @@ export async function callOperation(exchange: Exchange, account: string, info: O
       return sendJson(response, 200, await host.operations.call(account, name, input, options));
     }
     // The outbox goes by the account alone; this refuses a path that names another provider.
-    if ((await host.operations.find(account, name)).provider !== provider) {
+    if ((await host.operations.find(account, name, { mailbox })).provider !== provider) {
       await host.operations.validate(account, name, input, options);
     }
     const job = await queue.add(account, name, input, { key: idempotencyKey, at, remote: true });

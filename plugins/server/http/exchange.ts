@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { PluginHost } from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
-import type { ApiKey, Gate } from '../access/index.js';
+import type { Gate, StoredKey } from '../access/index.js';
 
 export type Queue = Pick<Outbox, 'add' | 'get' | 'list' | 'cancel' | 'retry'>;
 
@@ -13,7 +13,7 @@ export interface Exchange {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly url: URL;
-  readonly key: ApiKey;
+  readonly key: StoredKey;
   /** Aborts when the client goes. */
   readonly signal: AbortSignal;
   /** Aborts when the server begins to stop. */

@@ -10,6 +10,7 @@ const statuses = new Map([
   ['forbidden', 403],
   ['tls-required', 403],
   ['scope-missing', 403],
+  ['wrong-mailbox', 403],
   ['account-not-found', 404],
   ['not-found', 404],
   ['conflict', 409],

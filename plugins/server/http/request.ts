@@ -36,11 +36,11 @@ export function withJson<T>(
     }
     return use(typeof body === 'string' || Buffer.isBuffer(body) ? parse(request, Buffer.from(body)) : (body ?? {}));
   }
-  if (Number(request.headers['content-length']) > gate.limits.maxRequestBytes) throw gate.tooLarge();
+  if (Number(request.headers['content-length']) > gate.limits.maxRequestBytes) throw gate.bodies.tooLarge();
   if ((request.headers['content-encoding'] ?? 'identity') !== 'identity') {
     throw invalid('A compressed body is not read', 'Send it without Content-Encoding.');
   }
-  return gate.withBody(key, request, (bytes) => use(parse(request, bytes)));
+  return gate.bodies.read(key, request, (bytes) => use(parse(request, bytes)));
 }
 
 function parse(request: IncomingMessage, bytes: Buffer): unknown {

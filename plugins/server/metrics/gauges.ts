@@ -1,11 +1,15 @@
-import type { PluginHost } from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
+import type { AccountDirectory } from '../access/index.js';
 import type { Hosts } from '../hosts/index.js';
 import type { Gauge } from './metrics.js';
 
 /** What an operator would be alerted by. There are no `hosts` when only the handler is in use. */
-export async function gaugesOf({ accounts }: PluginHost, outbox: Outbox, hosts: Hosts | undefined): Promise<Gauge[]> {
-  const [jobs, all] = await Promise.all([outbox.counts(), accounts.list()]);
+export async function gaugesOf(
+  directory: AccountDirectory,
+  outbox: Outbox,
+  hosts: Hosts | undefined,
+): Promise<Gauge[]> {
+  const [jobs, accounts] = await Promise.all([outbox.counts(), directory.countByStatus()]);
   return [
     {
       name: 'posthorn_outbox_jobs',
@@ -15,10 +19,7 @@ export async function gaugesOf({ accounts }: PluginHost, outbox: Outbox, hosts: 
     {
       name: 'posthorn_accounts',
       help: 'Accounts, by status.',
-      samples: ['ready', 'login-required'].map((status) => [
-        { status },
-        all.filter((account) => account.status === status).length,
-      ]),
+      samples: Object.entries(accounts).map(([status, count]) => [{ status }, count]),
     },
     {
       name: 'posthorn_connections',

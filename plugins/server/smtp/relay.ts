@@ -1,7 +1,22 @@
-import { createHash } from 'node:crypto';
-import { type Operations, type PluginHost, PosthornError } from '../../../core/index.js';
+import { createHash, randomUUID } from 'node:crypto';
+import {
+  type DispatchOptions,
+  type OperationInfo,
+  type Operations,
+  type PluginHost,
+  PosthornError,
+} from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
-import { type ApiKey, type Gate, mayUse, onlyAccount } from '../access/index.js';
+import {
+  type AccountDirectory,
+  type Gate,
+  type MailboxId,
+  mayUse,
+  onlyAccount,
+  type StoredKey,
+} from '../access/index.js';
+import type { Host } from '../hosts/index.js';
+import { completeMessage, headerOf, isDeviceName, joinMessage, type Submitted, splitMessage } from './message.js';
 
 export interface Envelope {
   /** Empty for a notification, as in `MAIL FROM:<>`. */
@@ -9,16 +24,48 @@ export interface Envelope {
   readonly to: readonly string[];
 }
 
+/** Where the mail of one login goes. */
+export interface Route {
+  readonly key: StoredKey;
+  readonly account: string;
+  readonly info: OperationInfo;
+  readonly mailbox: MailboxId;
+  readonly bounceTo: string | undefined;
+}
+
+interface Submission {
+  readonly raw: Buffer;
+  /** As the client gave it. */
+  readonly envelope: Envelope;
+  /** What `checkSender` gave. */
+  readonly sender: string | undefined;
+}
+
+export interface RelayParts {
+  readonly host: PluginHost;
+  readonly gate: Gate;
+  readonly directory: AccountDirectory;
+  readonly outbox: Pick<Outbox, 'add'>;
+}
+
 const operation = 'send';
 
-const inputOf = (raw: Buffer | string, { from, to }: Envelope): object => ({
+export const inputOf = (raw: unknown, from: string | undefined, to: readonly string[]): object => ({
   raw,
   envelope: { ...(from && { from: { address: from } }), to: to.map((address) => ({ address })) },
 });
 
-export async function requireMailAccount(operations: Operations, account: string): Promise<void> {
-  const { properties = {} } = (await operations.find(account, operation)).input;
-  if ('raw' in properties && 'envelope' in properties) return;
+/** A message with which to try an address or an account, and which is never sent. */
+export const trial = { head: 'Subject: \r\n\r\n', to: ['nobody@example.com'] } as const;
+
+export async function findSend(
+  operations: Operations,
+  account: string,
+  options?: DispatchOptions,
+): Promise<OperationInfo> {
+  const info = await operations.find(account, operation, options);
+  const { properties = {} } = info.input;
+  if ('raw' in properties && 'envelope' in properties) return info;
   throw new PosthornError('unsupported', `The account "${account}" cannot send a whole mail message`, {
     hint: 'Relay through a mail account.',
   });
@@ -26,48 +73,72 @@ export async function requireMailAccount(operations: Operations, account: string
 
 /** Hands whole messages to the outbox, for any provider whose `send` takes `raw` and `envelope`. */
 export class Relay {
-  readonly #host: PluginHost;
-  readonly #gate: Gate;
-  readonly #outbox: Pick<Outbox, 'add'>;
+  readonly #parts: RelayParts;
 
-  constructor(host: PluginHost, gate: Gate, outbox: Pick<Outbox, 'add'>) {
-    this.#host = host;
-    this.#gate = gate;
-    this.#outbox = outbox;
+  constructor(parts: RelayParts) {
+    this.#parts = parts;
   }
 
   /** The host's account; else the one that the user name names, by name or address; else the key's only one. */
-  async chooseAccount(key: ApiKey, username: string, ofHost: string | undefined): Promise<string> {
-    const account = ofHost ?? (await this.#accountNamed(key, username));
-    this.#gate.permit(key, operation, account);
-    await requireMailAccount(this.#host.operations, account);
-    return account;
+  async chooseRoute(key: StoredKey, username: string, { account: ofHost, bounceTo }: Host): Promise<Route> {
+    const { host, gate } = this.#parts;
+    const account = ofHost ?? onlyAccount(key) ?? (await this.#accountNamed(key, username));
+    gate.permit(key, operation, account);
+    const mailbox = await gate.mailboxOf(key, account);
+    return { key, account, mailbox, bounceTo, info: await findSend(host.operations, account, { mailbox }) };
+  }
+
+  /** Refuses an account that cannot send, or a sender that the key may not name. Gives the sender, if it is an address. */
+  async checkSender(route: Route, from: string): Promise<string | undefined> {
+    const sender = isDeviceName(from) ? undefined : from;
+    const input = inputOf(trial.head, sender, trial.to);
+    try {
+      await this.#validate(route, input);
+    } catch (error) {
+      if (sender && error instanceof PosthornError && error.code === 'invalid-input')
+        return this.checkSender(route, '');
+      throw error;
+    }
+    await this.#permit(route, input);
+    return sender;
   }
 
   /** Refuses an address as soon as it is named, so that one bad recipient does not cost the others the message. */
-  async checkEnvelope(account: string, { from, to }: Envelope): Promise<void> {
-    const input = inputOf('Subject: \r\n\r\n', { from, to: to.length > 0 ? to : ['nobody@example.com'] });
-    await this.#host.operations.validate(account, operation, input, { remote: true });
+  checkRecipient(route: Route, address: string): Promise<void> {
+    return this.#validate(route, inputOf(trial.head, undefined, [address]));
   }
 
   /** Resolves to the job's id once the message is durable. */
-  async submit(account: string, raw: Buffer, envelope: Envelope): Promise<string> {
-    const input = inputOf(raw, envelope);
-    const identity = identityOf(account, raw, envelope);
+  async submit(route: Route, { raw, envelope, sender }: Submission): Promise<string> {
+    const { host, outbox } = this.#parts;
+    const { account } = route;
+    const given = splitMessage(raw);
+    const address = (await host.accounts.get(account))?.address;
+    const message = completeMessage(given, host.clock.now(), address);
+    const input = inputOf(joinMessage(message), sender, envelope.to);
+    await this.#permit(route, input);
+    const identity = `smtp:${isRecognizable(given) ? digestOf(account, raw, envelope) : randomUUID()}`;
     for (let key = identity; ; ) {
-      const job = await this.#outbox.add(account, operation, input, { key, remote: true });
-      if (key === undefined || (job.state !== 'failed' && job.state !== 'cancelled')) return job.id;
+      const job = await outbox.add(account, operation, input, { key, remote: true });
+      if (job.state !== 'failed' && job.state !== 'cancelled') return job.id;
       // That copy will never go out, so this one is no duplicate.
       key = `${identity}:${job.id}`;
     }
   }
 
-  async #accountNamed(key: ApiKey, username: string): Promise<string> {
-    const accounts = (await this.#host.accounts.list()).filter(({ name }) => mayUse(key, name));
-    const byAddress = accounts.filter(({ address }) => address?.toLowerCase() === username.toLowerCase());
-    const named = accounts.find(({ name }) => name === username) ?? (byAddress.length === 1 ? byAddress[0] : undefined);
-    const account = named?.name ?? onlyAccount(key);
-    if (account !== undefined) return account;
+  #validate({ account, mailbox }: Route, input: object): Promise<void> {
+    return this.#parts.host.operations.validate(account, operation, input, { remote: true, mailbox });
+  }
+
+  #permit({ key, account, info, mailbox }: Route, input: object): Promise<void> {
+    return this.#parts.gate.permitInput(key, { account, info, input }, { remote: true, mailbox });
+  }
+
+  async #accountNamed(key: StoredKey, username: string): Promise<string> {
+    const { host, directory } = this.#parts;
+    if (mayUse(key, username) && (await host.accounts.get(username))) return username;
+    const [account, another] = await directory.withAddress(key, username);
+    if (account !== undefined && another === undefined) return account;
     throw new PosthornError('forbidden', 'The user name is not that of one account of this key', {
       hint: 'Use the name of the account as the user name.',
     });
@@ -78,11 +149,11 @@ export class Relay {
  * A client that misses the 250 sends the same bytes again (RFC 1047). Without both Message-ID and Date, the same bytes
  * may well be a new message, such as a device's second alarm.
  */
-function identityOf(account: string, raw: Buffer, envelope: Envelope): string | undefined {
-  const head = raw.toString('latin1', 0, 1024 * 1024).split(/\n\r?\n/, 1)[0] ?? '';
-  if (!/^message-id:/im.test(head) || !/^date:/im.test(head)) return undefined;
-  return `smtp:${createHash('sha256')
+const isRecognizable = (message: Submitted): boolean =>
+  headerOf(message, 'message-id') !== undefined && headerOf(message, 'date') !== undefined;
+
+const digestOf = (account: string, raw: Buffer, envelope: Envelope): string =>
+  createHash('sha256')
     .update(JSON.stringify([account, envelope]))
     .update(raw)
-    .digest('hex')}`;
-}
+    .digest('hex');

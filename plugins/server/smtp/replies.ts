@@ -20,6 +20,8 @@ export function smtpReply(error: PosthornError, command: keyof typeof replyCodes
     .join(' ')
     .replaceAll('’', "'")
     .replace(/[^ -~]/g, '?');
-  const responseCode = error.code === 'too-large' ? 552 : error.code === 'tls-required' ? 538 : usual;
+  // The scopes sufficed for a small message at MAIL, so at DATA it is the size that needs more.
+  const tooLarge = error.code === 'too-large' || (error.code === 'scope-missing' && command === 'data');
+  const responseCode = tooLarge ? 552 : error.code === 'tls-required' ? 538 : usual;
   return Object.assign(new Error(text.trim().slice(0, maxLength)), { responseCode });
 }

@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import type { SMTPServer, SMTPServerDataStream, SMTPServerOptions, SMTPServerSession } from 'smtp-server';
 import { type Logger, PosthornError } from '../../../core/index.js';
-import { type ApiKey, forClient, type Gate } from '../access/index.js';
+import { forClient, type Gate } from '../access/index.js';
 import { type Connection, type Host, type Hosts, hostNamed } from '../hosts/index.js';
-import type { Relay } from './relay.js';
+import type { Relay, Route } from './relay.js';
 import { type replyCodes, smtpReply } from './replies.js';
 
 export interface Wiring {
@@ -17,8 +17,7 @@ export interface Wiring {
 
 interface Login {
   readonly secret: string | undefined;
-  readonly key: ApiKey;
-  readonly account: string;
+  readonly route: Route;
 }
 
 const maxFailedLogins = 3;
@@ -33,6 +32,8 @@ export class SmtpSession {
   #socket: Socket;
   #host: Host;
   #login: Login | undefined;
+  /** Of the message under way, as it will be sent. */
+  #sender: string | undefined;
   #failedLogins = 0;
   #stopping = false;
 
@@ -126,7 +127,7 @@ export class SmtpSession {
     try {
       gate.requirePrivate(this.#socket);
       const key = await gate.identify(secret);
-      this.#login = { secret, key, account: await relay.chooseAccount(key, username, this.#host.account) };
+      this.#login = { secret, route: await relay.chooseRoute(key, username, this.#host) };
       clearTimeout(this.#deadline);
       return { user: key.id };
     } catch (error) {
@@ -141,24 +142,24 @@ export class SmtpSession {
   }
 
   async #begin(from: string): Promise<void> {
-    const { secret, account } = this.#loggedIn;
+    const { secret, route } = this.#loggedIn;
     await this.#wiring.gate.admit(secret);
-    await this.#wiring.relay.checkEnvelope(account, { from, to: [] });
+    this.#sender = await this.#wiring.relay.checkSender(route, from);
   }
 
   async #checkRecipient(address: string): Promise<void> {
-    await this.#wiring.relay.checkEnvelope(this.#loggedIn.account, { from: '', to: [address] });
+    await this.#wiring.relay.checkRecipient(this.#loggedIn.route, address);
   }
 
   async #receive(stream: SMTPServerDataStream, { envelope }: SMTPServerSession): Promise<string> {
     const { gate, relay } = this.#wiring;
-    const { key, secret, account } = this.#loggedIn;
+    const { secret, route } = this.#loggedIn;
     const from = envelope.mailFrom ? envelope.mailFrom.address : '';
     const to = envelope.rcptTo.map(({ address }) => address);
     try {
-      return await gate.withBody(key, stream, async (raw) => {
+      return await gate.bodies.read(route.key, stream, async (raw) => {
         await gate.identify(secret);
-        return `Queued as ${await relay.submit(account, raw, { from, to })}`;
+        return `Queued as ${await relay.submit(route, { raw, envelope: { from, to }, sender: this.#sender })}`;
       });
     } finally {
       // SMTP can refuse a message only at its end, which may never come.

@@ -43,6 +43,7 @@ export const hostSchema = z.strictObject({
     .strictObject({ url: z.url({ protocol: /^https?$/ }), status: z.literal([301, 302, 307, 308]).default(301) })
     .optional(),
   account: z.string().min(1).optional(),
+  bounceTo: z.email({ pattern: z.regexes.html5Email }).optional(),
   order: z
     .strictObject({
       workDir: z.string({ error: 'a folder is needed to keep ordered certificates' }).min(1),

@@ -97,6 +97,7 @@ export const hostKeys: IniKeys = {
   ],
   CertProduct: ['order.product', text],
   Account: ['account', text],
+  BounceTo: ['bounceTo', text],
 };
 
 export const serverKeys: IniKeys = {

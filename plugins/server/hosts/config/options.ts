@@ -64,6 +64,8 @@ export interface HostOptions {
   redirect?: { url: string; status?: 301 | 302 | 307 | 308 | undefined } | undefined;
   /** SMTP: the account that mail is relayed through. Default: the one that the client's user name or key names. */
   account?: string | undefined;
+  /** SMTP: the address that is told of a message that failed after it was accepted. Default: the message's sender. */
+  bounceTo?: string | undefined;
   /** Orders the certificate when it is missing or near its end, if the server has `autoOrder`. */
   order?: OrderOptions | undefined;
 }

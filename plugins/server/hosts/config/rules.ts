@@ -53,6 +53,7 @@ function* unusedOptions(host: Host, label: Label): Generator<Finding> {
     wellKnownPath: host.protocol !== 'http' && host.order?.challenge !== 'http-01' && 'the host is not HTTP',
     redirect: (host.protocol !== 'http' || host.port === undefined) && 'the host has no plain HTTP port',
     account: host.protocol !== 'smtp' && 'the host is not SMTP',
+    bounceTo: host.protocol !== 'smtp' && 'the host is not SMTP',
     cert: !usesTls && 'the host has no TLS port',
   };
   const given = new Map(Object.entries(host));
