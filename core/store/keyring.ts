@@ -85,6 +85,8 @@ export class Keyring {
       const keys = await unwrap(stored, secret);
       if (keys) return { stored, keys, secret };
     }
+    // A rotation elsewhere may have ended between our reading of the keyring and of the key file.
+    if (file && (await this.#store.get(KEYRING_COLLECTION, ID)) !== stored) return this.#load();
     const source = file ? `The key in ${file}` : this.#store.key().secret ? 'The key given' : 'POSTHORN_KEY';
     throw new PosthornError('key-wrong', `${source} is not the key of this store`, {
       hint: 'Use the key that the store was made with or last rotated to. Nothing was changed.',

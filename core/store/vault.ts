@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { amend, toPosthornError } from '../errors/amend.js';
 import type { Json } from '../errors/posthorn-error.js';
 import { decrypt, encrypt } from './cipher.js';
@@ -31,6 +32,7 @@ export interface Vault {
 const FORMAT = 1;
 const HEADER_BYTES = 3;
 const RECENT_RECORDS = 256;
+const RECORDS_PER_TURN = 200;
 
 function frozen<T>(value: T): T {
   if (typeof value === 'object' && value !== null) Object.values(value).forEach(frozen);
@@ -94,7 +96,10 @@ export class StoreVault implements Vault {
   }
 
   async *entries(collection: string): AsyncIterable<{ id: string; value: unknown }> {
+    let count = 0;
     for await (const { id, value } of this.#store.entries(collection)) {
+      // A store that answers at once would otherwise hold the event loop until the last record is decrypted.
+      if (++count % RECORDS_PER_TURN === 0) await setImmediate();
       yield { id, value: await this.#read(collection, id, value) };
     }
   }

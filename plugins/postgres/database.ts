@@ -1,39 +1,29 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type pg from 'pg';
-import { z } from 'zod';
-import { checkFormat } from '../outbox/queue/queue.js';
 import { failure, isPassing, loadPeer } from './failures.js';
+import { type Installation, inspect, install } from './install.js';
+import { type Sql, statementsOn } from './statements.js';
 
-/** Runs one statement and gives its rows. `posthorn.` in it stands for the configured schema. */
-export type Sql = (text: string, values?: readonly unknown[]) => Promise<unknown[]>;
+export type { Sql };
 
-/** Tables that are made together, on first use. */
-export interface Tables {
-  name: string;
-  format: number;
+/** Tables that are made or migrated together, on first use. */
+export interface Tables extends Omit<Installation, 'create'> {
   create(sql: Sql, database: Database): Promise<unknown>;
 }
 
 const CONNECTIONS = 10;
 const CONNECT_MS = 10_000;
 const QUERY_MS = 60_000;
+// The longest that a timer can run, since a migration builds indexes over every job.
+const MIGRATION_MS = 2 ** 31 - 1;
 // Long enough for a restart, which must not cost a rotated token or a delivery's outcome.
 const OUTAGE_MS = 15_000;
 const BIGINT = 20;
-
-// An intent that a crash takes back would let its job be sent again, and the queue's locking counts on each statement
-// seeing what was committed before it. So a server's weaker or stricter defaults are overruled.
-const SESSION = `SET default_transaction_isolation = 'read committed';
-  SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`;
-
-const presence = z.tuple([z.object({ schema: z.boolean(), formats: z.boolean() })]);
-const formatRows = z.array(z.object({ format: z.number() }));
 
 /** A pool of connections to one schema. It opens on first use, and again after `close`. */
 export class Database {
   readonly schema: string;
   readonly #connectionString: string;
-  readonly #setUp = new WeakSet<pg.PoolClient>();
   readonly #checked = new Map<Tables, Promise<void>>();
   readonly #working = new Set<Promise<unknown>>();
   #pool: Promise<pg.Pool> | undefined;
@@ -46,7 +36,7 @@ export class Database {
 
   /** Runs `work`, and runs it again if the connection is lost meanwhile, so it must be safe to repeat. */
   async use<T>(tables: Tables, work: (sql: Sql, repeated: boolean) => Promise<T>): Promise<T> {
-    const working = this.#ensure(tables).then(() => this.#persist(work));
+    const working = this.#ensure(tables).then(() => this.#withReconnect(work));
     this.#working.add(working);
     return working.finally(() => this.#working.delete(working));
   }
@@ -85,10 +75,10 @@ export class Database {
     );
   }
 
-  async #persist<T>(work: (sql: Sql, repeated: boolean) => Promise<T>): Promise<T> {
+  async #withReconnect<T>(work: (sql: Sql, repeated: boolean) => Promise<T>, timeoutMs = QUERY_MS): Promise<T> {
     for (let failingSince: number | undefined; ; await delay(50 + Math.random() * 200)) {
       try {
-        return await this.#connected((sql) => work(sql, failingSince !== undefined));
+        return await this.#connected((sql) => work(sql, failingSince !== undefined), timeoutMs);
       } catch (error) {
         failingSince ??= performance.now();
         // A server that was never reached is more likely misnamed than restarting.
@@ -97,16 +87,12 @@ export class Database {
     }
   }
 
-  async #connected<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
+  async #connected<T>(work: (sql: Sql) => Promise<T>, timeoutMs: number): Promise<T> {
     this.#pool ??= this.newPool(CONNECTIONS);
     const client = await (await this.#pool).connect();
     this.#reached = true;
     try {
-      if (!this.#setUp.has(client)) await client.query(SESSION);
-      this.#setUp.add(client);
-      const result = await work(async (text, values = []) => {
-        return (await client.query(text.replaceAll('posthorn.', `"${this.schema}".`), [...values])).rows;
-      });
+      const result = await work(await statementsOn(client, this.schema, timeoutMs));
       client.release();
       return result;
     } catch (error) {
@@ -119,7 +105,7 @@ export class Database {
   #ensure(tables: Tables): Promise<void> {
     const checking =
       this.#checked.get(tables) ??
-      this.#persist((sql) => this.#install(sql, tables)).catch((error: unknown) => {
+      this.#install(tables).catch((error: unknown) => {
         this.#checked.delete(tables);
         throw error;
       });
@@ -127,32 +113,10 @@ export class Database {
     return checking;
   }
 
-  async #install(sql: Sql, tables: Tables): Promise<void> {
-    if ((await this.#inspect(sql, tables)).tables) return;
-    // A lock of the session, not of the transaction, whose view of the catalogue could be from before the wait.
-    await sql("SELECT pg_advisory_lock(hashtext('posthorn install'))");
-    await sql('BEGIN');
-    const found = await this.#inspect(sql, tables);
-    // IF NOT EXISTS would still ask for the right to create schemas.
-    if (!found.schema) await sql(`CREATE SCHEMA "${this.schema}"`);
-    if (!found.formats) await sql('CREATE TABLE posthorn.store_formats (name text PRIMARY KEY, format int NOT NULL)');
-    if (!found.tables) {
-      await tables.create(sql, this);
-      await sql('INSERT INTO posthorn.store_formats VALUES ($1, $2)', [tables.name, tables.format]);
-    }
-    await sql("COMMIT; SELECT pg_advisory_unlock(hashtext('posthorn install'))");
-  }
-
-  async #inspect(sql: Sql, { name, format }: Tables): Promise<Record<'schema' | 'formats' | 'tables', boolean>> {
-    const [found] = presence.parse(
-      await sql(
-        "SELECT to_regnamespace($1) IS NOT NULL AS schema, to_regclass('posthorn.store_formats') IS NOT NULL AS formats",
-        [`"${this.schema}"`],
-      ),
-    );
-    const text = 'SELECT format FROM posthorn.store_formats WHERE name = $1';
-    const [stored] = found.formats ? formatRows.parse(await sql(text, [name])) : [];
-    if (stored) checkFormat(`The ${name} in the schema ${this.schema}`, stored.format, format);
-    return { ...found, tables: stored !== undefined };
+  async #install(tables: Tables): Promise<void> {
+    const { format } = await this.#withReconnect((sql) => inspect(sql, this.schema, tables));
+    if (format === tables.format) return;
+    const installation = { ...tables, create: (sql: Sql) => tables.create(sql, this) };
+    await this.#withReconnect((sql) => install(sql, this.schema, installation), MIGRATION_MS);
   }
 }

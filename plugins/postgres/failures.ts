@@ -19,9 +19,13 @@ export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise
   }
 }
 
+// pgbouncer gives each of its own errors the state 08P01, so only the text tells this one.
+const isStatementPooling = (error: unknown): boolean =>
+  error instanceof Error && error.message.includes('statement pooling mode');
+
 /** Whether it may pass within seconds: a lost connection, a restart, a deadlock or a lack of connections. */
 export function isPassing(error: unknown): boolean {
-  if (error instanceof PosthornError) return false;
+  if (error instanceof PosthornError || isStatementPooling(error)) return false;
   const state = sqlState(error);
   return state === undefined || /^(08|40|57P|53300)/.test(state);
 }
@@ -36,6 +40,15 @@ const HINTS: readonly (readonly [state: RegExp, hint: string])[] = [
 /** It keeps no cause, since the driver's errors can hold the connection's settings. */
 export function failure(error: unknown): PosthornError {
   if (error instanceof PosthornError) return error;
+  if (isStatementPooling(error)) {
+    return new PosthornError(
+      'store-failed',
+      'PostgreSQL is behind a pooler in statement mode, which has no transactions',
+      {
+        hint: 'Set its pool_mode to transaction or session, or connect directly.',
+      },
+    );
+  }
   const state = sqlState(error);
   const reason = (error instanceof Error && error.message) || codeOf(error) || 'the connection failed';
   return new PosthornError('store-failed', `PostgreSQL cannot be used: ${reason}`, {

@@ -3,6 +3,7 @@ import type pg from 'pg';
 import type { Logger } from '../../core/index.js';
 import type { Database, Sql } from './database.js';
 import { failure, loadPeer } from './failures.js';
+import { sharesSessions } from './statements.js';
 
 // An account's next turn is a graphile-worker job, written in the transaction that sets its time. The deliveries are
 // not, because that engine holds a dead worker's jobs for four hours, while the end of our lease is just another turn.
@@ -26,6 +27,8 @@ async function open(
     schema: 'graphile_worker',
     concurrentJobs: 1,
     pollInterval: POLL_MS,
+    // They belong to a session, which a pooler in transaction mode does not keep for us.
+    preparedStatements: false,
     // Unless they are batched, these writes end the process with an unhandled rejection when the server restarts.
     completeJobBatchDelay: 0,
     failJobBatchDelay: 0,
@@ -52,6 +55,11 @@ export async function installEngine(database: Database): Promise<void> {
 /** Calls `wake` for each turn that this process is given, until the function that it gives is called. */
 export async function watchTurns(database: Database, logger: Logger, wake: () => void): Promise<() => Promise<void>> {
   const { engine, pgPool, options } = await open(database, logger);
+  // A LISTEN would stay on a session that serves other programs, and tell us nothing. The outbox then only polls.
+  if (await sharesSessions(pgPool).catch(() => false)) {
+    await pgPool.end();
+    return async () => {};
+  }
   const workers = engine.runTaskList(options, { [taskName(database.schema)]: wake }, pgPool);
   // It has logged why it ended, and the outbox goes on by polling.
   const ended = workers.promise.catch(() => {});

@@ -110,7 +110,9 @@ test('a crash of the server loses no job, and no outcome of a delivery that ends
 
 test('a write whose reply is lost happens once, and is reported as done', async () => {
   const proxy = await lossyProxy();
-  const { box, service, open } = await rig(on(newSchema(), proxy.address));
+  // With these defaults a statement commits by itself, so the reply that is cut follows the commit.
+  const options = encodeURIComponent('-c synchronous_commit=on -c default_transaction_isolation=read\\ committed');
+  const { box, service, open } = await rig(on(newSchema(), `${proxy.address}?options=${options}`));
   proxy.cutAfter = 'WITH job AS';
   await box.add('a', 'shout', { text: 'hi' });
   expect(proxy.cutAfter).toBe('');
