@@ -121,6 +121,7 @@ export const scriptedImap = (special) =>
       CAPABILITY: '* CAPABILITY IMAP4rev1',
       LIST: '* LIST () "/" INBOX',
       EXAMINE: '* 1 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
+      SELECT: '* 1 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
       UID: '* SEARCH 7',
     };
     const own = special(command, socket, tag);

@@ -1,9 +1,10 @@
 import { z } from 'zod';
+import { type ImapQuirks, imapQuirksShape } from './imap-quirks.js';
 
 export const mechanisms = ['PLAIN', 'LOGIN', 'XOAUTH2', 'OAUTHBEARER'] as const;
 
 /** Ways in which mail servers differ. */
-export interface MailserverQuirks {
+export interface MailserverQuirks extends ImapQuirks {
   /** The SASL mechanisms on offer. Default: all four. */
   mechanisms: readonly (typeof mechanisms)[number][];
   /** Whether SMTP files a copy in Sent after a password login. It always does after a vendor's token. Default: false. */
@@ -25,6 +26,7 @@ export interface MailserverQuirks {
 }
 
 export const quirksSchema: z.ZodType<MailserverQuirks> = z.strictObject({
+  ...imapQuirksShape,
   mechanisms: z
     .array(z.enum(mechanisms))
     .min(1)
