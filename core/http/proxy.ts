@@ -1,9 +1,10 @@
 import http from 'node:http';
 import https from 'node:https';
-import { isIP } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { unescape as percentDecoded } from 'node:querystring';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
+import { domainToASCII } from 'node:url';
 import { PosthornError } from '../errors/posthorn-error.js';
 
 export interface ProxySettings {
@@ -40,6 +41,67 @@ export interface Tunnel {
   opening?: http.ClientRequest;
 }
 
+/** Where a tunnel leads, and how it is opened. */
+export interface TunnelOptions {
+  host: string;
+  port: number;
+  /** How long the proxy may stay silent. */
+  timeoutMs: number;
+  /** What an `https` proxy's certificate is checked against, if not the system's. */
+  secureContext?: tls.SecureContext | undefined;
+  /** Gives up a tunnel that is not open yet. */
+  signal?: AbortSignal | undefined;
+}
+
+/**
+ * Opens a connection for any protocol through an HTTP proxy's CONNECT, with the login in the proxy's URL. A refusal is
+ * a `proxy` error; any other failure is the socket's own.
+ */
+export const openTunnel = (proxy: URL, options: TunnelOptions): Promise<Socket> =>
+  new Promise((resolve, reject) => void requestTunnel(proxy, options, resolve, reject));
+
+function requestTunnel(
+  { protocol, hostname, port: proxyPort, username, password }: URL,
+  { host, port, timeoutMs, secureContext, signal }: TunnelOptions,
+  opened: (socket: Socket) => void,
+  fail: (error: Error) => void,
+): http.ClientRequest {
+  const authority = `${isIP(host) === 6 ? `[${host}]` : domainToASCII(host) || host}:${port}`;
+  const login = Buffer.from(`${percentDecoded(username)}:${percentDecoded(password)}`).toString('base64');
+  const options: https.RequestOptions & tls.ConnectionOptions = {
+    method: 'CONNECT',
+    host: withoutBrackets(hostname),
+    port: Number(proxyPort) || (protocol === 'https:' ? 443 : 80),
+    path: authority,
+    headers: { host: authority, ...((username || password) && { 'proxy-authorization': `Basic ${login}` }) },
+    agent: false,
+    secureContext,
+    rejectUnauthorized: true,
+    servername: isIP(withoutBrackets(hostname)) ? '' : hostname,
+    timeout: timeoutMs,
+    signal,
+  };
+  const connect = (protocol === 'https:' ? https : http).request(options);
+  connect.on('timeout', () => connect.destroy(new Error('the proxy did not answer')));
+  connect.on('error', fail);
+  connect.on('connect', ({ statusCode = 0 }, socket, head) => {
+    socket.setTimeout(0);
+    if (statusCode >= 200 && statusCode < 300) {
+      // A server that speaks first may have done so in the packet of the proxy's reply.
+      if (head.length > 0) socket.unshift(head);
+      return opened(socket);
+    }
+    socket.destroy();
+    fail(
+      new PosthornError('proxy', `The proxy answered ${statusCode} when asked for ${authority}`, {
+        hint: 'Check the address and password in HTTPS_PROXY, or add the host to NO_PROXY.',
+        retryable: statusCode >= 500,
+      }),
+    );
+  });
+  return connect.end();
+}
+
 /** Reaches servers through a CONNECT tunnel (RFC 9110 §9.3.6), so the proxy sees no token. */
 export class TunnelAgent extends https.Agent {
   readonly #proxy: URL;
@@ -56,44 +118,19 @@ export class TunnelAgent extends https.Agent {
   ): null {
     const { tunnel } = options;
     const host = options.host ?? '';
-    const authority = `${isIP(host) === 6 ? `[${host}]` : host}:${options.port}`;
-    const { protocol, hostname, port, username, password } = this.#proxy;
-    const login = Buffer.from(`${percentDecoded(username)}:${percentDecoded(password)}`).toString('base64');
-    const connect = (protocol === 'https:' ? https : http).request({
-      method: 'CONNECT',
-      host: withoutBrackets(hostname),
-      port,
-      path: authority,
-      headers: { host: authority, ...(username && { 'proxy-authorization': `Basic ${login}` }) },
-      agent: false,
-      ...{ secureContext: this.options.secureContext },
-      servername: isIP(withoutBrackets(hostname)) ? '' : hostname,
-      timeout: tunnel.timeoutMs,
-    });
-    const fail = (error: Error): void => {
-      if (done) Reflect.apply(done, undefined, [error]);
-    };
+    const target = { host, port: Number(options.port), timeoutMs: tunnel.timeoutMs };
+    const connect = requestTunnel(
+      this.#proxy,
+      { ...target, secureContext: this.options.secureContext },
+      (socket) => {
+        const secured = tls.connect({ ...this.options, socket, host, servername: isIP(host) ? undefined : host });
+        done?.(null, secured.setTimeout(tunnel.timeoutMs));
+      },
+      (error) => done && Reflect.apply(done, undefined, [error]),
+    );
     tunnel.opening = connect;
     this.#connecting.add(connect);
     connect.on('close', () => this.#connecting.delete(connect));
-    connect.on('timeout', () => connect.destroy(new Error('the proxy did not answer')));
-    connect.on('error', fail);
-    connect.on('connect', ({ statusCode = 0 }, socket) => {
-      socket.setTimeout(0);
-      if (statusCode === 200) {
-        const secured = tls.connect({ ...this.options, socket, host, servername: isIP(host) ? undefined : host });
-        done?.(null, secured.setTimeout(tunnel.timeoutMs));
-        return;
-      }
-      socket.destroy();
-      fail(
-        new PosthornError('proxy', `The proxy answered ${statusCode} when asked for ${authority}`, {
-          hint: 'Check the address and password in HTTPS_PROXY, or add the host to NO_PROXY.',
-          retryable: statusCode >= 500,
-        }),
-      );
-    });
-    connect.end();
     return null;
   }
 

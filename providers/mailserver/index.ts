@@ -110,6 +110,7 @@ export function mailserver(
     settings: settingsSchema,
     operations: mailOperations(backend),
     checkAccount,
+    mailbox: (account) => ({ login: settingsOf(account).user }),
     oauth(account): OAuthSetup | undefined {
       const { preset } = settingsOf(account);
       if (preset === undefined) return undefined;

@@ -6,13 +6,13 @@ import {
   PosthornError,
   type ProviderOptions,
 } from '../../core/index.js';
-import { type MailServers, serversSchema } from './backend.js';
+import { type MailServer, type MailServers, type ServerChanges, serverChangesSchema } from './link/servers.js';
 
 const level = z.enum(['send', 'read', 'manage', 'full']);
 export type Access = z.infer<typeof level>;
 
 /** The account options of a vendor that has both a REST API and mail servers. */
-export const vendorSettings = serversSchema.extend({
+export const vendorSettings = serverChangesSchema.extend({
   access: z
     .union([level, z.array(level).min(1).readonly()])
     .optional()
@@ -32,7 +32,16 @@ export const accessOf = ({ access = ['send', 'read'] }: Settings): Access[] => [
 export function chooseServers(settings: Settings, usual: MailServers, endpoints: OAuthEndpoints): MailServers {
   const fallback = Object.values(endpoints).some(Boolean) ? {} : usual;
   const reader = settings.transport === 'pop3' ? 'pop3' : 'imap';
-  return { smtp: settings.smtp ?? fallback.smtp, [reader]: settings[reader] ?? fallback[reader], savesSent: true };
+  return {
+    smtp: changed(fallback.smtp, settings.smtp),
+    [reader]: changed(fallback[reader], settings[reader]),
+    savesSent: true,
+  };
+}
+
+function changed(usual: MailServer | undefined, changes: ServerChanges = {}): MailServer | undefined {
+  const { host = usual?.host, port = usual?.port, security = usual?.security } = changes;
+  return host && port && security ? { ...changes, host, port, security } : undefined;
 }
 
 /** What the `pacing` option means for the REST API, and for the number of connections to the mail servers. */

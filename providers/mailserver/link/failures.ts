@@ -63,6 +63,19 @@ export function connectionLost(endpoint: Endpoint, cause?: Error, code = codeOf(
   });
 }
 
+/** Names the proxy by its host alone, since its URL may hold a password. */
+export function proxyFailure(endpoint: Endpoint, cause: Error): PosthornError {
+  const through = `the proxy ${URL.parse(endpoint.proxy ?? '')?.host}`;
+  return new PosthornError(
+    'proxy',
+    `No connection to the ${titleOf(endpoint)} through ${through}: ${quoted(cause.message)}`,
+    {
+      hint: `Check the address and password in ${endpoint.protocol}.proxy, and that the proxy allows CONNECT to port ${endpoint.port}.`,
+      retryable: cause instanceof PosthornError ? cause.retryable : !TLS_CODE.test(codeOf(cause)),
+    },
+  );
+}
+
 const codeOf = (error: Error | undefined): string => (error && 'code' in error ? String(error.code) : '');
 
 export const attachmentNotFound = (id: string): PosthornError =>

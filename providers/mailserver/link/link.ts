@@ -1,7 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectTls } from 'node:tls';
-import { abortError, type PosthornError } from '../../../core/index.js';
-import { connectionLost, timedOut, tooMuch } from './failures.js';
+import { type ConnectionOptions, connect as connectTls, createSecureContext } from 'node:tls';
+import { abortError, openTunnel, type PosthornError } from '../../../core/index.js';
+import { connectionLost, proxyFailure, timedOut, tooMuch } from './failures.js';
 import type { Endpoint } from './servers.js';
 
 const CONNECT_MS = 30_000;
@@ -39,8 +39,42 @@ export class Link {
     return this.#sockets[0]?.bytesRead ?? 0;
   }
 
+  /** Opens the way through the endpoint's proxy, if it has one. It comes before `connect`. */
+  async tunnel(): Promise<void> {
+    const { proxy, host, port, ca, timeoutMs } = this.endpoint;
+    if (!proxy) return;
+    const opening = new AbortController();
+    const options = {
+      host,
+      port,
+      timeoutMs: Math.min(CONNECT_MS, timeoutMs),
+      secureContext: ca ? createSecureContext({ ca }) : undefined,
+      signal: opening.signal,
+    };
+    await this.wait<void>((resolve, reject) => {
+      openTunnel(new URL(proxy), options).then(
+        (socket) => {
+          this.#watch(socket);
+          if (this.#failure) socket.destroy();
+          resolve();
+        },
+        (error: Error) => reject(proxyFailure(this.endpoint, error)),
+      );
+    }).catch((error: unknown) => {
+      opening.abort();
+      throw error;
+    });
+  }
+
   connect(onReady: () => void): Socket {
-    const { host, port, security } = this.endpoint;
+    const { host, port, security, proxy } = this.endpoint;
+    const [tunnel] = this.#sockets;
+    if (tunnel) {
+      if (security === 'tls') return this.upgrade(onReady);
+      process.nextTick(onReady);
+      return tunnel;
+    }
+    if (proxy) throw new Error('A connection must not bypass its proxy');
     return security === 'tls'
       ? this.#adopt(connectTls({ ...this.tlsOptions, port }), 'secureConnect', onReady)
       : this.#adopt(connect({ host, port }), 'connect', onReady);
@@ -95,19 +129,21 @@ export class Link {
   #adopt(socket: Socket, ready: string, onReady: () => void): Socket {
     const { endpoint } = this;
     const timer = setTimeout(() => this.end(timedOut(endpoint)), Math.min(CONNECT_MS, endpoint.timeoutMs)).unref();
-    // A turn later, so that a reply which came with the close is read first.
-    const lost = (error?: Error): void => void setImmediate(() => this.end(connectionLost(endpoint, error)));
-    this.#sockets.push(socket);
-    return socket
-      .setNoDelay()
-      .on('error', lost)
-      .once('close', () => {
-        clearTimeout(timer);
-        lost();
-      })
+    return this.#watch(socket)
+      .once('close', () => clearTimeout(timer))
       .once(ready, () => {
         clearTimeout(timer);
         onReady();
       });
+  }
+
+  #watch(socket: Socket): Socket {
+    // A turn later, so that a reply which came with the close is read first.
+    const lost = (error?: Error): void => void setImmediate(() => this.end(connectionLost(this.endpoint, error)));
+    this.#sockets.push(socket);
+    return socket
+      .setNoDelay()
+      .on('error', lost)
+      .once('close', () => lost());
   }
 }

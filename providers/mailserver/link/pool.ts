@@ -60,8 +60,8 @@ export class Pool {
     signal: AbortSignal,
   ): Promise<Lease<S>> {
     const { endpoint } = demand;
-    const { host, port, security, user, ca } = endpoint;
-    const key = [account, endpoint.protocol, host, port, security, user, ca].join('\n');
+    const { host, port, security, user, ca, proxy, name } = endpoint;
+    const key = [account, endpoint.protocol, host, port, security, user, ca, proxy, name].join('\n');
     const secret = Object.values(credential).join('\n');
     let counted = false;
     const stepAside = (): void => {
@@ -129,7 +129,10 @@ export class Pool {
     for (const [leaving, from] of [...this.#leaving]) if (from === key) await leaving;
     const session = new type(endpoint);
     await session.link
-      .during(signal, () => session.login(credential))
+      .during(signal, async () => {
+        await session.link.tunnel();
+        await session.login(credential);
+      })
       .catch((error: unknown) => {
         session.link.end();
         throw error;

@@ -1,4 +1,6 @@
 import { isIP } from 'node:net';
+import { hostname } from 'node:os';
+import { domainToASCII } from 'node:url';
 import { z } from 'zod';
 import { type Account, isLoopback, PosthornError } from '../../../core/index.js';
 
@@ -12,6 +14,10 @@ export interface MailServer {
   security: 'tls' | 'starttls' | 'none';
   /** Certificates in PEM to trust in place of the system's. */
   ca?: string | undefined;
+  /** The HTTP proxy to connect through, as `http://user:password@host:port` or with `https`. */
+  proxy?: string | undefined;
+  /** For SMTP: the name to give in EHLO. By default the machine's if it is a full one, else the address's domain. */
+  name?: string | undefined;
 }
 
 /** An account's servers and their habits. Mail is read through `imap` if there is one, else through `pop3`. */
@@ -38,29 +44,85 @@ export interface Endpoint extends MailServer {
   timeoutMs: number;
 }
 
-const server = z
-  .strictObject({
-    host: z
-      .string()
-      .trim()
-      .refine(
-        (host) => isIP(host) !== 0 || /^[\p{L}\p{M}\p{N}_.-]{1,253}$/u.test(host),
-        'must be a host name or an IP address, with no scheme or port',
-      ),
-    port: z.int().min(1).max(65_535),
-    security: z.enum(['tls', 'starttls', 'none']),
-    ca: z.string().includes('-----BEGIN CERTIFICATE-----', 'must be the text of a certificate in PEM').optional(),
-  })
-  .refine(({ host, security }) => security !== 'none' || isLoopback(host), {
-    path: ['security'],
-    error: 'none is accepted for loopback addresses only; use tls or starttls',
-  });
+const HOST_NAME = /^[a-z\d](?:[a-z\d-]*[a-z\d])?(?:\.[a-z\d](?:[a-z\d-]*[a-z\d])?)*$/i;
+
+// With "/", "?" or "#" in it, a password would be read as a path, and shown.
+const isProxyUrl = (text: string): boolean => /^https?:\/\/[^/?#\\\s]+\/?$/i.test(text) && URL.canParse(text);
+
+const proxy = z
+  .string()
+  .trim()
+  .refine(isProxyUrl, 'must be http://host:port or https://host:port, with any user:password@ percent-encoded')
+  .refine((text) => URL.parse(text)?.password !== '***', 'has *** in place of its password, as an account is shown');
+
+const name = z
+  .string()
+  .trim()
+  .max(255)
+  .refine(
+    (text) => HOST_NAME.test(text) || isIP(/^\[(?:IPv6:)?(.+)\]$/i.exec(text)?.[1] ?? '') !== 0,
+    'must be a host name in ASCII, or an IP address in square brackets',
+  );
+
+const place = z.strictObject({
+  host: z
+    .string()
+    .trim()
+    .refine(
+      (host) => isIP(host) !== 0 || /^[\p{L}\p{M}\p{N}_.-]{1,253}$/u.test(host),
+      'must be a host name or an IP address, with no scheme or port',
+    ),
+  port: z.int().min(1).max(65_535),
+  security: z.enum(['tls', 'starttls', 'none']),
+});
+
+const options = {
+  ca: z.string().includes('-----BEGIN CERTIFICATE-----', 'must be the text of a certificate in PEM').optional(),
+  proxy: proxy.optional(),
+};
+
+/** What is given of a server whose usual place is known. */
+export type ServerChanges = { [Key in keyof MailServer]?: MailServer[Key] | undefined };
+
+function checkServer({ host, port, security, proxy }: ServerChanges, context: z.RefinementCtx): void {
+  const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+  const missing = Object.entries({ host, port, security }).filter(([, value]) => value === undefined);
+  if (missing.length < 3) for (const [key] of missing) refuse(key, 'host, port and security go together');
+  if (security !== 'none') return;
+  if (!isLoopback(host ?? '')) refuse('security', 'none is accepted for loopback addresses only; use tls or starttls');
+  else if (proxy && !isLoopback(URL.parse(proxy)?.hostname ?? ''))
+    refuse('security', 'none is accepted only with a proxy on loopback; use tls or starttls');
+}
+
+const ROLES = {
+  smtp: { description: 'The server that sends' },
+  imap: { description: 'The server that holds the mailbox' },
+  pop3: { description: 'The server to read from where there is no IMAP' },
+};
+
+const reading = place.extend(options);
+const sending = reading.extend({ name: name.optional() });
 
 export const serversSchema = z.strictObject({
-  smtp: server.optional().meta({ description: 'The server that sends' }),
-  imap: server.optional().meta({ description: 'The server that holds the mailbox' }),
-  pop3: server.optional().meta({ description: 'The server to read from where there is no IMAP' }),
+  smtp: sending.superRefine(checkServer).optional().meta(ROLES.smtp),
+  imap: reading.superRefine(checkServer).optional().meta(ROLES.imap),
+  pop3: reading.superRefine(checkServer).optional().meta(ROLES.pop3),
 });
+
+/** For a vendor's account, which may give a `proxy`, say, and keep the vendor's host. */
+export const serverChangesSchema = z.strictObject({
+  smtp: sending.partial().superRefine(checkServer).optional().meta(ROLES.smtp),
+  imap: reading.partial().superRefine(checkServer).optional().meta(ROLES.imap),
+  pop3: reading.partial().superRefine(checkServer).optional().meta(ROLES.pop3),
+});
+
+/** Relays refuse `localhost` and `[127.0.0.1]`, and a container's name is no domain (RFC 5321 §4.1.4). */
+export function defaultEhloName(machine: string, address: string | undefined): string | undefined {
+  const domain = domainToASCII(/@([^@]+)$/.exec(address ?? '')?.[1] ?? '');
+  const isFull = (name: string): boolean =>
+    HOST_NAME.test(name) && name.includes('.') && !isIP(name) && !/^localhost\.|\.local(?:domain|host)?$/i.test(name);
+  return [machine, domain].find(isFull);
+}
 
 /** The user's own address, where a user acts as another mailbox. */
 export const delegateOf = ({ mailbox }: MailServers, { grant, address }: Account): string | undefined =>
@@ -81,8 +143,9 @@ export function endpointOf(servers: MailServers, protocol: Protocol, account: Ac
       hint: 'Sign in or add it again, with address.',
     });
   }
+  const name = protocol === 'smtp' ? (found.name ?? defaultEhloName(hostname(), account.address ?? user)) : undefined;
   // A POP3 session locks the mailbox.
-  return { ...found, protocol, user, connections: protocol === 'pop3' ? 1 : connections, timeoutMs };
+  return { ...found, name, protocol, user, connections: protocol === 'pop3' ? 1 : connections, timeoutMs };
 }
 
 export const titleOf = ({ protocol, host, port }: Endpoint): string =>

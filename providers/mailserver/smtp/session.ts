@@ -42,16 +42,24 @@ export class SmtpSession implements Session {
 
   async login(credential: Credential): Promise<void> {
     const { link } = this;
-    const { host, port, security, timeoutMs, user } = link.endpoint;
+    const { host, port, security, timeoutMs, user, name } = link.endpoint;
     const { default: Connection } = await import('nodemailer/lib/smtp-connection');
     const socket = await link.wait<Socket>((resolve) => {
       const connecting = link.connect(() => resolve(connecting));
     });
     const connection = new Connection({
-      ...{ host, port, connection: socket, tls: link.tlsOptions },
-      ...{ secure: security === 'tls', secured: security === 'tls' },
-      ...{ requireTLS: security === 'starttls', ignoreTLS: security === 'none' },
-      ...{ greetingTimeout: Math.min(GREETING_MS, timeoutMs), socketTimeout: timeoutMs, socketCloseTimeout: 0 },
+      host,
+      port,
+      name,
+      connection: socket,
+      tls: link.tlsOptions,
+      secure: security === 'tls',
+      secured: security === 'tls',
+      requireTLS: security === 'starttls',
+      ignoreTLS: security === 'none',
+      greetingTimeout: Math.min(GREETING_MS, timeoutMs),
+      socketTimeout: timeoutMs,
+      socketCloseTimeout: 0,
       customAuth: credential.kind === 'bearer' ? { BEARER: (auth) => this.#bearer(auth, credential.accessToken) } : {},
     });
     this.#connection = connection;
