@@ -76,5 +76,9 @@ async function store(session: Session, name: string, typed: Options, method: Log
     : horn.accounts.login(name, { ...options, ...talk, signal }));
   const as = account.address === undefined ? '' : ` as ${account.address}`;
   output.result(account, `${stored ? 'Stored' : 'Signed in'} "${name}"${as} (${account.provider}).`);
+  if (account.withheldScopes) {
+    const scopes = account.withheldScopes.join(' ');
+    output.note(`warning: the sign-in did not grant ${scopes}. Sign in again, and allow all that is asked for.`);
+  }
   if (stored && !output.json) output.note(`"posthorn doctor ${name}" checks that it works.`);
 }

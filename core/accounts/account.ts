@@ -25,6 +25,8 @@ export interface Account extends AccountDraft {
   readonly createdAt: Date;
   /** When the present access token ends, if the service said. */
   readonly expiresAt?: Date | undefined;
+  /** Only in the result of a sign-in: scopes that were asked for and that operations need, but that were not granted. */
+  readonly withheldScopes?: readonly string[] | undefined;
 }
 
 /** What one attempt at a call authenticates with. */

@@ -1,13 +1,16 @@
 import { PosthornError } from '../errors/posthorn-error.js';
 import { recordName, type StoreVault } from '../store/vault.js';
+import { MailboxHistory } from './mailbox-history.js';
 import { ACCOUNTS, type AccountRecord, parseRecord } from './record.js';
 
 /** The stored accounts. */
 export class AccountBook {
+  readonly mailboxes: MailboxHistory;
   readonly #vault: StoreVault;
   readonly #read: (name: string) => Promise<AccountRecord | undefined>;
 
   constructor(vault: StoreVault) {
+    this.mailboxes = new MailboxHistory(vault);
     this.#vault = vault;
     this.#read = vault.reader(ACCOUNTS, parseRecord);
   }

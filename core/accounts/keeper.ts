@@ -5,10 +5,13 @@ import { type Clock, LONGEST_TIMER_MS } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Credential } from './account.js';
 import type { OAuthClients } from './clients.js';
+import { requireSameMailbox } from './identity.js';
 import { type Access, type AccountRecord, loginRequired } from './record.js';
 import { accessOf, type Renewal, type Resource } from './renewal.js';
 
 const REFRESH_AHEAD_MS = 2 * 60_000;
+// Longer than a call's retries take, yet a watch, which is one call for as long as it runs, does try again.
+const NO_REPLAY_MS = 2 * 60_000;
 
 export interface KeeperOptions {
   clock: Clock;
@@ -30,6 +33,8 @@ export class TokenKeeper {
   readonly #renewal: Renewal;
   readonly #options: KeeperOptions;
   readonly #timers = new Map<string, NodeJS.Timeout>();
+  /** By a call's signal, the refresh that failed in it and may have spent its token. */
+  readonly #inDoubt = new WeakMap<AbortSignal, { error: PosthornError; token: string | undefined; until: number }>();
 
   constructor(clients: OAuthClients, renewal: Renewal, options: KeeperOptions) {
     this.#clients = clients;
@@ -74,16 +79,28 @@ export class TokenKeeper {
     const held = access.accessToken !== undefined && access.accessToken !== refused;
     if (held && (this.#msUntilDue(access, REFRESH_AHEAD_MS) > 0 || !this.renews(name, record))) return access;
     const stillGood = held && this.#msUntilDue(access, 0) > 0;
-    if (stillGood && record.grant === 'user' && record.refreshToken === undefined) return access;
+    if (stillGood && record.grant === 'user' && (record.refreshToken === undefined || record.refreshInDoubt))
+      return access;
+    const { clock } = this.#options;
+    const doubt = signal && this.#inDoubt.get(signal);
+    if (doubt && record.refreshInDoubt && doubt.token === record.refreshToken && clock.now() < doubt.until)
+      throw doubt.error;
+    let renewed: AccountRecord;
     try {
-      return accessOf(await untilAborted(this.#renewal.renew(name, access, resource), signal), resource);
+      renewed = await untilAborted(this.#renewal.renew(name, access, resource, stillGood), signal);
     } catch (error) {
+      if (signal && this.#renewal.leavesDoubt(name, record, error)) {
+        this.#inDoubt.set(signal, { error, token: record.refreshToken, until: clock.now() + NO_REPLAY_MS });
+      }
       if (stillGood && !signal?.aborted && error instanceof PosthornError && error.code !== 'login-required') {
         this.#options.logger.warn({ account: name, error: error.message }, 'early refresh failed');
         return access;
       }
       throw error;
     }
+    // A sign-in during the renewal may have left another mailbox's token under this name.
+    requireSameMailbox(name, record, renewed, this.#clients.kind(record.provider));
+    return accessOf(renewed, resource);
   }
 
   // At most half its life ahead, or a short-lived token would be renewed on every call.
@@ -97,12 +114,12 @@ export class TokenKeeper {
     const { backgroundAheadMs, logger } = this.#options;
     if (backgroundAheadMs === undefined || this.#timers.has(name)) return;
     const delayMs = this.#msUntilDue(access, backgroundAheadMs);
-    const renewable = record.grant !== 'user' || record.refreshToken !== undefined;
+    const renewable = record.grant !== 'user' || (record.refreshToken !== undefined && !record.refreshInDoubt);
     if (delayMs > LONGEST_TIMER_MS || !renewable || !this.renews(name, record)) return;
     const refresh = (): void => {
       this.#timers.delete(name);
       this.#renewal
-        .renew(name, access, undefined)
+        .renew(name, access, undefined, true)
         .catch((error: unknown) =>
           logger.warn({ account: name, error: messageOf(error) }, 'background refresh failed'),
         );

@@ -16,6 +16,8 @@ export const settingsSchema = z.record(z.string(), z.custom<Json | undefined>())
 
 const accessSchema = z.object({ accessToken: text, expiresAt: z.number().optional(), issuedAt: z.number().optional() });
 
+const ownerSchema = z.object({ userIds: z.record(z.string(), z.string()), addresses: z.array(z.string()) });
+
 /** An account as it is stored, under the account's name. Times are milliseconds since 1970. */
 export const recordSchema = z.object({
   format: z.literal(RECORD_FORMAT),
@@ -40,6 +42,18 @@ export const recordSchema = z.object({
   refreshToken: text,
   /** A digest of the refresh token that `add` was given, to know it again after it has been rotated away. */
   addedWith: text,
+  /** Names the credentials that were added or signed in with, through every refresh. Release 1 stored none. */
+  credentialsId: text,
+  /** That of the credentials which these replaced, where nothing at all can tell the two apart. */
+  formerCredentialsId: text,
+  /** Whose the credentials are, by the service's own word. `address` may be only the caller's. */
+  owner: ownerSchema.optional(),
+  /** The service failed when it was asked whose the sign-in is, so `address` does not count until it has answered. */
+  unverified: z.boolean().optional(),
+  /** A refresh got no clear answer, and may have spent a single-use token. */
+  refreshInDoubt: z.boolean().optional(),
+  /** The last refresh left the refresh token as it was. */
+  refreshTokenKept: z.boolean().optional(),
   tokenSecret: text,
   access: accessSchema,
   /** Tokens for other resources than the account's own, by their scopes. */
@@ -47,6 +61,7 @@ export const recordSchema = z.object({
 });
 
 export type AccountRecord = z.infer<typeof recordSchema>;
+export type Owner = z.infer<typeof ownerSchema>;
 export type Access = z.infer<typeof accessSchema>;
 
 export function parseRecord(name: string, value: unknown): AccountRecord {
@@ -61,6 +76,17 @@ export function toAccount(name: string, record: AccountRecord): Account {
   const status = refusal === undefined ? 'ready' : 'login-required';
   const expiresAt = access.expiresAt === undefined ? undefined : new Date(access.expiresAt);
   return { name, provider, address, grant, status, scopes, settings, createdAt: new Date(createdAt), expiresAt };
+}
+
+/** An account as callers and listeners get it: a URL among its settings, such as a proxy's, shows no password. */
+export function toShownAccount(name: string, record: AccountRecord): Account {
+  const settings = JSON.parse(JSON.stringify(record.settings), (_key, value: unknown) => {
+    const url = typeof value === 'string' ? URL.parse(value) : null;
+    if (!url?.password) return value;
+    url.password = '***';
+    return url.href;
+  });
+  return { ...toAccount(name, record), settings };
 }
 
 export const toAccess = (tokens: Tokens, now: number): Access => ({

@@ -1,13 +1,14 @@
 import { channel } from 'node:diagnostics_channel';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { withoutSecrets } from '../errors/redact.js';
-import { scopesToRefresh } from '../oauth/resources.js';
+import { mayHaveSpentToken } from '../oauth/replay.js';
+import { scopesToRefresh, withoutDefault } from '../oauth/resources.js';
 import type { Tokens } from '../oauth/tokens.js';
 import type { Clock } from '../runtime/clock.js';
 import type { AccountBook } from './book.js';
 import type { OAuthClients } from './clients.js';
 import type { AccountEmitter } from './events.js';
-import { type Access, type AccountRecord, loginRequired, toAccess, toAccount } from './record.js';
+import { type Access, type AccountRecord, loginRequired, toAccess, toShownAccount } from './record.js';
 
 const refreshes = channel('posthorn:refresh');
 
@@ -37,14 +38,25 @@ export class Renewal {
     this.#clock = clock;
   }
 
-  /** Replaces the token `stale`, unless someone already has. It takes no signal: a refresh cut short loses its token. */
-  renew(name: string, stale: Access, resource: Resource): Promise<AccountRecord> {
+  /**
+   * Replaces the token `stale`, unless someone already has. It takes no signal: a refresh cut short loses its token.
+   * `early` says that `stale` still works, which is not put at risk by repeating a refresh that is in doubt.
+   */
+  renew(name: string, stale: Access, resource: Resource, early: boolean): Promise<AccountRecord> {
     const key = JSON.stringify([name, resource]);
     const running =
       this.#running.get(key) ??
-      this.#book.lock(name, () => this.#renewLocked(name, stale, resource)).finally(() => this.#running.delete(key));
+      this.#book
+        .lock(name, () => this.#renewLocked(name, stale, resource, early))
+        .finally(() => this.#running.delete(key));
     this.#running.set(key, running);
     return running;
+  }
+
+  /** Whether a failed renewal may have used up a refresh token that works only once. */
+  leavesDoubt(name: string, record: AccountRecord, error: unknown): error is PosthornError {
+    if (record.grant !== 'user' || record.refreshTokenKept || !mayHaveSpentToken(error)) return false;
+    return !this.#clients.setup(name, record)?.preset.reusableRefreshTokens;
   }
 
   /** Waits for refreshes under way, and tries once more to store what could not be stored. */
@@ -53,12 +65,14 @@ export class Renewal {
     for (const name of this.#unsaved.keys()) await this.#save(name);
   }
 
-  async #renewLocked(name: string, stale: Access, resource: Resource): Promise<AccountRecord> {
+  async #renewLocked(name: string, stale: Access, resource: Resource, early: boolean): Promise<AccountRecord> {
     await this.#save(name);
     const record = await this.#book.get(name);
     const { accessToken, issuedAt } = accessOf(record, resource);
     if (accessToken !== undefined && (accessToken !== stale.accessToken || issuedAt !== stale.issuedAt)) return record;
     if (record.refusal !== undefined) throw loginRequired(name, record.refusal);
+    // Another process lost a reply while this one waited for the lock.
+    if (early && record.refreshInDoubt) return record;
 
     const tokens = await this.#fetch(name, record, resource).catch((error: unknown) =>
       this.#fail(name, record, resource, error),
@@ -66,7 +80,9 @@ export class Renewal {
     const access = toAccess(tokens, this.#clock.now());
     this.#unsaved.set(name, (current) => {
       if (current?.loginId !== record.loginId) return undefined;
-      const next = { ...current, refusal: undefined, refreshToken: tokens.refreshToken ?? current.refreshToken };
+      const refreshToken = tokens.refreshToken ?? current.refreshToken;
+      const refreshTokenKept = refreshToken === record.refreshToken;
+      const next = { ...current, refusal: undefined, refreshToken, refreshTokenKept, refreshInDoubt: undefined };
       if (resource) return { ...next, resources: { ...current.resources, [resourceKey(resource)]: access } };
       // An app's token names `.default`, which says nothing of what it may do.
       return { ...next, access, scopes: current.grant === 'app' ? undefined : (tokens.scopes ?? current.scopes) };
@@ -74,7 +90,7 @@ export class Renewal {
     await this.#save(name);
     const saved = await this.#book.get(name);
     refreshes.publish({ account: name, provider: record.provider });
-    this.#events.emit('refresh', { account: toAccount(name, saved) });
+    this.#events.emit('refresh', { account: toShownAccount(name, saved) });
     return saved;
   }
 
@@ -99,7 +115,7 @@ export class Renewal {
     }
     const engine = this.#clients.engine(record, setup);
     if (grant === 'user') {
-      const scopes = resource ?? setup.refreshScopes ?? scopesToRefresh(setup.preset, record.scopes);
+      const scopes = resource ?? withoutDefault(setup.refreshScopes) ?? scopesToRefresh(setup.preset, record.scopes);
       return engine.refresh({ refreshToken, scopes });
     }
     const scopes = resource ?? setup.scopes ?? record.askedScopes;
@@ -111,15 +127,20 @@ export class Renewal {
   async #fail(name: string, record: AccountRecord, resource: Resource, caught: unknown): Promise<never> {
     if (!(caught instanceof PosthornError)) throw caught;
     const cause = withoutSecrets(caught, [record.refreshToken, record.clientSecret]);
+    const ifUnchanged = (changes: Partial<AccountRecord>): Promise<AccountRecord | undefined> =>
+      this.#book.update(name, (current) =>
+        current?.loginId === record.loginId && current.refreshToken === record.refreshToken
+          ? { ...current, ...changes }
+          : undefined,
+      );
+    const inDoubt: boolean = this.leavesDoubt(name, record, cause);
+    if (inDoubt) await ifUnchanged({ refreshInDoubt: true });
     // A refusal for another resource may only mean that the user has not consented to it.
     if (cause.code !== 'login-required' || record.grant !== 'user' || resource) throw cause;
     const error = loginRequired(name, cause.message, cause);
-    const marked = await this.#book.update(name, (current) =>
-      current?.loginId === record.loginId && current.refreshToken === record.refreshToken
-        ? { ...current, refusal: cause.message }
-        : undefined,
-    );
-    if (marked?.refusal !== undefined) this.#events.emit('login-required', { account: toAccount(name, marked), error });
+    const marked = await ifUnchanged({ refusal: cause.message });
+    if (marked?.refusal !== undefined)
+      this.#events.emit('login-required', { account: toShownAccount(name, marked), error });
     throw error;
   }
 }

@@ -1,17 +1,18 @@
 import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
-import { splitLoginOptions } from '../oauth/options.js';
+import { type AuthorizeParams, splitLoginOptions } from '../oauth/options.js';
 import { type Callback, pendingLoginSchema, stateOf } from '../oauth/pending-login.js';
+import type { OAuthUri } from '../oauth/preset.js';
 import type { RestOAuth } from '../oauth/rest-oauth.js';
 import type { Tokens } from '../oauth/tokens.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Vault } from '../store/vault.js';
-import type { Abortable, AccountLoginOptions, BeginLoginOptions } from './api.js';
+import type { Abortable, AccountLoginOptions, AccountOptions, BeginLoginOptions } from './api.js';
 import type { AccountBook } from './book.js';
 import type { OAuthClients } from './clients.js';
-import { digest, loginDraft, refuseOtherProvider } from './drafts.js';
-import { type AccountRecord, recordSchema, toAccess } from './record.js';
+import { digest, loginDraft } from './drafts.js';
+import { type AccountRecord, type Owner, recordSchema, toAccess, toAccount } from './record.js';
 
 const LOGINS = 'logins';
 const WEB_LOGIN_MS = 10 * 60_000;
@@ -19,6 +20,7 @@ const WEB_LOGIN_MS = 10 * 60_000;
 const begunSchema = z.object({
   name: z.string(),
   draft: recordSchema,
+  meant: z.string().optional(),
   pending: pendingLoginSchema,
   binding: z.string().optional(),
   expiresAt: z.number(),
@@ -37,12 +39,17 @@ const beginSchema = z.object({
     .optional(),
 });
 
+/** A sign-in's tokens, as a record that is not stored yet. */
 export interface SignedIn {
   name: string;
   record: AccountRecord;
+  /** The address that the caller gave. */
+  meant: string | undefined;
+  /** The scopes that the user was asked for. */
+  asked: readonly string[] | undefined;
 }
 
-/** Runs a sign-in, in one piece or in two, and stores its tokens. */
+/** Runs a sign-in, in one piece or in two. */
 export class SignIn {
   readonly #book: AccountBook;
   readonly #clients: OAuthClients;
@@ -58,20 +65,20 @@ export class SignIn {
 
   async login(name: string, options: AccountLoginOptions): Promise<SignedIn> {
     const [login, { params, ...accountOptions }] = splitLoginOptions(options);
-    const draft = await this.#draft(name, accountOptions);
-    const engine = this.#engine(name, draft, params);
-    return this.#store(name, draft, await engine.login(login));
+    const { draft, engine } = await this.#start(name, accountOptions, params);
+    return this.#signedIn(name, draft, await engine.login(login), options.address);
   }
 
   async begin(name: string, options: BeginLoginOptions): Promise<{ url: string }> {
     parseOrThrow(beginSchema, options, 'invalid-input', 'The login options');
     const { params, signal, binding, timeoutMs = WEB_LOGIN_MS, ...accountOptions } = options;
-    const draft = await this.#draft(name, accountOptions);
-    const { url, pending } = await this.#engine(name, draft, params).beginLogin({ signal });
+    const { draft, engine } = await this.#start(name, accountOptions, params);
+    const { url, pending } = await engine.beginLogin({ signal });
     const expiresAt = this.#clock.now() + timeoutMs;
     const begun = {
       name,
       draft,
+      meant: options.address,
       pending: { ...pending },
       binding: binding === undefined ? undefined : digest(binding),
       expiresAt,
@@ -97,18 +104,33 @@ export class SignIn {
     if (!begun || begun.expiresAt < this.#clock.now()) {
       throw invalidState('is unknown, has expired or was already finished', 'Start it again with beginLogin.');
     }
-    const { name, draft, pending } = begun;
+    const { name, draft, pending, meant } = begun;
     const engine = this.#engine(name, draft, undefined);
-    return this.#store(name, draft, await engine.finishLogin(callbackUrl, pending, { signal }));
+    return this.#signedIn(name, draft, await engine.finishLogin(callbackUrl, pending, { signal }), meant);
   }
 
   // Reading the store first also finds a wrong key before the user has clicked through a consent page.
-  async #draft(name: string, options: object): Promise<AccountRecord> {
+  async #start(
+    name: string,
+    options: AccountOptions,
+    params: AuthorizeParams | undefined,
+  ): Promise<{ draft: AccountRecord; engine: RestOAuth }> {
     const previous = await this.#book.find(name);
-    return loginDraft(name, options, previous, (id) => this.#clients.kind(id), this.#clock.now());
+    const draft = loginDraft(name, options, previous, (id) => this.#clients.kind(id), this.#clock.now());
+    const { shared } = this.#clients.kind(draft.provider).mailbox?.(toAccount(name, draft)) ?? {};
+    const wasShared = previous && this.#clients.kind(previous.provider).mailbox?.(toAccount(name, previous)).shared;
+    // Nobody signs in as a shared mailbox.
+    const user = [options.address, draft.address, previous?.owner?.addresses[0]].find(
+      (address) => address !== undefined && address !== shared && address !== wasShared,
+    );
+    const preset = this.#clients.setup(name, draft)?.preset;
+    const { loginHint = params?.extra?.login_hint, prompt = params?.extra?.prompt } = params ?? {};
+    const chooser = preset && loginHint === undefined ? chooserParams(preset, user) : {};
+    const chosen = { ...params, loginHint: loginHint ?? chooser.loginHint, prompt: prompt ?? chooser.prompt };
+    return { draft, engine: this.#engine(name, draft, chosen) };
   }
 
-  #engine(name: string, draft: AccountRecord, params: AccountLoginOptions['params']): RestOAuth {
+  #engine(name: string, draft: AccountRecord, params: AuthorizeParams | undefined): RestOAuth {
     const setup = this.#clients.setup(name, draft);
     if (!setup) {
       throw new PosthornError('invalid-config', `The account "${name}" has no OAuth service to sign in to`, {
@@ -118,31 +140,46 @@ export class SignIn {
     return this.#clients.engine(draft, { ...setup, scopes: draft.askedScopes ?? setup.scopes }, params);
   }
 
-  async #store(name: string, draft: AccountRecord, tokens: Tokens): Promise<SignedIn> {
-    const { clientId, clientSecret, certificate } = this.#clients.setup(name, draft) ?? draft;
-    const { email, preferred_username, screen_name } = tokens.claims ?? {};
-    const named = [email, preferred_username, screen_name].find((claim) => typeof claim === 'string');
+  #signedIn(name: string, draft: AccountRecord, tokens: Tokens, meant: string | undefined): SignedIn {
+    const setup = this.#clients.setup(name, draft);
+    const { clientId, clientSecret, certificate } = setup ?? draft;
+    const owner = ownerIn(tokens.claims ?? {}, clientId);
     const record: AccountRecord = {
       ...draft,
       // Kept with the account, so that the command line and other programs can refresh without being told the app.
-      ...{ clientId, clientSecret, certificate },
+      clientId,
+      clientSecret,
+      certificate,
+      credentialsId: draft.loginId,
       grant: tokens.tokenSecret === undefined ? 'user' : 'oauth1',
-      address: named ?? draft.address,
+      address: owner.addresses[0] ?? draft.address,
+      owner,
       scopes: tokens.scopes?.length ? tokens.scopes : undefined,
       refreshToken: tokens.refreshToken,
       tokenSecret: tokens.tokenSecret,
       access: toAccess(tokens, this.#clock.now()),
     };
-    const stored = await this.#book.update(name, (current) => {
-      refuseOtherProvider(name, current, record.provider);
-      // Google gives a web client a refresh token only when it shows the consent page.
-      const sameGrant = named !== undefined && named === current?.address && clientId === current.clientId;
-      const kept = sameGrant && current.refusal === undefined ? current.refreshToken : undefined;
-      const { addedWith, createdAt } = current ?? record;
-      return { ...record, refreshToken: record.refreshToken ?? kept, addedWith, createdAt };
-    });
-    return { name, record: stored ?? record };
+    return { name, record, meant, asked: draft.askedScopes ?? setup?.scopes };
   }
+}
+
+function ownerIn(claims: NonNullable<Tokens['claims']>, clientId: string | undefined): Owner {
+  const { email, preferred_username, upn, screen_name, oid, sub, iss, user_id } = claims;
+  // A `sub` may differ from app to app (OpenID Connect Core §8), as Microsoft's does. Its `oid` does not.
+  const ids = { user: user_id, [`oid ${iss}`]: oid, [`sub ${iss} ${clientId}`]: sub };
+  const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
+  return {
+    userIds: Object.fromEntries(Object.entries(ids).flatMap(([realm, id]) => (isText(id) ? [[realm, id]] : []))),
+    addresses: [...new Set([email, preferred_username, upn, screen_name].filter(isText))],
+  };
+}
+
+/** Asks the service for the user who is meant, or to let the user choose, rather than take the browser's session. */
+function chooserParams({ loginHints, authorizeParams }: OAuthUri, loginHint: string | undefined): AuthorizeParams {
+  if (!loginHints) return {};
+  // Microsoft takes only one of the two.
+  if (loginHint !== undefined) return { loginHint };
+  return { prompt: [authorizeParams?.prompt, 'select_account'].filter(Boolean).join(' ') };
 }
 
 const invalidState = (problem: string, hint: string): PosthornError =>

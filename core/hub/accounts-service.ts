@@ -1,17 +1,21 @@
 import type { Account } from '../accounts/account.js';
 import type { Accounts } from '../accounts/api.js';
 import type { AccountBook } from '../accounts/book.js';
-import type { OAuthClients } from '../accounts/clients.js';
+import { findProvider, type OAuthClients } from '../accounts/clients.js';
 import { addedRecord, refuseOtherProvider } from '../accounts/drafts.js';
 import type { AccountEmitter } from '../accounts/events.js';
-import { type AccountRecord, toAccount } from '../accounts/record.js';
+import { type AccountRecord, toShownAccount } from '../accounts/record.js';
+import { afterAdd, afterSignIn } from '../accounts/replacement.js';
 import type { SignedIn, SignIn } from '../accounts/sign-in.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { StoreVault } from '../store/vault.js';
+import { withheldScopes } from './admission.js';
 import type { Call } from './call.js';
 import type { ContextServices } from './context.js';
 import { diagnose } from './diagnose.js';
+import { OwnerLookup } from './owner-lookup.js';
 import type { Road } from './road.js';
+import { SignInCheck } from './sign-in-check.js';
 import { Steps } from './steps.js';
 
 export interface AccountServices extends ContextServices {
@@ -26,25 +30,31 @@ const REDIRECTS = [301, 302, 303, 304, 307, 308];
 
 /** `horn.accounts`. It is made here because most of its calls take the road too. */
 export function accountsService(road: Road, services: AccountServices): Accounts {
-  const { book, clients, signIn, events, keeper, vault, clock, logger } = services;
+  const { book, clients, signIn, events, keeper, mailboxes, vault, clock, logger } = services;
+  const owners = new OwnerLookup(road, book, clock);
+  mailboxes.useSource(owners);
 
   function announce(name: string, record: AccountRecord): Account {
-    const account = toAccount(name, record);
+    const account = toShownAccount(name, record);
     events.emit('login', { account });
     return account;
   }
 
-  // The tokens are stored by now, so a failure here costs only the address.
-  async function identify(call: Call, { name, record }: SignedIn): Promise<Account> {
-    const target = await road.target(name, 'identify');
-    const address = await target.provider.identify?.(road.context(call, target, {})).catch((error: unknown) => {
-      logger.warn({ account: name, error: call.failure(error).message }, 'the address could not be learnt');
-      return undefined;
-    });
-    const named = await book.update(name, (current) =>
-      address && current?.loginId === record.loginId ? { ...current, address } : undefined,
-    );
-    return announce(name, named ?? record);
+  async function store(call: Call, signedIn: SignedIn): Promise<Account> {
+    const { name } = signedIn;
+    const provider = findProvider(road.providers, signedIn.record.provider);
+    const existing = await book.find(name);
+    refuseOtherProvider(name, existing, provider.id);
+    const previous =
+      existing && signedIn.meant === undefined ? (await owners.complete(name, existing)).record : existing;
+    const record = await new SignInCheck(services, call, provider, signedIn).accept(previous);
+    await mailboxes.remember(name);
+    const stored = await book.update(name, (current) => afterSignIn(name, current, record, provider));
+    const account = announce(name, stored ?? record);
+    const scopes = withheldScopes(account, provider, signedIn.asked);
+    if (scopes.length === 0) return account;
+    logger.warn({ account: name, scopes }, 'the sign-in did not grant all the scopes that were asked for');
+    return { ...account, withheldScopes: scopes };
   }
 
   async function revoke(name: string, signal: AbortSignal): Promise<boolean> {
@@ -62,7 +72,7 @@ export function accountsService(road: Road, services: AccountServices): Accounts
   return {
     login: (name, options = {}) =>
       road.travel('read', options.signal, async (call) =>
-        identify(call, await signIn.login(name, { ...options, signal: call.signal })),
+        store(call, await signIn.login(name, { ...options, signal: call.signal })),
       ),
 
     beginLogin: (name, options) =>
@@ -70,32 +80,29 @@ export function accountsService(road: Road, services: AccountServices): Accounts
 
     finishLogin: (callbackUrl, options = {}) =>
       road.travel('once', options.signal, async (call) =>
-        identify(call, await signIn.finish(callbackUrl, { ...options, signal: call.signal })),
+        store(call, await signIn.finish(callbackUrl, { ...options, signal: call.signal })),
       ),
 
     add: (name, options) =>
       road.travel('idempotent', undefined, async () => {
         const added = addedRecord(name, options, (id) => clients.kind(id), clock.now());
-        const stored = await book.update(name, (current) => {
-          refuseOtherProvider(name, current, added.provider);
-          // A program that adds the same tokens at each start would otherwise put back one that has been spent.
-          if (!current || added.addedWith === undefined || added.addedWith !== current.addedWith) return added;
-          const { address = current.address, settings, clientId, clientSecret, certificate } = added;
-          return { ...current, address, settings, ...(clientId && { clientId, clientSecret, certificate }) };
-        });
+        await mailboxes.remember(name);
+        const stored = await book.update(name, (current) =>
+          afterAdd(name, current, added, clients.kind(added.provider)),
+        );
         return announce(name, stored ?? added);
       }),
 
     get: (name) =>
       road.travel('read', undefined, async () => {
         const record = await book.find(name);
-        return record && toAccount(name, record);
+        return record && toShownAccount(name, record);
       }),
 
     list: () =>
       road.travel('read', undefined, async () => {
         const accounts: Account[] = [];
-        for await (const [name, record] of book.all()) accounts.push(toAccount(name, record));
+        for await (const [name, record] of book.all()) accounts.push(toShownAccount(name, record));
         return accounts.sort((one, other) => (one.name < other.name ? -1 : 1));
       }),
 
@@ -103,6 +110,7 @@ export function accountsService(road: Road, services: AccountServices): Accounts
       road.travel('idempotent', options.signal, async ({ signal }) => {
         // Under the lock, or a refresh under way could replace the token that is being revoked.
         const revoked = options.revoke === true && (await book.lock(name, () => revoke(name, signal)));
+        await mailboxes.remember(name);
         if (!(await book.delete(name))) await book.get(name);
         keeper.forget(name);
         return { revoked };

@@ -4,6 +4,7 @@ import { grants } from '../accounts/scopes.js';
 import { amend } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { Operation, Scopes } from '../plugin/operation.js';
+import type { Provider } from '../plugin/provider.js';
 import type { Target } from './steps.js';
 
 /** The operation that a target names, if its account can do it. */
@@ -28,6 +29,24 @@ export const missingScopes = ({ scopes: granted }: Account, needed: Scopes): str
     .filter((anyOf) => granted && !anyOf.some((scope) => grants(granted, scope)))
     .flatMap((anyOf) => anyOf.slice(0, 1));
 
+/** The operations that an account could do with the right scopes, and what each needs. */
+export const offeredOperations = (account: Account, provider: Provider): { name: string; needed: Scopes }[] =>
+  Object.entries(provider.operations)
+    .filter(([, operation]) => operation.unsupported?.(account) === undefined)
+    .map(([name, operation]) => ({ name, needed: operation.scopes?.(account) ?? [] }));
+
+/**
+ * The scopes that were asked for and would have allowed an operation, but were not granted. The two lists cannot simply
+ * be compared: services rename scopes in their replies, and leave some out.
+ */
+export function withheldScopes(account: Account, provider: Provider, asked: readonly string[] | undefined): string[] {
+  const unmet = offeredOperations(account, provider)
+    .filter(({ needed }) => asked && missingScopes({ ...account, scopes: asked }, needed).length === 0)
+    .flatMap(({ needed }) => needed.filter((need) => missingScopes(account, [need]).length > 0))
+    .flat();
+  return (asked ?? []).filter((scope) => unmet.some((need) => grants([scope], need)));
+}
+
 export function checkScopes({ account, provider, name }: Target, needed: Scopes): void {
   const scopes = missingScopes(account, needed);
   if (scopes.length === 0) return;
@@ -51,6 +70,8 @@ export function withScopeHint(
   input: unknown,
 ): unknown {
   if (account.scopes || !(error instanceof PosthornError) || error.details?.scopes) return error;
+  // OAuth 1.0a and passwords have no scopes, and a refusal of one message is not for want of one.
+  if (account.grant === 'oauth1' || account.grant === 'password' || error.affects === 'message') return error;
   if (error.status !== 403 || !['scope-missing', 'forbidden'].includes(error.code)) return error;
   const scopes = missingScopes({ ...account, scopes: [] }, operation.scopes?.(account, input) ?? []);
   if (scopes.length === 0) return error;

@@ -4,12 +4,13 @@ import type { Diagnosis } from '../accounts/api.js';
 import type { OAuthClients } from '../accounts/clients.js';
 import type { AccountRecord } from '../accounts/record.js';
 import { throwIfAborted } from '../errors/abort.js';
-import { PosthornError } from '../errors/posthorn-error.js';
 import { isLoopback } from '../http/url.js';
 import type { OperationContext } from '../plugin/context.js';
-import { missingScopes } from './admission.js';
+import type { Provider } from '../plugin/provider.js';
+import { missingScopes, offeredOperations } from './admission.js';
 import type { Call } from './call.js';
 import type { ContextServices } from './context.js';
+import { askOwner, cannotBeAsked } from './owner-lookup.js';
 import type { Road } from './road.js';
 import type { Target } from './steps.js';
 
@@ -21,6 +22,7 @@ const SKEW_WARNING_MS = 30_000;
 const SKEW_ERROR_MS = 5 * 60_000;
 
 const ok = (message: string): Finding => ({ status: 'ok', message });
+const warning = (message: string, hint: string | undefined): Finding => ({ status: 'warning', message, hint });
 
 export async function diagnose(
   road: Road,
@@ -79,7 +81,9 @@ export async function diagnose(
 
 async function tryRedirect(clients: OAuthClients, record: AccountRecord, setup: OAuthSetup): Promise<Finding> {
   const url = URL.parse(setup.redirectUri ?? setup.preset.redirectUri ?? '');
-  if (url && !isLoopback(url.hostname)) return ok(`${url.href} is the application's to serve, so it was not tried`);
+  if (url && !isLoopback(url.hostname)) {
+    return warning(`${url.href} is the application's to serve, so it was not tried`, 'A sign-in through it will tell.');
+  }
   return ok(`${await clients.engine(record, setup).testRedirect()} can be listened on`);
 }
 
@@ -101,34 +105,48 @@ async function tryToken(road: Road, { keeper }: ContextServices, call: Call, sto
   const refused = renews ? record.access.accessToken : undefined;
   await keeper.credential(account.name, record, { refused, signal: call.signal });
   const target = await road.target(account.name, 'diagnose');
-  const context = road.context(call, target, { retry: false });
-  const address = await askAddress(target, context).catch((error: unknown) => {
-    if (error instanceof PosthornError && ['scope-missing', 'unsupported'].includes(error.code)) return undefined;
+  const stepsBefore = call.delivery.steps;
+  const found = await probe(target, road.context(call, target, { retry: false })).catch((error: unknown) => {
+    if (cannotBeAsked(error)) return undefined;
     throw error;
   });
   if (record.grant === 'user' && !renews && account.expiresAt) {
-    return {
-      status: 'warning',
-      message: `The access token ends at ${account.expiresAt.toISOString()}, and cannot be renewed`,
-      hint: 'Sign in with a scope such as offline_access, or add the account with its refresh token and app.',
-    };
+    return warning(
+      `The access token ends at ${account.expiresAt.toISOString()}, and cannot be renewed`,
+      'Sign in with a scope such as offline_access, or add the account with its refresh token and app.',
+    );
   }
-  const whose = address ? ` for ${address}` : '';
-  return ok(renews ? `The service gave a new token${whose}` : `No fault was found in the credentials${whose}`);
+  if (found?.warning) return warning(found.warning.message, found.warning.hint);
+  const whose = found?.address ? ` for ${found.address}` : '';
+  const asked = found !== undefined && call.delivery.steps > stepsBefore;
+  // An account with no operations is kept for its tokens alone.
+  if (renews && (asked || Object.keys(target.provider.operations).length === 0)) {
+    return ok(`The service gave a new token${whose}`);
+  }
+  if (asked) return ok(`The service accepted the account${whose}`);
+  return warning(
+    renews ? `The service gave a new token${whose}, which was not tried` : `The credentials${whose} were not tried`,
+    'The account has no harmless request to try them with, so only its first real call will tell.',
+  );
 }
 
 // After a sign-in `identify` may spare itself the request, which is what shows an API that is off or a server's refusal.
-async function askAddress({ provider }: Target, context: OperationContext): Promise<string | undefined> {
+async function probe({ provider }: Target, context: OperationContext): ReturnType<NonNullable<Provider['probe']>> {
+  if (provider.probe) return provider.probe(context);
   const { profile } = provider.operations;
-  if (profile?.contract !== 'mail' || !('run' in profile)) return provider.identify?.(context);
-  return z.object({ address: z.string() }).parse(await profile.run({}, context)).address;
+  if (profile?.contract !== 'mail' || !('run' in profile)) {
+    return { address: (await askOwner(provider, context)).addresses[0] };
+  }
+  return z.object({ address: z.string() }).parse(await profile.run({}, context));
 }
 
 function judgeScopes({ account, provider }: Target, asked: OAuthSetup['scopes']): Finding {
-  if (!account.scopes) return ok('The scopes are not known, so the service decides at each call');
-  const offered = Object.entries(provider.operations)
-    .filter(([, operation]) => operation.unsupported?.(account) === undefined)
-    .map(([name, operation]) => ({ name, needed: operation.scopes?.(account) ?? [] }));
+  const offered = offeredOperations(account, provider);
+  if (!account.scopes) {
+    const hasScopes = !['password', 'none', 'oauth1'].includes(account.grant);
+    if (!hasScopes || offered.every(({ needed }) => needed.length === 0)) return ok('There are no scopes to check');
+    return warning('The scopes are not known, so they were not checked', 'The service decides at each call.');
+  }
   const lacking = offered.filter(({ needed }) => missingScopes(account, needed).length > 0);
   if (lacking.length === 0) return ok(`Granted: ${account.scopes.join(' ')}`);
   // Little access is no fault if it is what was asked for.

@@ -18,6 +18,8 @@ const google: OAuthUri = {
   apiOrigins: ['gmail', 'www', 'people', 'sheets', 'docs', 'tasks', 'admin', 'pubsub', 'openidconnect'].map(
     (api) => `https://${api}.googleapis.com`,
   ),
+  loginHints: true,
+  reusableRefreshTokens: true,
   // A web client gets a refresh token only offline, and only when the consent page is shown.
   authorizeParams: { access_type: 'offline', prompt: 'consent' },
 };

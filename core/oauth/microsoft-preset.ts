@@ -54,6 +54,8 @@ export function presetAt(authority: string, cloud: keyof typeof CLOUDS): OAuthUr
     redirectUri: 'http://localhost/',
     scopes: ['openid', 'offline_access', 'email', 'profile', 'Mail.Read', 'Mail.Send', 'MailboxSettings.Read'],
     tokenPerResource: true,
+    loginHints: true,
+    reusableRefreshTokens: true,
     apiOrigins: [`https://${graph}`],
     assertionAlgorithm: 'PS256',
   };

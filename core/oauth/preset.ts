@@ -37,6 +37,10 @@ export interface OAuthUri {
   readonly assertionAlgorithm?: 'RS256' | 'PS256' | undefined;
   /** @defaultValue true */
   readonly pkce?: boolean | undefined;
+  /** It takes `login_hint` and `prompt=select_account`, so an account's sign-in sends one of them. */
+  readonly loginHints?: boolean | undefined;
+  /** A refresh token still works after it has been used, so a refresh whose reply is lost can be repeated at once. */
+  readonly reusableRefreshTokens?: boolean | undefined;
   /** Added to each authorize request. */
   readonly authorizeParams?: Readonly<Record<string, string>> | undefined;
 }
@@ -72,6 +76,8 @@ export const presetSchema = z.strictObject({
   clientAuth: z.enum(['body', 'basic']).optional(),
   assertionAlgorithm: z.enum(['RS256', 'PS256']).optional(),
   pkce: z.boolean().optional(),
+  loginHints: z.boolean().optional(),
+  reusableRefreshTokens: z.boolean().optional(),
   authorizeParams: z.record(z.string(), z.string()).optional(),
 }) satisfies z.ZodType<OAuthUri>;
 

@@ -40,8 +40,11 @@ const refusalSchema = z.object({
 /** Reads JSON or a form, whatever the content type says, and throws unless the reply is a success. */
 export function readReply({ preset, clock }: Client, response: HttpResponse, asking: Asking): Reply {
   const { status, headers } = response;
-  const reply =
-    objectSchema.safeParse(response.json()).data ?? Object.fromEntries(new URLSearchParams(response.text().trim()));
+  const text = response.text().trim();
+  // A link in a proxy's page may hold "&error=", and would pass for a form.
+  const isPage = /<(!doctype|html|head|body|title|meta|h1|a|p)[\s>]/i.test(text);
+  const json = objectSchema.safeParse(response.json()).data;
+  const reply = json ?? (isPage ? {} : Object.fromEntries(new URLSearchParams(text)));
   const refusal = refusalSchema.safeParse(reply).data;
   // First, so that a service in trouble never costs the user a sign-in, whatever its body says.
   if (status >= 500 || status === 429 || status === 408) {
@@ -53,12 +56,12 @@ export function readReply({ preset, clock }: Client, response: HttpResponse, ask
       delivery: status >= 500 ? 'unknown' : 'not-sent',
     });
   }
-  if (refusal) {
+  if (refusal && isOAuthRefusal(status, refusal.error)) {
     const { error, error_description: description, error_subtype: subtype, error_codes: codes } = refusal;
     throw refusalError(preset.name, { error, description, subtype, aadsts: codes?.[0] }, asking, status);
   }
   if (status >= 200 && status < 300) return reply;
-  if (status === 401 || (status === 403 && 'errors' in reply)) {
+  if ((status === 401 && !isPage) || (status === 403 && 'errors' in reply)) {
     throw new PosthornError('invalid-client', `${preset.name} answered ${status}`, {
       hint: "Check the client id and secret, the registered redirect URI and this machine's clock.",
       status,
@@ -68,10 +71,19 @@ export function readReply({ preset, clock }: Client, response: HttpResponse, ask
   throw badReply(preset.name, `status ${status} and no OAuth error`, status);
 }
 
+/** RFC 6749 §5.2 answers 400 or 401. GitHub answers 200, and Auth0 403, but so does a proxy that wants its own login. */
+function isOAuthRefusal(status: number, error: string): boolean {
+  if (status === 407 || (status >= 300 && status < 400)) return false;
+  return status <= 401 || !/^(login|interaction|consent)_required$/.test(error);
+}
+
+/** An answer that is not the service's own, such as a proxy's page, says nothing of the grant and may pass. */
 export const badReply = (service: string, what: string, status?: number): PosthornError =>
   new PosthornError('bad-response', `${service} answered with ${what}`, {
     hint: 'Check the endpoint, and any proxy or captive portal in between. Redirects are not followed.',
     status,
+    retryable: true,
+    delivery: status !== undefined && status >= 400 ? 'not-sent' : 'unknown',
   });
 
 const tokensSchema = z.object({

@@ -25,5 +25,11 @@ export function scopesToRedeem(preset: OAuthUri, asked: Scopes): Scopes {
 /** A refresh token that came with another resource's access token would otherwise get one for that resource again. */
 export function scopesToRefresh(preset: OAuthUri, granted: Scopes): Scopes {
   if (!preset.tokenPerResource || !granted?.length) return undefined;
-  return [...new Set([...ofFirstResource(granted), 'offline_access'])];
+  return withoutDefault([...new Set([...ofFirstResource(granted), 'offline_access'])]);
+}
+
+/** Entra lists `.default` beside the single scopes that it stood for, and refuses to be asked for both (AADSTS70011). */
+export function withoutDefault(scopes: Scopes): Scopes {
+  const single = scopes?.filter((scope) => !/(^|\/)\.default$/i.test(scope));
+  return single?.some((scope) => !IDENTITY.includes(scope)) ? single : scopes;
 }

@@ -6,6 +6,7 @@ import type { Client } from './client.js';
 import { conceal } from './conceal.js';
 import { refresh } from './grants.js';
 import { callBack } from './hooks.js';
+import { mayHaveSpentToken } from './replay.js';
 import { type Scopes, scopesToRefresh } from './resources.js';
 import type { Tokens } from './tokens.js';
 
@@ -39,6 +40,7 @@ export class Session {
   #queue: Promise<unknown> = Promise.resolve();
   #regrant: Regrant | undefined;
   #refusal: PosthornError | undefined;
+  #refreshTokenKept = false;
   #unsaved = false;
   #closed = false;
   #timer: NodeJS.Timeout | undefined;
@@ -60,6 +62,7 @@ export class Session {
       this.#held.clear();
       this.#regrant = regrant;
       this.#refusal = undefined;
+      this.#refreshTokenKept = false;
       this.#unsaved = tokens !== undefined;
       if (tokens) this.#hold('', tokens);
       await this.#save();
@@ -124,11 +127,22 @@ export class Session {
     const { refreshToken, scopes: granted } = this.tokens;
     if (!refreshToken) throw loginRequired('There is no refresh token to get a new access token with');
     const asked = scopes ?? scopesToRefresh(this.#client.preset, granted);
-    return refresh(this.#client, refreshToken, { scopes: asked }).catch((error: unknown) => {
+    const tokens = await refresh(this.#client, refreshToken, { scopes: asked }).catch((error: unknown) => {
+      if (mayHaveSpentToken(error)) this.#useUpAccessTokens();
       // A refusal for another resource may only mean that the user has not consented to it.
       if (!scopes && error instanceof PosthornError && error.code === 'login-required') this.#refusal = error;
       throw error;
     });
+    this.#refreshTokenKept = tokens.refreshToken === refreshToken;
+    return tokens;
+  }
+
+  /** Puts off the next refresh until an access token has ended, if repeating the last one could end them all. */
+  #useUpAccessTokens(): void {
+    if (this.#refreshTokenKept || this.#client.preset.reusableRefreshTokens) return;
+    for (const held of this.#held.values()) {
+      if (held.tokens.accessToken) held.renewAt = held.tokens.expiresAt?.getTime() ?? held.renewAt;
+    }
   }
 
   // If this fails, the only copy of a rotated token is here; it is offered again before any token is used.
@@ -157,7 +171,8 @@ export class Session {
       this.renew(undefined).catch((caught: unknown) => {
         const { code, retryable, retryAfterMs = 0 } = toPosthornError(caught);
         this.#client.logger.warn({ service: this.#client.preset.name, code }, 'the background refresh failed');
-        if (retryable) this.#schedule(Math.max(RETRY_MS, retryAfterMs));
+        const untilDueMs = (this.#held.get('')?.renewAt ?? 0) - this.#client.clock.now();
+        if (retryable) this.#schedule(Math.max(RETRY_MS, retryAfterMs, untilDueMs));
       });
     this.#timer = setTimeout(renew, Math.min(Math.max(0, ms), LONGEST_TIMER_MS)).unref();
   }

@@ -6,7 +6,7 @@ import { KnownLimits, type RateLimit } from './api/limits.js';
 import { optionsSchema, presetsAt, settingsSchema, type TwitterOptions } from './options.js';
 import { home, mentions, search, timeline } from './read/lists.js';
 import { get, lookup, me, user, users } from './read/lookups.js';
-import { readMe } from './read/users.js';
+import { identifyUser, readMe } from './read/users.js';
 import { watch } from './read/watch.js';
 import { stream } from './stream/connection.js';
 import { addRules, deleteRules, rules } from './stream/rules.js';
@@ -60,11 +60,8 @@ export function twitter(
     origins: (account) => presetOf(account).apiOrigins ?? [],
     pacing: () => pacing,
     explain,
-    async identify(context) {
-      const { grant, address } = context.account;
-      // A sign-in by OAuth 1.0a has told the name already, and asking is charged for.
-      return grant === 'user' || (grant === 'oauth1' && !address) ? (await readMe(context)).username : undefined;
-    },
+    identifyUser,
+    probe: async (context) => (context.account.grant === 'app' ? {} : { address: (await readMe(context)).username }),
     extend: (run): TwitterExtras => ({
       limits: () =>
         run(async ({ shared, account }) => shared(KnownLimits).of(account.name), { name: 'limits', effect: 'read' }),

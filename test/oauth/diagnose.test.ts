@@ -47,11 +47,12 @@ test('a missing account and a wrong key end the report', async () => {
   expect(await findings(at('wrong'))).toEqual({ store: finding('error', 'not the key', 'Use the key') });
 });
 
-test("a busy redirect port is a warning, and a web app's address is not", async () => {
+test("a busy redirect port is a warning, and so is a web app's address, which cannot be tried", async () => {
   const port = await listening(createServer());
   const busy = await findings(await added({ redirectUri: `http://127.0.0.1:${port}/` }));
   expect(busy.redirect).toEqual(finding('warning', `Port ${port}`, 'Stop the program'));
-  expect((await findings(await added({ redirectUri: 'https://app.test/cb' }))).redirect.status).toBe('ok');
+  const { redirect } = await findings(await added({ redirectUri: 'https://app.test/cb' }));
+  expect(redirect).toEqual(finding('warning', 'not tried', 'sign-in'));
 });
 
 test.each([

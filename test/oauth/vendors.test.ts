@@ -55,15 +55,16 @@ describe('Google', () => {
     const redirectUri = 'https://app.test/cb';
     const plugin = googlePlugin({ ...box.google.addClient({ redirectUris: [redirectUri] }), redirectUri });
     const { accounts } = instance({ plugins: [plugin] });
-    async function signIn(account, params) {
-      const { url } = await accounts.beginLogin('me', { provider: 'google', params });
+    async function signIn(account, params, address = undefined) {
+      const { url } = await accounts.beginLogin('me', { provider: 'google', params, address });
       await accounts.finishLogin((await box.consent(url, { account })).redirect);
       box.expireTokens();
       return accounts.request('me', { url: profile });
     }
     await signIn('ada@gmail.test');
     expect((await signIn('ada@gmail.test', { prompt: 'select_account' })).json().emailAddress).toBe('ada@gmail.test');
-    expect(await failure(signIn('bob@gmail.test', { accessType: 'online' }))).toMatchObject({ code: 'login-required' });
+    const bob = signIn('bob@gmail.test', { accessType: 'online' }, 'bob@gmail.test');
+    expect(await failure(bob)).toMatchObject({ code: 'login-required' });
   });
 
   test("the device flow reads Google's field names, and says what to do for Gmail", async () => {

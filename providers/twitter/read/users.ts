@@ -60,6 +60,17 @@ export async function readMe(context: OperationContext): Promise<User> {
   return readReply(z.object({ data: wireUser }), reply).data;
 }
 
+/** Who the account is. An OAuth 1.0a token begins with its user's id, which saves a request that is charged for. */
+export async function identifyUser(context: OperationContext): Promise<{ id: string; address?: string | undefined }> {
+  const inToken = await context.attempt(
+    async (credential) => (credential.kind === 'oauth1' ? /^(\d{1,19})-/.exec(credential.token)?.[1] : undefined),
+    { effect: 'read', cost: 0 },
+  );
+  if (inToken !== undefined) return { id: inToken, address: context.account.address };
+  const me = await readMe(context);
+  return { id: me.id, address: me.username };
+}
+
 class OwnIds extends Map<string, { credential: string; id: string }> {
   close(): void {
     this.clear();
