@@ -1,55 +1,107 @@
 import { Argument, type Command, Option } from 'commander';
-import type { Job, JobQuery, JobState, Outbox, OutboxEvent } from '../../plugins/outbox/index.js';
+import { PosthornError } from '../../core/index.js';
+import type { Job, JobQuery, JobSelection, JobState, Outbox, OutboxEvent } from '../../plugins/outbox/index.js';
 import { EXIT } from '../exit.js';
 import { type Cli, interrupted } from '../session/cli.js';
 import type { Session } from '../session/session.js';
 import { renderLine } from '../terminal/render.js';
 
 const STATES: readonly JobState[] = ['queued', 'sending', 'sent', 'failed', 'unknown', 'cancelled'];
-const REPORTED: readonly OutboxEvent[] = ['retrying', 'parked', 'sent', 'failed', 'unknown'];
+const REPORTED: readonly OutboxEvent[] = ['retrying', 'parked', 'sent', 'failed', 'unknown', 'refused'];
 
 export function addOutbox(program: Command, cli: Cli): void {
   const parent = program.command('outbox').description('Send, inspect and settle queued deliveries');
   parent.helpGroup('Services:');
 
   const list = parent.command('list').description('List jobs, newest first');
-  list.addOption(new Option('--state <state>').choices(STATES)).option('--account <name>');
+  list.addOption(new Option('--state <state>').choices(STATES)).option('--account <name>').option('--key <text>');
   list
     .option('--limit <number>', 'At most 1000 (default: 100)', Number)
     .option('--cursor <text>', 'From the page before');
   cli.action(list, async ({ horn, output }) => {
-    const { state, account, limit, cursor } = list.opts<JobQuery>();
-    const page = await horn.outbox.list({ state, account, limit, cursor });
-    output.rows(page.items, 'No jobs.', ['createdAt', 'account', 'operation', 'state', 'waitingFor', 'dueAt', 'id']);
+    const { state, account, key, limit, cursor } = list.opts<JobQuery>();
+    const page = await horn.outbox.list({ state, account, key, limit, cursor });
+    if (output.json) output.rows(page.items, 'No jobs.');
+    else output.rows(page.items.map(toRow), 'No jobs.', ['createdAt', 'account', 'state', 'to', 'subject', 'id']);
     if (page.cursor) output.note(`There are more: --cursor ${page.cursor}`);
   });
 
-  const show = parent.command('show <id>').description('Show a job, with its result or last error');
+  const show = parent.command('show <id>').description('Show a job by its id, the start of its id, or its key');
   cli.action(show, async ({ horn, output }) => output.result(await horn.outbox.get(show.args[0] ?? '')));
 
   const run = parent.command('run').description('Send what is due, settle what was cut off, and exit');
   run.option('--watch', 'Keep running, and send jobs as they fall due');
   cli.action(run, (session) => work(session, run.opts<{ watch?: boolean }>().watch === true));
 
-  const change = (
-    usage: string,
-    description: string,
-    act: (outbox: Outbox, args: string[]) => Promise<Job>,
-  ): Command => {
-    const command = parent.command(usage).description(description);
-    cli.action(command, async ({ horn, output }) => {
-      const job = await act(horn.outbox, command.args);
-      output.result(job, `Job ${job.id} is ${job.state}.`);
-    });
-    return command;
+  const retry = parent.command('retry [id]').description('Make jobs due now; an unknown one may then arrive twice');
+  addChange(retry, cli, {
+    states: ['failed', 'queued', 'unknown'],
+    done: 'Retried',
+    one: (outbox, id) => outbox.retry(id),
+    many: (outbox, selection) => outbox.retryMany(selection),
+  });
+  addChange(parent.command('cancel [id]').description('Give up queued or failed jobs'), cli, {
+    states: ['queued', 'failed'],
+    done: 'Cancelled',
+    one: (outbox, id) => outbox.cancel(id),
+    many: (outbox, selection) => outbox.cancelMany(selection),
+  });
+
+  const resolve = parent.command('resolve <id>').description('Record what you found out about an unknown job');
+  resolve.addArgument(new Argument('<outcome>').choices(['sent', 'failed']));
+  cli.action(resolve, async ({ horn, output }) => {
+    const [id = '', outcome] = resolve.args;
+    const job = await horn.outbox.resolve(id, outcome === 'sent' ? 'sent' : 'failed');
+    output.result(job, `Job ${job.id} is ${job.state}.`);
+  });
+}
+
+interface Change<State extends JobState> {
+  states: readonly State[];
+  done: string;
+  one(outbox: Outbox, id: string): Promise<Job>;
+  many(outbox: Outbox, selection: JobSelection<State>): Promise<{ count: number }>;
+}
+
+/** A command that changes one job, or all jobs in a state. */
+function addChange<State extends JobState>(command: Command, cli: Cli, change: Change<State>): void {
+  command.addOption(new Option('--state <state>', 'In place of an id: every job in this state').choices(change.states));
+  command.option('--account <name>', "With --state: only this account's jobs");
+  cli.action(command, async ({ horn: { outbox }, output }) => {
+    const [id] = command.args;
+    const { state, account } = command.opts<JobSelection<State>>();
+    if (id !== undefined && state === undefined && account === undefined) {
+      const job = await change.one(outbox, id);
+      return output.result(job, `Job ${job.id} is ${job.state}.`);
+    }
+    if (id !== undefined || state === undefined) {
+      throw new PosthornError('invalid-input', 'Name either one job, or many with --state', {
+        hint: `For example: posthorn outbox ${command.name()} --state ${change.states[0]} --account work`,
+      });
+    }
+    const { count } = await change.many(outbox, { state, account });
+    return output.result({ count }, `${change.done} ${count} ${count === 1 ? 'job' : 'jobs'}.`);
+  });
+}
+
+function toRow({ createdAt, account, operation, state, waitingFor, recipients = [], subject, id }: Job): object {
+  const refused = recipients.filter((recipient) => recipient.state === 'refused').length;
+  const detail = waitingFor ?? (state === 'sent' && refused > 0 ? `${refused} refused` : undefined);
+  return {
+    createdAt,
+    account,
+    state: detail ? `${state}: ${detail}` : state,
+    to: recipients.map(({ address }) => address).join(', '),
+    subject: subject ?? `(${operation})`,
+    id,
   };
-  change('retry <id>', 'Make a job due now; an unknown one may then arrive twice', (outbox, [id = '']) =>
-    outbox.retry(id),
-  );
-  change('cancel <id>', 'Give up a queued or failed job', (outbox, [id = '']) => outbox.cancel(id));
-  change('resolve <id>', 'Record what you found out about an unknown job', (outbox, [id = '', outcome]) =>
-    outbox.resolve(id, outcome === 'sent' ? 'sent' : 'failed'),
-  ).addArgument(new Argument('<outcome>').choices(['sent', 'failed']));
+}
+
+/** The error of a job, or else the recipients that it did not reach. */
+function reasonOf({ error, recipients = [] }: Job, event: OutboxEvent): string {
+  if (event !== 'refused') return error ? `: ${error.message}` : '';
+  const refused = recipients.filter(({ state }) => state === 'refused');
+  return `: ${refused.map(({ address, reason }) => `${address} (${reason})`).join(', ')}`;
 }
 
 async function work({ horn: { outbox }, output, signal }: Session, watch: boolean): Promise<number> {
@@ -57,7 +109,7 @@ async function work({ horn: { outbox }, output, signal }: Session, watch: boolea
   for (const event of REPORTED) {
     outbox.on(event, ({ job }) => {
       seen.add(event);
-      const reason = job.error ? `: ${job.error.message}` : '';
+      const reason = reasonOf(job, event);
       output.event(
         output.json ? { event, job } : `${event.padEnd(8)} ${job.id} ${job.account} ${job.operation}${reason}`,
       );
@@ -71,11 +123,11 @@ async function work({ horn: { outbox }, output, signal }: Session, watch: boolea
   const counts = Object.entries(await outbox.counts()).filter(([, count]) => count > 0);
   if (!output.json) output.note(`In the outbox: ${renderLine(Object.fromEntries(counts)) || 'nothing'}`);
   if (watch) return EXIT.ok;
-  return seen.has('unknown')
-    ? EXIT.unknown
-    : seen.has('failed')
-      ? EXIT.failed
-      : seen.has('parked')
-        ? EXIT.signIn
-        : EXIT.ok;
+  const waiting = await outbox.waiting();
+  if (!output.json) for (const row of waiting) output.note(`Waiting: ${renderLine(row)}`);
+  if (seen.has('unknown')) return EXIT.unknown;
+  if (seen.has('failed')) return EXIT.failed;
+  const reasons = waiting.map(({ waitingFor }) => waitingFor);
+  if (reasons.includes('login') || reasons.includes('mailbox')) return EXIT.signIn;
+  return reasons.includes('account') ? EXIT.temporary : EXIT.ok;
 }

@@ -132,7 +132,10 @@ export class Steps {
       const delivery = error.delivery ?? 'unknown';
       if (delivery === 'not-sent') attempt?.refused();
       else attempt?.mayHaveDelivered();
-      return { error: amend(error, { delivery }), credential };
+      // A service that turns the delivery itself away for now has refused that message, unless the provider knows better.
+      const deferred = delivers && delivery === 'not-sent' && error.code === 'unavailable';
+      const affects = error.affects ?? (deferred ? 'message' : undefined);
+      return { error: amend(error, { delivery, affects }), credential };
     } finally {
       leave();
     }

@@ -10,7 +10,7 @@ export interface OutboxOptions {
   onUnknown?: 'hold' | 'resend' | undefined;
   /** How long to look for a delivery whose reply was lost before calling it `unknown`. @defaultValue 30000 */
   confirmMs?: number | undefined;
-  /** Failed tries after which a job is `failed`. Rate limits and waits for a sign-in do not count. @defaultValue 25 */
+  /** Failed tries after which a job is given up. Waits that concern its whole account do not count. @defaultValue 25 */
   maxAttempts?: number | undefined;
   /** The wait after the first failed try. It doubles each time, up to an hour. @defaultValue 1000 */
   retryDelayMs?: number | undefined;
@@ -23,15 +23,42 @@ export interface OutboxOptions {
 /** `sending` includes looking for a delivery whose reply was lost. `unknown` means that it may have gone out. */
 export type JobState = 'queued' | 'sending' | 'sent' | 'failed' | 'unknown' | 'cancelled';
 
+/** What became of one recipient of a job. */
+export interface JobRecipient {
+  readonly address: string;
+  /** `deferred` was refused for now, and is tried again. A finished job has only the last three. */
+  readonly state: 'pending' | 'deferred' | 'accepted' | 'refused' | 'unknown';
+  /** Why it was refused or deferred, usually in the server's words. */
+  readonly reason?: string | undefined;
+}
+
+/** An account whose jobs cannot go out for now. */
+export interface WaitingAccount {
+  readonly account: string;
+  /**
+   * `login` needs a sign-in or new credentials. `network` is a service that cannot be reached or is down. `account` is
+   * other trouble with the account, the app, the bill or the store's key. `mailbox` is an account that is gone or now
+   * leads to another mailbox.
+   */
+  readonly waitingFor: 'rate-limit' | 'login' | 'network' | 'account' | 'mailbox';
+  /** When the next try is made. */
+  readonly until: Date;
+}
+
 /** A queued delivery, without its content. */
 export interface Job {
   readonly id: string;
   readonly account: string;
   readonly operation: string;
   readonly key?: string | undefined;
+  readonly owner?: string | undefined;
+  /** A mail's subject, or the start of a post. A reply has its own only once it has been tried. */
+  readonly subject?: string | undefined;
+  /** Each recipient and its outcome so far. A delivery that has none, such as a post, has no list. */
+  readonly recipients?: readonly JobRecipient[] | undefined;
   readonly state: JobState;
   /** Why it is not being sent now. */
-  readonly waitingFor?: 'schedule' | 'retry' | 'rate-limit' | 'login' | 'confirmation' | undefined;
+  readonly waitingFor?: 'schedule' | 'retry' | 'confirmation' | WaitingAccount['waitingFor'] | undefined;
   /** When it is next tried or looked for. */
   readonly dueAt?: Date | undefined;
   /** How often its delivery has been started. */
@@ -44,20 +71,35 @@ export interface Job {
   readonly error?: ReturnType<PosthornError['toJSON']> | undefined;
 }
 
+/** Keeps apart the jobs of callers who share an outbox, as the server does for its API keys. */
+export interface JobOwner {
+  /** A caller that names an owner finds only the jobs added with it, and those that release 1 stored. */
+  owner?: string | undefined;
+}
+
 /** Options of `outbox.add`. */
-export interface AddOptions extends Abortable {
-  /** Adding again under the same account and key gives the same job; with other content, a `conflict`. */
+export interface AddOptions extends Abortable, JobOwner {
+  /** Adding again under the same account, owner and key gives the same job; with other content, a `conflict`. */
   key?: string | undefined;
   /** Not before this time: a `Date`, or ISO 8601 text with a zone. */
   at?: Date | string | undefined;
+  /** Refuses an account that does not lead to the mailbox with this id from `host.mailboxes`. */
+  mailbox?: string | null | undefined;
   /** The input came from another program, so it may name no local file. */
   remote?: boolean | undefined;
 }
 
+/** Which jobs a call concerns. All that is given must match. */
+export interface JobSelection<State extends JobState = JobState> extends JobOwner {
+  state?: State | undefined;
+  account?: string | undefined;
+}
+
 /** Which jobs `outbox.list` gives. */
-export interface JobQuery {
+export interface JobQuery extends JobOwner {
   state?: JobState | undefined;
   account?: string | undefined;
+  key?: string | undefined;
   /** At most 1,000. @defaultValue 100 */
   limit?: number | undefined;
   /** From the page before. */
@@ -66,24 +108,34 @@ export interface JobQuery {
 
 /**
  * What `outbox.on` reports, once it is durable. `retrying` is a failed try that will be repeated, and `parked` a job
- * that waits for a sign-in. Events are local to the instance in which they happen.
+ * that waits until its account is mended. `refused` follows `sent` or `failed` when the server refused recipients by
+ * name. Events are local to the instance in which they happen.
  */
-export type OutboxEvent = 'queued' | 'retrying' | 'parked' | 'sent' | 'failed' | 'unknown' | 'cancelled';
+export type OutboxEvent = 'queued' | 'retrying' | 'parked' | 'sent' | 'failed' | 'unknown' | 'cancelled' | 'refused';
 
-/** `horn.outbox`. A job that does not exist is `not-found`, and one in the wrong state for a change a `conflict`. */
+/**
+ * `horn.outbox`. In place of a job's `id`, a method also takes its key, or at least 6 characters from the start of the
+ * id. A job that does not exist is `not-found`, and one in the wrong state for a change a `conflict`.
+ */
 export interface Outbox {
   /** Validates a `deliver` operation's input, and resolves once it and its files are durable. It sends nothing. */
   add(account: string, operation: string, input: unknown, options?: AddOptions): Promise<Job>;
-  get(id: string): Promise<Job>;
+  get(id: string, options?: JobOwner): Promise<Job>;
   /** One page, newest first. */
   list(query?: JobQuery): Promise<Page<Job>>;
-  counts(query?: Pick<JobQuery, 'account'>): Promise<Record<JobState, number>>;
+  counts(query?: Pick<JobQuery, 'account' | 'owner'>): Promise<Record<JobState, number>>;
+  /** The accounts whose queued jobs cannot go out for now, and why. */
+  waiting(): Promise<WaitingAccount[]>;
   /** Gives up a `queued` or `failed` job, and frees its content. */
-  cancel(id: string): Promise<Job>;
+  cancel(id: string, options?: JobOwner): Promise<Job>;
+  /** Cancels every job that matches, by default the `queued` ones, and says how many that were. */
+  cancelMany(selection?: JobSelection<'queued' | 'failed'>): Promise<{ count: number }>;
   /** Makes a `queued`, `failed` or `unknown` job due now. An `unknown` one may then arrive twice. */
-  retry(id: string): Promise<Job>;
+  retry(id: string, options?: JobOwner): Promise<Job>;
+  /** Retries every job that matches, by default the `failed` ones, and says how many that were. */
+  retryMany(selection?: JobSelection<'failed' | 'queued' | 'unknown'>): Promise<{ count: number }>;
   /** Records what a person found out about an `unknown` job. */
-  resolve(id: string, outcome: 'sent' | 'failed'): Promise<Job>;
+  resolve(id: string, outcome: 'sent' | 'failed', options?: JobOwner): Promise<Job>;
   /** Starts the background worker, which keeps the process alive until `stop` or `horn.close`. */
   start(): Promise<void>;
   /** Takes no more jobs and waits for those under way. `signal` aborts them, and they are settled like a lost reply. */

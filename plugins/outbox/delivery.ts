@@ -1,24 +1,36 @@
-import { type Confirmation, type DispatchOptions, type PosthornError, toPosthornError } from '../../core/index.js';
+import {
+  type Confirmation,
+  type DeliveryDescription,
+  type DispatchOptions,
+  PosthornError,
+  toPosthornError,
+} from '../../core/index.js';
+import type { Job } from './api.js';
+import { classify } from './classify.js';
 import { Lease } from './lease.js';
-import type { JobRecord } from './ledger.js';
-import { afterLook, afterLostReply, afterRefusal, afterSuccess, type Decision } from './policy.js';
+import { type JobRecord, storedDescription } from './ledger.js';
+import { afterLook, afterLostReply, afterRefusal, afterSuccess, type Decision, storedOutput } from './policy.js';
 import type { JobRow } from './queue/queue.js';
-import { discard, type Services } from './services.js';
+import { receiptIn, refusalsIn } from './recipients.js';
+import { announce, discard, type Services } from './services.js';
 
 /** Takes a leased job one step: sends it, or looks for it if an attempt is in doubt. Throws only if it cannot store that. */
 export async function advance(services: Services, row: JobRow, controller: AbortController): Promise<void> {
-  const { ledger, queue, events } = services;
+  const { ledger, queue, events, outages, budget } = services;
   const lease = new Lease(services, await ledger.open(row), controller);
   try {
-    const { hold, event, ...move } = await (lease.entry.record.inDoubt ? look : send)(services, lease);
+    const { inDoubt, inputBytes = 0 } = lease.entry.record;
+    const { hold, event, ...move } = await budget.run(inputBytes, () => (inDoubt ? look : send)(services, lease));
     const { record } = lease.entry;
     if (hold) {
       // Without the hold the account is only asked again too soon; the outcome must be stored all the same.
-      await queue.hold(row.account, hold.until, hold.reason).catch(() => {});
+      await queue.hold(row.account, hold, ledger.now()).catch(() => {});
     }
     await lease.finish(move);
     const stored = { ...lease.entry.row, heldUntil: hold?.until, heldFor: hold?.reason };
-    if (event) events.emit(event, ledger.describe({ row: stored, record: lease.entry.record }));
+    if (move.state === 'sent') outages.succeeded(row.account);
+    const job = event && announce(services, event, { row: stored, record: lease.entry.record });
+    if (job && endedWithRefusals(job)) events.emit('refused', job);
     if (move.state === 'failed' && !record.resumes) {
       await discard(services, { row, record: { ...lease.entry.record, handle: record.handle } });
     }
@@ -27,7 +39,11 @@ export async function advance(services: Services, row: JobRow, controller: Abort
   }
 }
 
-async function send({ contents, operations, ledger, settings }: Services, lease: Lease): Promise<Decision> {
+const endedWithRefusals = ({ state, output, error }: Job): boolean =>
+  (state === 'sent' || state === 'failed') && (receiptIn(output)?.rejected ?? refusalsIn(error)).length > 0;
+
+async function send(services: Services, lease: Lease): Promise<Decision> {
+  const { contents, operations, ledger, settings, outages } = services;
   const { row, record: before } = lease.entry;
   if (before.repeatUntil !== undefined && ledger.now() >= before.repeatUntil) {
     return { state: 'sending', dueAt: ledger.now(), changes: { inDoubt: true, repeatUntil: undefined } };
@@ -39,21 +55,44 @@ async function send({ contents, operations, ledger, settings }: Services, lease:
     lease.save(idle ? { inDoubt: undefined, since, attempts } : intent());
   let started = false;
   try {
-    const input = await contents.read(row.id);
+    const input = await contents.read(row.id).catch(blameJobIfDamaged);
+    let { description } = before;
+    const onDescribe = (given: DeliveryDescription): unknown => (description = storedDescription(given));
     const prepared = before.prepared
       ? undefined
-      : await operations.prepare(row.account, before.operation, input, dispatchOptions(lease, false));
+      : await operations.prepare(row.account, before.operation, input, {
+          ...dispatchOptions(lease, false),
+          onDescribe,
+        });
     const handle = prepared === undefined ? lease.entry.record.handle : prepared;
-    await lease.save({ ...intent(), prepared: true, handle, error: undefined });
+    await lease.save({ ...intent(), prepared: true, handle, description, error: undefined });
     started = true;
     const options = { ...dispatchOptions(lease, true), onIdle };
-    return afterSuccess(await operations.call(row.account, before.operation, input, options));
+    const output = await operations.call(row.account, before.operation, input, options);
+    return afterSuccess(settings, lease.entry.record, output, ledger.now());
   } catch (caught) {
     if (lease.lost) throw lease.lost;
     const error = toPosthornError(caught);
     if (started && error.delivery !== 'not-sent') return afterLostReply(error, ledger.now());
-    return afterRefusal(settings, { record: lease.entry.record, before }, error, ledger.now());
+    const now = ledger.now();
+    const outageMs = classify(error).affects === 'account' ? outages.failed(row.account, now) : 0;
+    const othersSucceed = await sentSince(services, row.account, before.heldAt);
+    return afterRefusal(settings, { error, record: lease.entry.record, before, outageMs, othersSucceed, now });
   }
+}
+
+function blameJobIfDamaged(caught: unknown): never {
+  const error = toPosthornError(caught);
+  throw error.code === 'store-damaged'
+    ? new PosthornError(error.code, error.message, { ...error.toJSON(), affects: 'message' })
+    : error;
+}
+
+async function sentSince({ queue }: Services, account: string, time: number | undefined): Promise<boolean> {
+  if (time === undefined) return false;
+  // The refusal must be stored even if this cannot be found out.
+  const [newest] = await queue.find({ account, state: 'sent', limit: 1 }).catch(() => []);
+  return newest !== undefined && newest.updatedAt > time;
 }
 
 async function look({ contents, operations, ledger, settings }: Services, lease: Lease): Promise<Decision> {
@@ -71,12 +110,20 @@ async function look({ contents, operations, ledger, settings }: Services, lease:
 
 // The waiting is ours, so that a job that must wait keeps no place.
 function dispatchOptions(lease: Lease, delivering: boolean): DispatchOptions {
-  const { provider, handle } = lease.entry.record;
+  const { provider, handle, mailbox = null } = lease.entry.record;
   return {
     provider,
+    mailbox,
     handle,
     retry: false,
     signal: lease.signal,
-    onCheckpoint: (next) => lease.save(delivering ? { handle: next, resumes: true } : { handle: next }),
+    onCheckpoint(next, output) {
+      if (!delivering) return lease.save({ handle: next });
+      return lease.save({
+        handle: next,
+        resumes: true,
+        ...(output !== undefined && { partialOutput: storedOutput(output) }),
+      });
+    },
   };
 }

@@ -11,6 +11,7 @@ const LEVELS: Readonly<Record<OutboxEvent, keyof Logger>> = {
   failed: 'error',
   unknown: 'error',
   cancelled: 'debug',
+  refused: 'warn',
 };
 
 export class OutboxEvents {
@@ -33,7 +34,11 @@ export class OutboxEvents {
   }
 
   emit(name: OutboxEvent, job: Job): void {
-    this.#logger[LEVELS[name]]({ job: job.id, account: job.account, code: job.error?.code }, `job ${name}`);
+    const about = { job: job.id, account: job.account, code: job.error?.code };
+    if (name === 'refused') {
+      const count = job.recipients?.filter(({ state }) => state === 'refused').length;
+      this.#logger[LEVELS[name]]({ ...about, count }, 'recipients refused');
+    } else this.#logger[LEVELS[name]]({ ...about, waitingFor: job.waitingFor }, `job ${name}`);
     for (const listener of this.#listeners.get(name) ?? []) {
       const tell = async (): Promise<unknown> => listener({ job });
       tell().catch((error: unknown) => {

@@ -1,2 +1,14 @@
-export type { AddOptions, Job, JobQuery, JobState, Outbox, OutboxEvent, OutboxOptions } from './api.js';
+export type {
+  AddOptions,
+  Job,
+  JobOwner,
+  JobQuery,
+  JobRecipient,
+  JobSelection,
+  JobState,
+  Outbox,
+  OutboxEvent,
+  OutboxOptions,
+  WaitingAccount,
+} from './api.js';
 export { outbox } from './outbox.js';

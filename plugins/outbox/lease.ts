@@ -31,7 +31,8 @@ export class Lease {
   /** Makes changes durable and keeps the job. */
   save(changes: Partial<JobRecord>): Promise<void> {
     const { ledger, settings } = this.#services;
-    return this.#write(() => ({ state: this.entry.row.state, dueAt: ledger.now() + settings.leaseMs, changes }));
+    const { leaseMs } = settings;
+    return this.#write(() => ({ state: this.entry.row.state, dueAt: ledger.now() + leaseMs, changes }), leaseMs);
   }
 
   /** Moves the job on and lets go of it. */
@@ -44,11 +45,11 @@ export class Lease {
     clearInterval(this.#heartbeat);
   }
 
-  #write(move: () => Move): Promise<void> {
+  #write(move: () => Move, leaseMs?: number): Promise<void> {
     const writing = this.#writing.then(async () => {
       if (this.lost) throw this.lost;
       try {
-        this.entry = await this.#store(await this.#services.ledger.after(this.entry, move()));
+        this.entry = await this.#store(await this.#services.ledger.after(this.entry, move()), leaseMs);
       } catch (error) {
         this.lost = toPosthornError(error);
         this.#controller.abort(this.lost);
@@ -59,10 +60,10 @@ export class Lease {
     return writing;
   }
 
-  async #store(next: Entry): Promise<Entry> {
+  async #store(next: Entry, leaseMs: number | undefined): Promise<Entry> {
     for (const startedAt = performance.now(); ; await delay(250)) {
       try {
-        if (await this.#services.queue.update(next.row, this.entry.row.stamp)) return next;
+        if (await this.#services.queue.update(next.row, this.entry.row.stamp, leaseMs)) return next;
         throw new PosthornError('lease-lost', `The job ${next.row.id} was taken over`);
       } catch (error) {
         if (!toPosthornError(error).retryable || performance.now() - startedAt > WRITE_FOR_MS) throw error;

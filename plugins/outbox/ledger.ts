@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { type Clock, type Json, PosthornError, type Vault } from '../../core/index.js';
+import { type Clock, type DeliveryDescription, type Json, PosthornError, type Vault } from '../../core/index.js';
 import type { Job, JobState } from './api.js';
+import { ownerIn } from './lookup.js';
 import type { JobRow } from './queue/queue.js';
+import { receiptIn, recipientsOf } from './recipients.js';
 import { decode } from './values.js';
 
 const json = z.custom<Json>();
@@ -12,6 +14,14 @@ const recordSchema = z.object({
   provider: z.string(),
   operation: z.string(),
   key: z.string().optional(),
+  /** The id of the mailbox that it was queued for. Format 1 has none. */
+  mailbox: z.string().optional(),
+  mailboxMissingSince: optionalNumber,
+  description: z
+    .object({ subject: z.string().optional(), recipients: z.array(z.string()).readonly().optional() })
+    .optional(),
+  /** The size of the stored input, without its files. */
+  inputBytes: optionalNumber,
   /** Of the content of a job that has a key. */
   fingerprint: z.string().optional(),
   createdAt: z.number(),
@@ -20,6 +30,10 @@ const recordSchema = z.object({
   failures: z.number(),
   /** Rate limits met, for the back-off where the service names no time. */
   throttles: optionalNumber,
+  /** When it last met what looked like trouble with the whole account. */
+  heldAt: optionalNumber,
+  /** How many times running it met that although another job of the account had gone out since `heldAt`. */
+  failedAlone: optionalNumber,
   prepared: z.boolean().optional(),
   handle: json.optional(),
   /** The handle records a part that was delivered, such as a thread's first posts, and must never be dropped. */
@@ -34,6 +48,8 @@ const recordSchema = z.object({
   /** It will not be tried again; what remains is to learn whether an earlier attempt arrived. */
   givenUp: z.boolean().optional(),
   output: z.unknown().optional(),
+  /** The result as of the last checkpoint. */
+  partialOutput: z.unknown().optional(),
   error: z
     .object({
       code: z.string(),
@@ -42,6 +58,7 @@ const recordSchema = z.object({
       retryable: z.boolean().optional(),
       retryAfterMs: optionalNumber,
       delivery: z.enum(['not-sent', 'unknown']).optional(),
+      affects: z.enum(['message', 'account']).optional(),
       status: optionalNumber,
       details: z.record(z.string(), json).optional(),
     })
@@ -61,11 +78,21 @@ export interface Entry {
 export interface Move {
   state: JobState;
   dueAt?: number | undefined;
+  /** The caller chose `dueAt`, so it stays when the clock steps back. */
+  scheduled?: boolean | undefined;
+  waitsFor?: 'mailbox' | undefined;
   changes?: Partial<JobRecord> | undefined;
 }
 
 /** Ends a delivery's doubt, in order to send it again with the handle that it has. */
 export const SETTLED = { inDoubt: undefined, lookingSince: undefined, givenUp: undefined } as const;
+
+const MAX_SUBJECT_LENGTH = 1000;
+
+export const storedDescription = ({ subject, recipients }: DeliveryDescription): DeliveryDescription => ({
+  subject: subject?.slice(0, MAX_SUBJECT_LENGTH),
+  recipients,
+});
 
 const label = (id: string): string => `outbox/${id}`;
 
@@ -98,32 +125,62 @@ export class Ledger {
 
   /** The entry after a move, with a new stamp. It is not stored yet. */
   async after(
-    { row, record: before }: { row: Pick<JobRow, 'id' | 'account' | 'keyHash'>; record: JobRecord },
-    { state, dueAt, changes }: Move,
+    { row, record: before }: { row: Pick<JobRow, 'id' | 'account' | 'keyHash' | 'owner'>; record: JobRecord },
+    { state, dueAt, scheduled, waitsFor, changes }: Move,
   ): Promise<Entry> {
     const record = { ...before, ...changes };
     const sealed = await this.#vault.seal(Buffer.from(JSON.stringify(record)), label(row.id));
-    const times = { dueAt: dueAt === undefined ? null : Math.ceil(dueAt), updatedAt: this.now() };
-    return { row: { ...row, ...times, state, stamp: randomUUID(), record: sealed.toString('base64') }, record };
+    const updatedAt = this.now();
+    const next = {
+      ...row,
+      state,
+      dueAt: dueAt === undefined ? null : Math.ceil(dueAt),
+      timedAt: dueAt === undefined || scheduled ? null : Math.min(updatedAt, Math.ceil(dueAt)),
+      waitsFor: waitsFor ?? null,
+      updatedAt,
+      stamp: randomUUID(),
+      record: sealed.toString('base64'),
+    };
+    return { row: next, record };
   }
 
   describe({ row, record }: Entry): Job {
     const { id, account, state } = row;
-    const { operation, key, attempts, error } = record;
+    const { operation, key, attempts, error, description } = record;
     const dueAt = state === 'queued' ? Math.max(row.dueAt ?? 0, row.heldUntil ?? 0) : row.dueAt;
     const waitingFor = this.#waitingFor(row, record);
+    const output = decode(record.output);
+    const recipients = recipientsOf({
+      state,
+      inDoubt: record.lookingSince !== undefined,
+      addressed: description?.recipients ?? [],
+      receipt: receiptIn(output ?? decode(record.partialOutput)),
+      complete: output !== undefined,
+      error,
+    });
     return {
-      ...{ id, account, operation, key, state, waitingFor, attempts, error },
+      id,
+      account,
+      operation,
+      key,
+      owner: ownerIn(row),
+      subject: description?.subject,
+      recipients: recipients.length > 0 ? recipients : undefined,
+      state,
+      waitingFor,
+      attempts,
+      error,
       dueAt: dueAt !== null && (state === 'queued' || waitingFor) ? new Date(dueAt) : undefined,
       createdAt: new Date(record.createdAt),
       updatedAt: new Date(row.updatedAt),
-      output: decode(record.output),
+      output,
     };
   }
 
-  #waitingFor({ state, dueAt, heldUntil, heldFor }: JobRow, record: JobRecord): Job['waitingFor'] {
+  #waitingFor({ state, dueAt, waitsFor, heldUntil, heldFor }: JobRow, record: JobRecord): Job['waitingFor'] {
     if (dueAt === null) return undefined;
     if (state !== 'queued') return record.lookingSince === undefined ? undefined : 'confirmation';
+    if (waitsFor) return waitsFor;
     const now = this.now();
     if (heldFor && (heldUntil ?? 0) > Math.max(now, dueAt)) return heldFor;
     if (dueAt <= now) return undefined;

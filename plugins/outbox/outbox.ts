@@ -1,9 +1,12 @@
 import { definePlugin, type PluginHost, PosthornError, type ServicePlugin } from '../../core/index.js';
 import type { Outbox, OutboxOptions } from './api.js';
+import { ByteBudget } from './byte-budget.js';
 import { Contents } from './content.js';
+import { enqueue } from './enqueue.js';
 import { OutboxEvents } from './events.js';
 import { Jobs } from './jobs.js';
 import { Ledger } from './ledger.js';
+import { Outages } from './outages.js';
 import { queueFor } from './queue/choice.js';
 import { type Settings, toSettings } from './settings.js';
 import { Worker } from './worker.js';
@@ -18,11 +21,23 @@ export function outbox(options: OutboxOptions = {}): ServicePlugin<'outbox', Out
 }
 
 function createOutbox(host: PluginHost, settings: Settings): Outbox {
-  const { operations, logger, vault } = host;
+  const { operations, mailboxes, logger, vault } = host;
   const queue = queueFor(host.store, settings.path, logger);
   const events = new OutboxEvents(logger);
   const ledger = new Ledger(vault, host.clock);
-  const services = { settings, queue, ledger, events, operations, logger, contents: new Contents(queue, vault) };
+  const contents = new Contents(queue, vault);
+  const services = {
+    settings,
+    queue,
+    ledger,
+    events,
+    operations,
+    mailboxes,
+    logger,
+    contents,
+    outages: new Outages(),
+    budget: new ByteBudget(),
+  };
   const jobs = new Jobs(services);
   const worker = new Worker(services);
 
@@ -49,7 +64,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
   events.on('queued', () => worker.wake());
   host.accounts.on('login', async ({ account }) => {
     if (!worker.active) return;
-    await use(() => queue.release({ account: account.name, reason: 'login' }));
+    await use(() => queue.release({ account: account.name }, ledger.now()));
     worker.wake();
   });
   host.onClose(async () => {
@@ -62,18 +77,23 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
   });
 
   return {
-    add: (account, operation, input, options = {}) => use(() => jobs.add(account, operation, input, options)),
-    get: (id) => use(() => jobs.get(id)),
+    add: (account, operation, input, options = {}) =>
+      use(() => enqueue(services, { account, operation, input }, options)),
+    get: (id, options = {}) => use(() => jobs.get(id, options)),
     list: (query = {}) => use(() => jobs.list(query)),
     counts: (query = {}) => use(() => jobs.counts(query)),
-    cancel: (id) => use(() => jobs.cancel(id)),
-    retry: (id) => use(() => jobs.retry(id)),
-    resolve: (id, outcome) => use(() => jobs.resolve(id, outcome)),
+    waiting: () =>
+      use(async () => (await queue.waiting(ledger.now())).map((row) => ({ ...row, until: new Date(row.until) }))),
+    cancel: (id, options = {}) => use(() => jobs.cancel(id, options)),
+    cancelMany: (selection = {}) => use(() => jobs.cancelMany(selection)),
+    retry: (id, options = {}) => use(() => jobs.retry(id, options)),
+    retryMany: (selection = {}) => use(() => jobs.retryMany(selection)),
+    resolve: (id, outcome, options = {}) => use(() => jobs.resolve(id, outcome, options)),
     start: () => use(() => worker.start(checkKey)),
     stop: ({ signal } = {}) => worker.stop(signal),
     async drain({ signal } = {}) {
-      // Someone may have signed in from another process.
-      await use(() => checkKey().then(() => queue.release({ reason: 'login' })));
+      // Someone may have signed in from another process, or mended what else an account waited for.
+      await use(() => checkKey().then(() => queue.release({}, ledger.now())));
       refuseIfClosed();
       await worker.drain(signal);
     },

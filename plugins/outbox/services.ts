@@ -1,7 +1,11 @@
-import { type Logger, type Operations, toPosthornError } from '../../core/index.js';
+import { z } from 'zod';
+import { type Logger, type Mailboxes, type Operations, toPosthornError } from '../../core/index.js';
+import type { Job, OutboxEvent } from './api.js';
+import type { ByteBudget } from './byte-budget.js';
 import type { Contents } from './content.js';
 import type { OutboxEvents } from './events.js';
 import type { Entry, JobRecord, Ledger } from './ledger.js';
+import type { Outages } from './outages.js';
 import type { Queue } from './queue/queue.js';
 import type { Settings } from './settings.js';
 
@@ -13,7 +17,23 @@ export interface Services {
   contents: Contents;
   events: OutboxEvents;
   operations: Operations;
+  mailboxes: Mailboxes;
+  outages: Outages;
+  budget: ByteBudget;
   logger: Logger;
+}
+
+export const keyField = z.string().min(1).max(1000).optional();
+export const ownerField = z
+  .string()
+  .regex(/^[^\0]{1,200}$/, 'must be text of 1 to 200 characters')
+  .optional();
+
+/** Tells the listeners of a change that is durable. */
+export function announce({ ledger, events }: Services, event: OutboxEvent, entry: Entry): Job {
+  const job = ledger.describe(entry);
+  events.emit(event, job);
+  return job;
 }
 
 const DISCARD_MS = 15_000;
@@ -24,9 +44,9 @@ export const freshStart = ({ resumes }: JobRecord): Partial<JobRecord> =>
 
 /** Removes what `prepare` left at the service. Not after any doubt: the draft may by now be the sent message. */
 export async function discard({ operations, logger }: Services, { row, record }: Entry): Promise<void> {
-  const { provider, operation, handle, since } = record;
+  const { provider, operation, handle, since, mailbox = null } = record;
   if (handle === undefined || since !== undefined) return;
-  const options = { provider, handle, retry: false, signal: AbortSignal.timeout(DISCARD_MS) } as const;
+  const options = { provider, mailbox, handle, retry: false, signal: AbortSignal.timeout(DISCARD_MS) } as const;
   await operations.discard(row.account, operation, options).catch((error: unknown) => {
     logger.warn({ job: row.id, error: toPosthornError(error).message }, 'a prepared delivery was left at the service');
   });

@@ -1,13 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { abortError, PosthornError, toPosthornError } from '../../core/index.js';
 import { advance } from './delivery.js';
-import { firstIdAt } from './ids.js';
 import type { JobRow } from './queue/queue.js';
+import { sweep } from './retention.js';
 import type { Services } from './services.js';
-import { DAY_MS } from './settings.js';
 
 const SWEEP_EVERY_MS = 60_000;
 const AFTER_FAILURE_MS = 500;
+// Trying a key takes a fraction of a second, and a wrong one is mended by a person.
+const AFTER_WRONG_KEY_MS = 5000;
+// Machines' clocks always differ a little, which is not worth a write while there is other work.
+const CLOCK_TOLERANCE_MS = 1000;
 // A drain hears nothing when another process finishes a job.
 const DRAIN_POLL_MS = 100;
 // A turn that is due but gave no job is in another process's hands.
@@ -37,7 +40,9 @@ export class Worker {
   #turning: Promise<number> | undefined;
   #woken = false;
   #endNap: (() => void) | undefined;
-  #sweepAt = 0;
+  #sweptAt: number | undefined;
+  /** A job that this process's key did not open. Taking more would only keep them from workers with the right key. */
+  #unreadable: JobRow | undefined;
 
   constructor(services: Services) {
     this.#services = services;
@@ -49,9 +54,9 @@ export class Worker {
 
   /** `check` must pass before any job is taken. */
   async start(check: () => Promise<unknown>): Promise<void> {
-    const { queue } = this.#services;
+    const { queue, ledger } = this.#services;
     this.#watching ??= check()
-      .then(() => queue.release({ reason: 'login' }))
+      .then(() => queue.release({}, ledger.now()))
       .then(() => queue.watch?.(() => this.wake()));
     const watching = this.#watching;
     try {
@@ -114,7 +119,7 @@ export class Worker {
       this.#turning = this.#turn().catch((error: unknown) => {
         this.#report(error);
         this.#woken = false;
-        return AFTER_FAILURE_MS;
+        return this.#unreadable ? AFTER_WRONG_KEY_MS : AFTER_FAILURE_MS;
       });
       const waitMs = await this.#turning;
       if (waitMs > 0 && !this.#woken && this.active) await this.#nap(waitMs);
@@ -127,7 +132,9 @@ export class Worker {
     const { queue, ledger, settings } = this.#services;
     // Only those that came before the outlook can be answered by it.
     const drains = [...this.#drains];
-    if (ledger.now() >= this.#sweepAt) await this.#sweep();
+    if (this.#unreadable) await ledger.open(this.#unreadable);
+    this.#unreadable = undefined;
+    await this.#sweep();
     const free = settings.concurrency - this.#running.size;
     if (free === 0) return queue.pollMs;
     const room = (account: string, taken: number): number => {
@@ -136,18 +143,16 @@ export class Worker {
     };
     const busy = [...this.#load.keys()].filter((account) => room(account, 0) <= 0);
     const idle = this.#running.size === 0;
+    const { dueAt, sending, timedAt } = await queue.outlook(busy);
     const now = ledger.now();
-    const { dueAt, sending } = await queue.outlook(busy);
-    if (dueAt !== null && dueAt <= now) {
+    const isDue = dueAt !== null && dueAt <= now;
+    if (timedAt !== null && timedAt > now + (isDue ? CLOCK_TOLERANCE_MS : 0)) {
+      await queue.rewind(now);
+      if (!isDue) return CONTENDED_MS;
+    }
+    if (isDue) {
       if (!this.active) return 0;
-      const rows = await queue.claim({
-        now,
-        leaseUntil: now + settings.leaseMs,
-        stamp: randomUUID(),
-        busy,
-        free,
-        room,
-      });
+      const rows = await queue.claim({ now, leaseMs: settings.leaseMs, stamp: randomUUID(), busy, free, room });
       for (const row of rows) this.#launch(row);
       return rows.length > 0 ? 0 : CONTENDED_MS;
     }
@@ -160,7 +165,10 @@ export class Worker {
     const controller = new AbortController();
     this.#load.set(row.account, (this.#load.get(row.account) ?? 0) + 1);
     const work: Promise<void> = advance(this.#services, row, controller)
-      .catch((error: unknown) => this.#report(error, row.id))
+      .catch((error: unknown) => {
+        if (toPosthornError(error).code.startsWith('key-')) this.#unreadable = row;
+        this.#report(error, row.id);
+      })
       .finally(() => {
         this.#running.delete(work);
         const left = (this.#load.get(row.account) ?? 1) - 1;
@@ -174,9 +182,10 @@ export class Worker {
   async #sweep(): Promise<void> {
     const { queue, ledger, settings } = this.#services;
     const now = ledger.now();
-    this.#sweepAt = now + SWEEP_EVERY_MS;
-    if (await queue.sweep(now - settings.retentionMs, firstIdAt(now - DAY_MS))) {
-      this.#sweepAt = now;
+    if (this.#sweptAt !== undefined && Math.abs(now - this.#sweptAt) < SWEEP_EVERY_MS) return;
+    this.#sweptAt = now;
+    if (await sweep(queue, settings.retentionMs, now)) {
+      this.#sweptAt = undefined;
       this.#woken = true;
     }
   }

@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import type { Logger } from '../../core/index.js';
 import {
+  ANY_OWNER,
+  accountRows,
   type Claim,
+  type ClockReadings,
+  clockRows,
   condition,
-  type HoldReason,
   JOB_COLUMNS,
   type JobRow,
   jobRows,
@@ -14,17 +17,17 @@ import {
   type RowQuery,
   SWEEP_BATCH,
   stateCounts,
+  waitingRows,
 } from '../outbox/queue/queue.js';
 import type { Database } from './database.js';
-import { QUEUE_TABLES } from './queue-tables.js';
+import { DATABASE_NOW, QUEUE_TABLES } from './queue-tables.js';
 import { POLL_MS, sweepTurns, watchTurns } from './turns.js';
 
 const partRows = z.array(z.object({ bytes: z.instanceof(Buffer) }));
-const laneRows = z.array(z.object({ account: z.string() }));
 
 const NO_JOB = 'NOT EXISTS (SELECT FROM posthorn.outbox_jobs WHERE id = job)';
 
-export const INSERT_JOB = 'INSERT INTO posthorn.outbox_jobs VALUES ($1, $2, $3, $4, $5, $6, $7, $8)';
+export const INSERT_JOB = 'INSERT INTO posthorn.outbox_jobs VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)';
 export const PUT_PART = 'INSERT INTO posthorn.outbox_parts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING';
 
 /** The queue of many machines. Each write is one statement, which is safe to repeat after a lost connection. */
@@ -39,16 +42,19 @@ export class PostgresQueue implements Queue {
   }
 
   async insert(row: JobRow, parts: readonly Part[]): Promise<boolean> {
-    const list = parts.map((_, index) => `($${9 + 2 * index}::int, $${10 + 2 * index}::bytea)`).join(', ');
+    const list = parts.map((_, index) => `($${12 + 2 * index}::int, $${13 + 2 * index}::bytea)`).join(', ');
     const text = `WITH job AS (${INSERT_JOB} ON CONFLICT DO NOTHING RETURNING id)
       INSERT INTO posthorn.outbox_parts SELECT * FROM job, (VALUES ${list}) AS part RETURNING 1`;
     return (await this.#query(text, [...jobValues(row), ...parts.flat()])).length > 0;
   }
 
-  async update({ id, state, dueAt, updatedAt, stamp, record }: JobRow, from: string): Promise<boolean> {
-    const text = `UPDATE posthorn.outbox_jobs SET state = $2, due_at = $3, updated_at = $4, stamp = $5, record = $6
-      WHERE id = $1 AND stamp IN ($5, $7) RETURNING 1`;
-    return (await this.#query(text, [id, state, dueAt, updatedAt, stamp, record, from])).length > 0;
+  async update(row: JobRow, from: string, leaseMs?: number): Promise<boolean> {
+    const { id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor } = row;
+    const text = `UPDATE posthorn.outbox_jobs SET state = $2, due_at = $3, updated_at = $4, stamp = $5, record = $6,
+      timed_at = $7, waits_for = $8, lease_until = ${DATABASE_NOW} + $9::bigint
+      WHERE id = $1 AND stamp IN ($5, $10) RETURNING 1`;
+    const values = [id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor, leaseMs, from];
+    return (await this.#query(text, values)).length > 0;
   }
 
   async find(query: RowQuery): Promise<JobRow[]> {
@@ -59,10 +65,15 @@ export class PostgresQueue implements Queue {
     return jobRows.parse(await this.#query(text, [...values, query.limit]));
   }
 
-  async count(account: string | undefined): ReturnType<Queue['count']> {
-    const { where, values } = condition({ account }, '$');
+  async count(query: Pick<RowQuery, 'account' | 'owner'>): ReturnType<Queue['count']> {
+    const { where, values } = condition(query, '$');
     const text = `SELECT state, count(*) FROM posthorn.outbox_jobs WHERE ${where} GROUP BY state`;
     return stateCounts.parse(await this.#query(text, values));
+  }
+
+  async accountsWithOldKeys(): Promise<string[]> {
+    const text = 'SELECT DISTINCT account FROM posthorn.outbox_jobs WHERE owner = $1 AND key_hash IS NOT NULL';
+    return accountRows.parse(await this.#query(text, [ANY_OWNER])).map(({ account }) => account);
   }
 
   async putPart(id: string, part: Part): Promise<void> {
@@ -80,34 +91,64 @@ export class PostgresQueue implements Queue {
 
   async outlook(busy: readonly string[]): ReturnType<Queue['outlook']> {
     const text = `SELECT (SELECT min(due_at) FROM posthorn.outbox_lanes WHERE account <> ALL ($1)) AS "dueAt",
-      EXISTS (SELECT FROM posthorn.outbox_jobs WHERE state = 'sending') AS sending`;
+      EXISTS (SELECT FROM posthorn.outbox_jobs WHERE state = 'sending') AS sending,
+      greatest((SELECT max(timed_at) FROM posthorn.outbox_jobs), (SELECT max(timed_at) FROM posthorn.outbox_lanes))
+        AS "timedAt"`;
     return outlookRow.parse((await this.#query(text, [busy]))[0]);
   }
 
+  async rewind(now: number): Promise<void> {
+    const shift = 'due_at = due_at - timed_at + $1, timed_at = $1';
+    const lanes = `UPDATE posthorn.outbox_lanes SET held_until = greatest(0, held_until - timed_at + $1), ${shift}
+      WHERE account = ANY (ARRAY(SELECT account FROM posthorn.outbox_lanes WHERE timed_at > $1 FOR UPDATE SKIP LOCKED))`;
+    await this.#query(lanes, [now]);
+    await this.#updateJobs(shift, 'timed_at > $1', [now]);
+  }
+
   // A transaction for each account, so that two claims never wait for each other's lanes.
-  async claim({ now, leaseUntil, stamp, busy, free, room }: Claim): Promise<JobRow[]> {
+  async claim({ now, leaseMs, stamp, busy, free, room }: Claim): Promise<JobRow[]> {
     const lanes = `SELECT account FROM posthorn.outbox_lanes WHERE due_at <= $1 AND account <> ALL ($2)
       ORDER BY due_at LIMIT $3`;
-    const lease = `SELECT ${JOB_COLUMNS} FROM posthorn.outbox_claim($1, $2, $3, $4, $5) ORDER BY id`;
+    const lease = `SELECT ${JOB_COLUMNS} FROM posthorn.outbox_lease($1, $2, $3, $4, $5) ORDER BY id`;
     const taken: JobRow[] = [];
-    for (const { account } of laneRows.parse(await this.#query(lanes, [now, busy, free]))) {
+    for (const { account } of accountRows.parse(await this.#query(lanes, [now, busy, free]))) {
       const places = room(account, taken.length);
       if (places <= 0) continue;
-      taken.push(...jobRows.parse(await this.#query(lease, [account, now, places, leaseUntil, stamp])));
+      taken.push(...jobRows.parse(await this.#query(lease, [account, now, places, leaseMs, stamp])));
     }
     return taken;
   }
 
-  async hold(account: string, until: number, reason: HoldReason): Promise<void> {
-    const text = `INSERT INTO posthorn.outbox_lanes AS lane VALUES ($1, $2, $2, $3)
-      ON CONFLICT (account) DO UPDATE SET held_until = $2, held_for = $3 WHERE lane.held_until < $2`;
-    await this.#query(text, [account, until, reason]);
+  async hold(...[account, { until, reason }, now]: Parameters<Queue['hold']>): Promise<void> {
+    const text = `INSERT INTO posthorn.outbox_lanes AS lane VALUES ($1, $2, $2, $3, $4)
+      ON CONFLICT (account) DO UPDATE SET held_until = $2, held_for = $3, timed_at = $4 WHERE lane.held_until < $2`;
+    await this.#query(text, [account, until, reason, now]);
   }
 
-  async release({ account, reason }: Parameters<Queue['release']>[0]): Promise<void> {
+  async release(...[{ account, all }, now]: Parameters<Queue['release']>): Promise<void> {
     const text = `UPDATE posthorn.outbox_lanes SET due_at = 0, held_until = 0, held_for = NULL
-      WHERE held_for = coalesce($2, held_for) AND account = coalesce($1, account)`;
-    await this.#query(text, [account, reason]);
+      WHERE held_for ${all ? 'IS NOT NULL' : "<> 'rate-limit'"} AND account = coalesce($1, account)`;
+    await this.#query(text, [account]);
+    const waiting = 'waits_for IS NOT NULL AND due_at > $1 AND account = coalesce($2, account)';
+    await this.#updateJobs('due_at = $1, timed_at = $1', waiting, [now, account]);
+  }
+
+  async waiting(now: number): ReturnType<Queue['waiting']> {
+    const text = `SELECT account, held_for AS "waitingFor", held_until AS until FROM posthorn.outbox_lanes AS lane
+      WHERE held_until > $1 AND EXISTS (SELECT FROM posthorn.outbox_jobs WHERE account = lane.account AND state = 'queued')
+      UNION ALL SELECT account, waits_for, min(due_at) FROM posthorn.outbox_jobs
+      WHERE waits_for IS NOT NULL GROUP BY account, waits_for ORDER BY 1`;
+    return waitingRows.parse(await this.#query(text, [now]));
+  }
+
+  async readClock(): Promise<ClockReadings | undefined> {
+    return clockRows.parse(await this.#query('SELECT trusted, seen FROM posthorn.outbox_clock', []))[0];
+  }
+
+  async writeClock({ trusted, seen }: ClockReadings): Promise<void> {
+    const text = `INSERT INTO posthorn.outbox_clock VALUES (TRUE, $1, $2)
+      ON CONFLICT (single) DO UPDATE SET trusted = $1, seen = $2`;
+    await this.#query(text, [trusted, seen]);
   }
 
   sweep(finishedBefore: number, orphansBelowId: string): Promise<boolean> {
@@ -129,6 +170,16 @@ export class PostgresQueue implements Queue {
 
   /** The connections are the store's. */
   async close(): Promise<void> {}
+
+  // One account at a time and past locked rows: each job's trigger locks its lane, and two writers must not deadlock.
+  async #updateJobs(changes: string, where: string, values: readonly unknown[]): Promise<void> {
+    const matching = `FROM posthorn.outbox_jobs WHERE ${where}`;
+    const text = `UPDATE posthorn.outbox_jobs SET ${changes}
+      WHERE id = ANY (ARRAY(SELECT id ${matching} AND account = $${values.length + 1} FOR UPDATE SKIP LOCKED))`;
+    for (const { account } of accountRows.parse(await this.#query(`SELECT DISTINCT account ${matching}`, values))) {
+      await this.#query(text, [...values, account]);
+    }
+  }
 
   #query(text: string, values: readonly unknown[]): Promise<unknown[]> {
     return this.#database.use(QUEUE_TABLES, (sql) => sql(text, values));

@@ -34,8 +34,12 @@ export function courier(url, seen: unknown[] = []) {
     apiVersion: 1,
     origins: () => [url],
     pacing: ({ name }) => name === 'narrow' && { concurrency: 1 },
-    explain: ({ status }) =>
-      status === 503 ? new PosthornError('unavailable', 'Busy', { retryable: true, delivery: 'not-sent' }) : undefined,
+    explain(response) {
+      if (response.status === 503)
+        return new PosthornError('unavailable', 'Busy', { retryable: true, delivery: 'not-sent' });
+      const failure = response.json()?.failure;
+      return failure && new PosthornError(failure.code, 'Refused', failure);
+    },
     operations: {
       shout: defineOperation(base),
       send: defineOperation({

@@ -6,11 +6,14 @@ import { onTestFinished, vi } from 'vitest';
 import { courier } from './courier.js';
 import { depot } from './depot.js';
 
-/** Makes an empty database, and gives the function that opens a store on it. */
-export type Database = () => Promise<() => Store>;
+/**
+ * Makes an empty database, and gives the function that opens a store on it. One with a clock of its own has `passTime`.
+ */
+export type Database = () => Promise<(() => Store) & { passTime?(ms: number): Promise<unknown> }>;
 
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
 
 export const until = <T>(check: () => T | Promise<T>) => vi.waitFor(check, { timeout: 40_000, interval: 10 });
 
@@ -29,12 +32,13 @@ export async function rig(database: Database, options: OutboxOptions = {}) {
       await horn.close();
     });
     const events: string[] = [];
-    for (const name of ['queued', 'retrying', 'parked', 'sent', 'failed', 'unknown', 'cancelled'] as const) {
+    for (const name of ['queued', 'retrying', 'parked', 'sent', 'failed', 'unknown', 'cancelled', 'refused'] as const) {
       horn.outbox.on(name, () => events.push(name));
     }
     /** Lets time pass, then drains. */
-    const later = (ms) => {
+    const later = async (ms) => {
       ahead += ms;
+      await open.passTime?.(ms);
       return horn.outbox.drain();
     };
     return { horn, box: horn.outbox, events, later, clock };

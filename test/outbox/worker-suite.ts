@@ -61,14 +61,6 @@ export function workerSuite(database: Database) {
     await until(() => expect(events).toEqual(['queued', 'parked', 'sent']));
   });
 
-  test('a job of an account that was removed fails', async () => {
-    const { horn, box } = await rig(database);
-    const { id } = await box.add('a', 'send', { text: 'hi' });
-    await horn.accounts.logout('a');
-    await box.drain();
-    expect(await box.get(id)).toMatchObject({ state: 'failed', error: { code: 'account-not-found' } });
-  });
-
   test('an account that hangs leaves places for the others', async () => {
     const { box, service } = await rig(database, { concurrency: 4 });
     service.rule = (_path, { account }) => (account === 'a' ? 'hang' : undefined);

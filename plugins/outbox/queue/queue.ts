@@ -3,20 +3,30 @@ import { PosthornError } from '../../../core/index.js';
 import type { JobState } from '../api.js';
 
 /** Of the tables, and of the records and content in them. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 export const STATES = ['queued', 'sending', 'sent', 'failed', 'unknown', 'cancelled'] as const satisfies JobState[];
 
-export type HoldReason = 'rate-limit' | 'login';
+const HOLD_REASONS = ['rate-limit', 'login', 'network', 'account'] as const;
+
+export type HoldReason = (typeof HOLD_REASONS)[number];
+
+/** The `owner` of the jobs that format 1 stored. It recorded none, so every owner sees them. */
+export const ANY_OWNER = '*';
 
 /** A job as a database sees it. Times are milliseconds since 1970. */
 export interface JobRow {
   id: string;
   account: string;
   keyHash: string | null;
+  owner: string | null;
   state: JobState;
   /** When a worker should next take it. While one has it, that is the end of the lease. */
   dueAt: number | null;
+  /** The reading of the clock from which `dueAt` was counted. A time that the caller chose has none. */
+  timedAt: number | null;
+  /** Set while its account is gone, or leads to another mailbox. */
+  waitsFor: 'mailbox' | null;
   updatedAt: number;
   /** New with every write, which must name the one that it replaces. So a late writer cannot undo its successor. */
   stamp: string;
@@ -32,17 +42,36 @@ export const jobRows: z.ZodType<JobRow[]> = z.array(
     id: z.string(),
     account: z.string(),
     keyHash: z.string().nullable(),
+    owner: z.string().nullable(),
     state: z.enum(STATES),
     dueAt: z.number().nullable(),
+    timedAt: z.number().nullable(),
+    waitsFor: z.literal('mailbox').nullable(),
     updatedAt: z.number(),
     stamp: z.string(),
     record: z.string(),
     heldUntil: z.number().nullish(),
-    heldFor: z.enum(['rate-limit', 'login']).nullish(),
+    heldFor: z.enum(HOLD_REASONS).nullish(),
   }),
 );
 
-export const outlookRow = z.object({ dueAt: z.number().nullable(), sending: z.coerce.boolean() });
+export const outlookRow = z.object({
+  dueAt: z.number().nullable(),
+  sending: z.coerce.boolean(),
+  /** The latest reading of the clock from which a wait was counted. */
+  timedAt: z.number().nullable(),
+});
+
+export const waitingRows = z.array(
+  z.object({ account: z.string(), waitingFor: z.enum([...HOLD_REASONS, 'mailbox']), until: z.number() }),
+);
+
+export const accountRows = z.array(z.object({ account: z.string() }));
+
+export const clockRows = z.array(z.object({ trusted: z.number(), seen: z.number() }));
+
+/** The last reading of the clock that retention goes by, and the last one that it has seen. */
+export type ClockReadings = z.output<typeof clockRows>[number];
 
 export const stateCounts = z.array(z.object({ state: z.enum(STATES), count: z.number() }));
 
@@ -51,7 +80,7 @@ export type Part = readonly [number: number, bytes: Buffer];
 
 export interface Claim {
   now: number;
-  leaseUntil: number;
+  leaseMs: number;
   stamp: string;
   /** Accounts to pass over. */
   busy: readonly string[];
@@ -63,7 +92,11 @@ export interface Claim {
 
 export interface RowQuery {
   id?: string | undefined;
+  /** In lower-case hexadecimal digits, as is `keyHashPrefix`. */
+  idPrefix?: string | undefined;
   keyHash?: string | undefined;
+  keyHashPrefix?: string | undefined;
+  owner?: string | undefined;
   account?: string | undefined;
   state?: JobState | undefined;
   /** Only ids below this. */
@@ -80,11 +113,16 @@ export interface Queue {
   readonly pollMs: number;
   /** Says `false`, and stores nothing, if the key is taken. */
   insert(row: JobRow, parts: readonly Part[]): Promise<boolean>;
-  /** Says `false` if the job has neither the stamp `from` nor the new one. `sent` and `cancelled` free its content. */
-  update(row: JobRow, from: string): Promise<boolean>;
+  /**
+   * Says `false` if the job has neither the stamp `from` nor the new one. `sent` and `cancelled` free its content.
+   * `leaseMs` says that the writer keeps the job for so long.
+   */
+  update(row: JobRow, from: string, leaseMs?: number): Promise<boolean>;
   /** Newest first. */
   find(query: RowQuery): Promise<JobRow[]>;
-  count(account: string | undefined): Promise<z.output<typeof stateCounts>>;
+  count(query: Pick<RowQuery, 'account' | 'owner'>): Promise<z.output<typeof stateCounts>>;
+  /** The accounts of format 1's jobs that have a key, which can be found only together with the account. */
+  accountsWithOldKeys(): Promise<string[]>;
   /** Stores content ahead of its job. */
   putPart(id: string, part: Part): Promise<void>;
   getPart(id: string, number: number): Promise<Buffer | undefined>;
@@ -92,12 +130,18 @@ export interface Queue {
   dropParts(id: string): Promise<void>;
   /** The next turn of an account that is not `busy`, and whether any job is `sending`. */
   outlook(busy: readonly string[]): Promise<z.output<typeof outlookRow>>;
+  /** Counts the waits that began later than `now` from `now`, so that a clock that stepped back does not lengthen them. */
+  rewind(now: number): Promise<void>;
   /** Leases due jobs, taking accounts in turn. A `queued` one becomes `sending`. */
   claim(claim: Claim): Promise<JobRow[]>;
   /** Keeps an account's `queued` jobs back. Those in doubt are still looked for. */
-  hold(account: string, until: number, reason: HoldReason): Promise<void>;
-  /** Ends the holds that match all that is given. */
-  release(which: { account?: string | undefined; reason?: HoldReason | undefined }): Promise<void>;
+  hold(account: string, hold: { until: number; reason: HoldReason }, now: number): Promise<void>;
+  /** Ends the holds and the waits for a mailbox, of one account or of all. A rate limit stays, unless `all` is set. */
+  release(which: { account?: string | undefined; all?: boolean | undefined }, now: number): Promise<void>;
+  /** The accounts whose queued jobs are held or wait for a mailbox. */
+  waiting(now: number): Promise<z.output<typeof waitingRows>>;
+  readClock(): Promise<ClockReadings | undefined>;
+  writeClock(readings: ClockReadings): Promise<void>;
   /** Deletes some finished jobs, and content that a dead process left without one. Says whether there may be more. */
   sweep(finishedBefore: number, orphansBelowId: string): Promise<boolean>;
   /** Calls `wake` when an account's turn comes, until the function that it gives is called. */
@@ -108,29 +152,43 @@ export interface Queue {
 export const SWEEP_BATCH = 500;
 
 /** The columns of a {@link JobRow} in `outbox_jobs`. */
-export const JOB_COLUMNS =
-  'id, account, key_hash AS "keyHash", state, due_at AS "dueAt", updated_at AS "updatedAt", stamp, record';
+export const JOB_COLUMNS = `id, account, key_hash AS "keyHash", state, due_at AS "dueAt", updated_at AS "updatedAt",
+  stamp, record, owner, timed_at AS "timedAt", waits_for AS "waitsFor"`;
 
 /** A row's values, in the order of {@link JOB_COLUMNS}. */
 export const jobValues = (row: JobRow): (string | number | null)[] => [
-  ...[row.id, row.account, row.keyHash, row.state],
-  ...[row.dueAt, row.updatedAt, row.stamp, row.record],
+  row.id,
+  row.account,
+  row.keyHash,
+  row.state,
+  row.dueAt,
+  row.updatedAt,
+  row.stamp,
+  row.record,
+  row.owner,
+  row.timedAt,
+  row.waitsFor,
 ];
-
-const FILTERS = [
-  ['id', 'id ='],
-  ['keyHash', 'key_hash ='],
-  ['account', 'account ='],
-  ['state', 'state ='],
-  ['before', 'id <'],
-] as const;
 
 /** A condition with numbered parameters. Only the filters given are written out, so that an index is used. */
 export function condition(query: Omit<RowQuery, 'limit'>, mark: '?' | '$'): { where: string; values: unknown[] } {
-  const given = FILTERS.filter(([name]) => query[name] !== undefined);
+  const { idPrefix, keyHashPrefix } = query;
+  // No hexadecimal digit sorts after "g".
+  const given = [
+    ['id =', query.id],
+    ['id >=', idPrefix],
+    ['id <', idPrefix && `${idPrefix}g`],
+    ['id <', query.before],
+    ['key_hash =', query.keyHash],
+    ['key_hash >=', keyHashPrefix],
+    ['key_hash <', keyHashPrefix && `${keyHashPrefix}g`],
+    ['owner =', query.owner],
+    ['account =', query.account],
+    ['state =', query.state],
+  ].filter(([, value]) => value !== undefined);
   return {
-    where: given.map(([, test], index) => `${test} ${mark}${index + 1}`).join(' AND ') || 'TRUE',
-    values: given.map(([name]) => query[name]),
+    where: given.map(([test], index) => `${test} ${mark}${index + 1}`).join(' AND ') || 'TRUE',
+    values: given.map(([, value]) => value),
   };
 }
 

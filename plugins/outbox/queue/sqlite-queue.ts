@@ -1,11 +1,14 @@
 import { z } from 'zod';
 import { PosthornError } from '../../../core/index.js';
 import {
+  ANY_OWNER,
+  accountRows,
   type Claim,
+  type ClockReadings,
   checkFormat,
+  clockRows,
   condition,
   FORMAT,
-  type HoldReason,
   JOB_COLUMNS,
   type JobRow,
   jobRows,
@@ -16,9 +19,10 @@ import {
   type RowQuery,
   SWEEP_BATCH,
   stateCounts,
+  waitingRows,
 } from './queue.js';
 import { type Sql, SqliteConnection } from './sqlite-connection.js';
-import { SCHEMA } from './sqlite-schema.js';
+import { MIGRATIONS } from './sqlite-schema.js';
 
 /** Where the jobs are worked. A copy that was cut off while `moving` can be run again. */
 const PLACES = ['here', 'moving', 'moved'] as const;
@@ -46,10 +50,14 @@ export class SqliteQueue implements Queue {
       checkFormat(`The outbox in ${path}`, meta.format, FORMAT);
       return meta;
     };
+    const formatOf = (sql: Sql): number =>
+      sql.get("SELECT 1 FROM sqlite_schema WHERE name = 'outbox_meta'") ? readMeta(sql).format : 0;
     this.#connection = new SqliteConnection(path, {
       open(sql) {
-        if (!sql.get("SELECT 1 FROM sqlite_schema WHERE name = 'outbox_meta'")) sql.exec(SCHEMA);
-        readMeta(sql);
+        if (formatOf(sql) === FORMAT) return;
+        sql.exec('BEGIN IMMEDIATE');
+        // Asked again, since another process may have migrated while we waited.
+        sql.exec(`${MIGRATIONS.slice(formatOf(sql)).join('')} COMMIT`);
       },
       beforeWrite(sql) {
         const place = PLACES[readMeta(sql).moved];
@@ -68,7 +76,7 @@ export class SqliteQueue implements Queue {
   }
 
   insert(row: JobRow, parts: readonly Part[]): Promise<boolean> {
-    const text = 'INSERT INTO outbox_jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING';
+    const text = 'INSERT INTO outbox_jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING';
     return this.#connection.write((sql) => {
       if (sql.run(text, jobValues(row)) === 0) return false;
       for (const part of parts) sql.run(PUT_PART, [row.id, ...part]);
@@ -76,24 +84,33 @@ export class SqliteQueue implements Queue {
     });
   }
 
-  update({ id, state, dueAt, updatedAt, stamp, record }: JobRow, from: string): Promise<boolean> {
-    const text = `UPDATE outbox_jobs SET state = ?2, due_at = ?3, updated_at = ?4, stamp = ?5, record = ?6
-      WHERE id = ?1 AND (stamp = ?5 OR stamp = ?7)`;
-    return this.#connection.write((sql) => sql.run(text, [id, state, dueAt, updatedAt, stamp, record, from]) > 0);
+  update({ id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor }: JobRow, from: string): Promise<boolean> {
+    const text = `UPDATE outbox_jobs
+      SET state = ?2, due_at = ?3, updated_at = ?4, stamp = ?5, record = ?6, timed_at = ?7, waits_for = ?8
+      WHERE id = ?1 AND (stamp = ?5 OR stamp = ?9)`;
+    const values = [id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor, from];
+    return this.#connection.write((sql) => sql.run(text, values) > 0);
   }
 
   find(query: RowQuery): Promise<JobRow[]> {
     const { where, values } = condition(query, '?');
+    // Left to itself, SQLite would rather walk an index that is already in the order of the ids.
+    const index = query.keyHashPrefix === undefined ? '' : 'INDEXED BY outbox_keys';
     const text = `SELECT job.*, held_until AS heldUntil, held_for AS heldFor
-      FROM (SELECT ${JOB_COLUMNS} FROM outbox_jobs WHERE ${where} ORDER BY id DESC LIMIT ?${values.length + 1}) AS job
+      FROM (SELECT ${JOB_COLUMNS} FROM outbox_jobs ${index} WHERE ${where} ORDER BY id DESC LIMIT ?${values.length + 1}) AS job
       LEFT JOIN outbox_lanes USING (account) ORDER BY id DESC`;
     return this.#connection.read((sql) => jobRows.parse(sql.all(text, [...values, query.limit])));
   }
 
-  count(account: string | undefined): ReturnType<Queue['count']> {
-    const { where, values } = condition({ account }, '?');
+  count(query: Pick<RowQuery, 'account' | 'owner'>): ReturnType<Queue['count']> {
+    const { where, values } = condition(query, '?');
     const text = `SELECT state, count(*) AS count FROM outbox_jobs WHERE ${where} GROUP BY state`;
     return this.#connection.read((sql) => stateCounts.parse(sql.all(text, values)));
+  }
+
+  accountsWithOldKeys(): Promise<string[]> {
+    const text = 'SELECT DISTINCT account FROM outbox_jobs WHERE owner = ? AND key_hash IS NOT NULL';
+    return this.#connection.read((sql) => accountRows.parse(sql.all(text, [ANY_OWNER])).map(({ account }) => account));
   }
 
   async putPart(id: string, part: Part): Promise<void> {
@@ -111,15 +128,26 @@ export class SqliteQueue implements Queue {
 
   outlook(busy: readonly string[]): ReturnType<Queue['outlook']> {
     const text = `SELECT (SELECT due_at FROM outbox_lanes WHERE ${NOT_BUSY} ORDER BY due_at LIMIT 1) AS dueAt,
-      EXISTS (SELECT 1 FROM outbox_jobs WHERE state = 'sending') AS sending`;
+      EXISTS (SELECT 1 FROM outbox_jobs WHERE state = 'sending') AS sending,
+      (SELECT max(time) FROM (SELECT max(timed_at) AS time FROM outbox_jobs WHERE timed_at IS NOT NULL
+        UNION ALL SELECT max(timed_at) FROM outbox_lanes)) AS timedAt`;
     return this.#connection.read((sql) => outlookRow.parse(sql.get(text, [JSON.stringify(busy)])));
   }
 
+  rewind(now: number): Promise<void> {
+    const shift = 'due_at = due_at - timed_at + ?1, timed_at = ?1 WHERE timed_at > ?1';
+    return this.#connection.write((sql) => {
+      sql.run(`UPDATE outbox_lanes SET held_until = max(0, held_until - timed_at + ?1), ${shift}`, [now]);
+      sql.run(`UPDATE outbox_jobs SET ${shift}`, [now]);
+    });
+  }
+
   claim(claim: Claim): Promise<JobRow[]> {
-    const { now, leaseUntil, stamp, busy, free } = claim;
+    const { now, leaseMs, stamp, busy, free } = claim;
     const lanes = `SELECT account, held_until AS heldUntil FROM outbox_lanes
       WHERE due_at <= ?2 AND ${NOT_BUSY} ORDER BY due_at LIMIT ?3`;
-    const lease = `UPDATE outbox_jobs SET state = iif(state = 'queued', 'sending', state), due_at = ?5, stamp = ?6
+    const lease = `UPDATE outbox_jobs
+      SET state = iif(state = 'queued', 'sending', state), due_at = ?5, stamp = ?6, timed_at = ?3, waits_for = NULL
       WHERE rowid IN (SELECT rowid ${IN_LANE} = ?2 AND due_at <= ?3 ORDER BY due_at LIMIT ?4) RETURNING ${JOB_COLUMNS}`;
     return this.#connection.write((sql) => {
       const taken: unknown[] = [];
@@ -127,7 +155,7 @@ export class SqliteQueue implements Queue {
         let room = claim.room(account, taken.length);
         if (room <= 0) continue;
         for (const queued of heldUntil > now ? [0] : [0, 1]) {
-          const rows = sql.all(lease, [account, queued, now, room, leaseUntil, stamp]);
+          const rows = sql.all(lease, [account, queued, now, room, now + leaseMs, stamp]);
           taken.push(...rows);
           room -= rows.length;
         }
@@ -137,16 +165,38 @@ export class SqliteQueue implements Queue {
     });
   }
 
-  async hold(account: string, until: number, reason: HoldReason): Promise<void> {
-    const text = `INSERT INTO outbox_lanes VALUES (?1, ?2, ?2, ?3)
-      ON CONFLICT (account) DO UPDATE SET held_until = ?2, held_for = ?3 WHERE held_until < ?2`;
-    await this.#connection.write((sql) => sql.run(text, [account, until, reason]));
+  async hold(...[account, { until, reason }, now]: Parameters<Queue['hold']>): Promise<void> {
+    const text = `INSERT INTO outbox_lanes VALUES (?1, ?2, ?2, ?3, ?4)
+      ON CONFLICT (account) DO UPDATE SET held_until = ?2, held_for = ?3, timed_at = ?4 WHERE held_until < ?2`;
+    await this.#connection.write((sql) => sql.run(text, [account, until, reason, now]));
   }
 
-  async release({ account, reason }: Parameters<Queue['release']>[0]): Promise<void> {
-    const text = `UPDATE outbox_lanes SET due_at = 0, held_until = 0, held_for = NULL
-      WHERE held_for = coalesce(?2, held_for) AND ${account === undefined ? '?1 IS NULL' : 'account = ?1'}`;
-    await this.#connection.write((sql) => sql.run(text, [account ?? null, reason ?? null]));
+  release(...[{ account, all }, now]: Parameters<Queue['release']>): Promise<void> {
+    const ofAccount = account === undefined ? '?1 IS NULL' : 'account = ?1';
+    const lanes = `UPDATE outbox_lanes SET due_at = 0, held_until = 0, held_for = NULL
+      WHERE held_for ${all ? 'IS NOT NULL' : "<> 'rate-limit'"} AND ${ofAccount}`;
+    const jobs = `UPDATE outbox_jobs INDEXED BY outbox_waiting SET due_at = ?2, timed_at = ?2
+      WHERE waits_for IS NOT NULL AND ${ofAccount}`;
+    return this.#connection.write((sql) => {
+      sql.run(lanes, [account ?? null]);
+      sql.run(jobs, [account ?? null, now]);
+    });
+  }
+
+  waiting(now: number): ReturnType<Queue['waiting']> {
+    const text = `SELECT account, held_for AS waitingFor, held_until AS until FROM outbox_lanes AS lane
+      WHERE held_until > ? AND EXISTS (SELECT 1 FROM outbox_jobs WHERE account = lane.account AND state = 'queued')
+      UNION ALL SELECT account, waits_for, min(due_at) FROM outbox_jobs INDEXED BY outbox_waiting
+      WHERE waits_for IS NOT NULL GROUP BY account ORDER BY 1`;
+    return this.#connection.read((sql) => waitingRows.parse(sql.all(text, [now])));
+  }
+
+  readClock(): Promise<ClockReadings | undefined> {
+    return this.#connection.read((sql) => clockRows.parse(sql.all('SELECT trusted, seen FROM outbox_clock'))[0]);
+  }
+
+  async writeClock({ trusted, seen }: ClockReadings): Promise<void> {
+    await this.#connection.write((sql) => sql.run('REPLACE INTO outbox_clock VALUES (1, ?, ?)', [trusted, seen]));
   }
 
   sweep(finishedBefore: number, orphansBelowId: string): Promise<boolean> {
@@ -171,6 +221,7 @@ function nextTurn(sql: Sql, account: string, heldUntil: number, now: number): vo
   const { unsettled, queued } = dueRow.parse(sql.get(earliest, [account]));
   const times = [unsettled, queued === null ? null : Math.max(queued, heldUntil), heldUntil > now ? heldUntil : null];
   const next = Math.max(now, Math.min(...times.filter((time) => time !== null)));
-  if (Number.isFinite(next)) sql.run('UPDATE outbox_lanes SET due_at = ? WHERE account = ?', [next, account]);
+  const update = 'UPDATE outbox_lanes SET due_at = ?, timed_at = ? WHERE account = ?';
+  if (Number.isFinite(next)) sql.run(update, [next, now, account]);
   else sql.run('DELETE FROM outbox_lanes WHERE account = ?', [account]);
 }

@@ -1,0 +1,52 @@
+import type { PosthornError } from '../../core/index.js';
+import type { HoldReason } from './queue/queue.js';
+import { HOUR_MS } from './settings.js';
+
+/** Whom a failure that sent nothing concerns. */
+export type FailureClass =
+  | { affects: 'message' }
+  /** The job's account is gone, or leads to another mailbox. Jobs made since then are not concerned. */
+  | { affects: 'mailbox' }
+  /** `probeMs` is a fixed wait before the next try, in place of the back-off. */
+  | { affects: 'account'; reason: HoldReason; probeMs?: number | undefined };
+
+// These are known without asking the service, so asking often costs nothing.
+const LOCAL_LOGIN = { reason: 'login', probeMs: 30_000 } as const;
+// A wrong password that is tried often gets the account locked.
+const REFUSED_LOGIN = { reason: 'login', probeMs: HOUR_MS / 4 } as const;
+
+const ACCOUNT_CODES: ReadonlyMap<string, { reason: HoldReason; probeMs?: number }> = new Map<
+  string,
+  { reason: HoldReason; probeMs?: number }
+>([
+  ['login-required', LOCAL_LOGIN],
+  ['provider-not-found', LOCAL_LOGIN],
+  ['auth-failed', REFUSED_LOGIN],
+  ['invalid-client', REFUSED_LOGIN],
+  ['invalid-config', REFUSED_LOGIN],
+  ['scope-missing', { reason: 'login' }],
+  ['rate-limited', { reason: 'rate-limit' }],
+  ...['network', 'timeout', 'tls', 'proxy', 'unavailable', 'bad-response'].map(
+    (code) => [code, { reason: 'network' }] as const,
+  ),
+  ...['forbidden', 'internal', 'invalid-plugin', 'dependency-missing'].map(
+    (code) => [code, { reason: 'account' }] as const,
+  ),
+]);
+
+/** RFC 9110: credentials, payment, permission, a proxy's credentials, and rate (RFC 6585). None is about the content. */
+const ACCOUNT_STATUSES = [401, 402, 403, 407, 429];
+
+/**
+ * Only a refusal of the message fails a job. A provider says which is which through `affects`; where it does not, a
+ * code of its own is taken for its verdict on the message, since it looked at the response to choose one.
+ */
+export function classify({ code, affects, status = 0 }: PosthornError): FailureClass {
+  if (code === 'wrong-mailbox' || code === 'account-not-found') return { affects: 'mailbox' };
+  if (affects === 'message') return { affects };
+  const known = ACCOUNT_CODES.get(code);
+  if (known) return { affects: 'account', ...known };
+  if (status === 429) return { affects: 'account', reason: 'rate-limit' };
+  const concernsAccount = affects === 'account' || ACCOUNT_STATUSES.includes(status) || /^(store|key)-/.test(code);
+  return concernsAccount ? { affects: 'account', reason: 'account' } : { affects: 'message' };
+}
