@@ -62,15 +62,20 @@ export async function admit(gmail: Gmail, rule: Rule, request: Request): Promise
   const holds = (names: readonly string[]): boolean =>
     [fullScope, ...names.map(gmailScope)].some((scope) => access.scopes.includes(scope));
   if (!holds(rule.scopes)) refuse(apiError('insufficientPermissions'));
-  const address = access.grant.subject ?? refuse(apiError('failedPrecondition', 400, 'Precondition check failed.'));
+  const address = access.grant.subject ?? refuse(apiError('preconditionCheckFailed'));
   if (!['me', address].includes(request.params.user?.toLowerCase() ?? '')) {
     refuse(apiError('forbidden', 403, `Delegation denied for ${address}`));
   }
   const box = gmail.mailboxes.open(address);
   const query = request.url.searchParams;
   const units = typeof rule.units === 'number' ? rule.units : rule.units(query);
-  if (gmail.harness.limits && box.quota.spend(units) > 0) refuse(apiError('rateLimitExceeded'));
-  return { gmail, request, query, box, metadataOnly: !holds(rule.scopes.filter((name) => name !== 'metadata')) };
+  if (gmail.harness.limits && box.quota.spend(units) > 0) refuse(apiError('minuteQuotaExceeded'));
+  const narrowed =
+    gmail.quirks.metadataScopeNarrows &&
+    rule.scopes.includes('metadata') &&
+    access.scopes.includes(gmailScope('metadata'));
+  const metadataOnly = narrowed || !holds(rule.scopes.filter((name) => name !== 'metadata'));
+  return { gmail, request, query, box, metadataOnly };
 }
 
 export function answer({ gmail, query }: Call, value: unknown): Reply {

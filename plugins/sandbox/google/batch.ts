@@ -28,7 +28,7 @@ function runPart(outer: Request, part: Buffer, dispatch: Served['dispatch']): Ou
 }
 
 /** Each call meets faults by itself. The answers come in reverse, as Google promises no order. */
-export async function runBatch(request: Request, dispatch: Served['dispatch']): Promise<Reply> {
+export async function runBatch(request: Request, dispatch: Served['dispatch'], callsAtOnce: number): Promise<Reply> {
   const boundary = parameterOf(header(request, 'content-type'), 'boundary');
   if (mediaType(request) !== 'multipart/mixed' || !boundary) invalid('A batch must be multipart/mixed');
   const { parts, closed } = splitMultipart(request.body, boundary);
@@ -37,8 +37,9 @@ export async function runBatch(request: Request, dispatch: Served['dispatch']): 
 
   const mark = `batch_${randomId()}`;
   const answers: string[] = [];
-  for (const part of parts) {
-    const outcome = await runPart(request, part, dispatch);
+  for (const [index, part] of parts.entries()) {
+    const outcome =
+      index < callsAtOnce ? await runPart(request, part, dispatch) : apiError('tooManyConcurrentRequests');
     const { status, body = '' } = typeof outcome === 'string' ? apiError('backendError') : outcome;
     const id = headerOf(part, 'content-id')?.replace(/^(<?)/, '$1response-');
     const head = [`--${mark}`, 'Content-Type: application/http', ...(id ? [`Content-ID: ${id}`] : [])];

@@ -1,13 +1,23 @@
 import { type Fault, json, notice, type Reply, type Request, refuse } from '../harness/index.js';
 
-const reasons: Record<string, [status: number, message: string]> = {
+/** Errors by name. The name is Google's reason, unless several errors share that. */
+const reasons: Record<string, [status: number, message: string, reason?: string]> = {
   authError: [401, 'Request had invalid authentication credentials.'],
-  rateLimitExceeded: [403, 'Quota exceeded for quota metric "Queries" and limit "Queries per minute per user".'],
+  rateLimitExceeded: [403, 'Rate Limit Exceeded'],
+  minuteQuotaExceeded: [
+    403,
+    "Quota exceeded for quota metric 'Queries' and limit 'Queries per minute per user' of service 'gmail.googleapis.com'.",
+    'rateLimitExceeded',
+  ],
+  tooManyConcurrentRequests: [429, 'Too many concurrent requests for user', 'rateLimitExceeded'],
   userRateLimitExceeded: [403, 'User Rate Limit Exceeded'],
   dailyLimitExceeded: [403, 'Daily Limit Exceeded'],
   domainPolicy: [403, 'The domain administrators have disabled Gmail apps.'],
   insufficientPermissions: [403, 'Request had insufficient authentication scopes.'],
   failedPrecondition: [400, 'Mail service not enabled'],
+  preconditionCheckFailed: [400, 'Precondition check failed.', 'failedPrecondition'],
+  accessNotConfigured: [403, 'Gmail API has not been used in this project before or it is disabled.'],
+  delegationDenied: [403, 'Delegation denied for this user', 'forbidden'],
   notFound: [404, 'Requested entity was not found.'],
   backendError: [503, 'Backend Error'],
 };
@@ -23,16 +33,20 @@ const statusNames: Record<number, string> = {
   503: 'UNAVAILABLE',
 };
 
-export function apiError(reason: string, status?: number, text?: string): Reply {
-  const code = status ?? reasons[reason]?.[0] ?? 400;
-  const message = text ?? reasons[reason]?.[1] ?? reason;
+export function apiError(error: string, status?: number, text?: string): Reply {
+  const [usualStatus = 400, usualText = error, reason = error] = Object.hasOwn(reasons, error)
+    ? (reasons[error] ?? [])
+    : [];
+  const message = text ?? usualText;
+  // A failure at the end of an upload comes as 410, around the body of a 503.
+  const code = reason === 'backendError' && status === 410 ? usualStatus : (status ?? usualStatus);
   const details =
     reason === 'insufficientPermissions'
       ? [{ '@type': 'type.googleapis.com/google.rpc.ErrorInfo', reason: 'ACCESS_TOKEN_SCOPE_INSUFFICIENT' }]
       : undefined;
   const errors = [{ domain: reason.endsWith('LimitExceeded') ? 'usageLimits' : 'global', reason, message }];
   const name = reason === 'failedPrecondition' ? 'FAILED_PRECONDITION' : statusNames[code];
-  return json(code, { error: { code, message, errors, status: name, details } });
+  return json(status ?? code, { error: { code, message, errors, status: name, details } });
 }
 
 export function invalid(message: string): never {
@@ -85,7 +99,7 @@ export function faultReply(fault: Fault, request: Request, labels: readonly stri
   switch (fault.fault) {
     case 'throttle':
       if (fault.retryAfterMs !== undefined && fault.status !== 403) return userRateLimit(fault.retryAfterMs, false);
-      if (fault.status === 429) return apiError('rateLimitExceeded', 429, 'Too many concurrent requests for user');
+      if (fault.status === 429) return apiError('tooManyConcurrentRequests');
       return apiError('rateLimitExceeded');
     case 'daily-cap':
       return userRateLimit(fault.retryAfterMs ?? 3_600_000, true);

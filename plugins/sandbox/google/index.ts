@@ -25,6 +25,13 @@ export type { GoogleQuirks };
 
 const scopesSchema = z.array(z.string().refine(isKnownScope, 'No such scope; give the whole URL'));
 
+const senderSchema = z.strictObject({
+  address: z.email().toLowerCase(),
+  name: z.string().default(''),
+  verified: z.boolean().default(true),
+  mailbox: z.string().optional(),
+});
+
 type GoogleOptions = Required<ClientOptions<keyof ReturnType<typeof endpointsAt>>>;
 
 /** The stand-in for Google's OAuth server and the Gmail API. */
@@ -43,6 +50,8 @@ export interface GoogleSandbox {
   addClient(client: { redirectUris: readonly string[] }): GoogleOptions;
   /** Creates a service account that may act as any user with `delegatedScopes` (default: all), and returns its key file. */
   addServiceAccount(account?: { delegatedScopes?: readonly string[] }): Promise<ServiceAccountKey>;
+  /** Sets the display name of a mailbox's own address, or adds an alias to send as. The mailbox defaults to `address`. */
+  addSender(sender: { address: string; name?: string; verified?: boolean; mailbox?: string }): void;
   /** Makes every history id so far too old. */
   expireCursors(): void;
   /** Ends every resumable upload session, finished or not. */
@@ -73,7 +82,7 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
         method: 'POST',
         path: '/batch/gmail/v1',
         labels: ['batch'],
-        handle: (request) => runBatch(request, served.dispatch),
+        handle: (request) => runBatch(request, served.dispatch, quirks.callsPerBatch),
       },
     ],
   });
@@ -102,6 +111,10 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
     addClient: ({ redirectUris }) => register(`sandbox-web-${oauth.clients.size}`, redirectUris),
     addServiceAccount: ({ delegatedScopes = allScopes } = {}) =>
       oauth.serviceAccounts.create(endpoints.token, delegatedScopes),
+    addSender(sender) {
+      const { address: alias, mailbox, ...settings } = checked(senderSchema, sender, 'sender');
+      mailboxes.open(mailbox).senders.set(alias, settings);
+    },
     expireCursors() {
       for (const box of mailboxes.all()) box.expireHistory();
     },

@@ -1,5 +1,5 @@
 import { Allowance, type Inbox, type ParsedMail, type ReceiveOptions } from '../harness/index.js';
-import { notFound } from './errors.js';
+import { invalid, notFound } from './errors.js';
 
 export interface Content {
   readonly raw: Buffer;
@@ -66,6 +66,10 @@ export class Mailbox implements Inbox {
   readonly messages = new Map<string, Message>();
   /** Draft id to its current message. */
   readonly drafts = new Map<string, Message>();
+  /** Draft id to the message that it was sent as, where such ids linger. */
+  readonly sentDrafts = new Map<string, Message>();
+  /** The addresses to send as. A personal account's own has no display name. */
+  readonly senders = new Map<string, { name: string; verified: boolean }>();
   /** Label id to name. */
   readonly labels = new Map(systemLabels.map((id) => [id, id]));
   readonly quota = new Allowance(6000, 60_000);
@@ -78,6 +82,7 @@ export class Mailbox implements Inbox {
 
   constructor(address: string) {
     this.address = address;
+    this.senders.set(address, { name: '', verified: true });
   }
 
   receive(raw: Buffer, parsed: ParsedMail, { folder = 'inbox', receivedAt, unread = true }: ReceiveOptions): string {
@@ -120,6 +125,11 @@ export class Mailbox implements Inbox {
     return this.messages.get(id ?? '') ?? notFound();
   }
 
+  /** The draft to send or update. */
+  draft(id: string): Message {
+    return this.drafts.get(id) ?? (this.sentDrafts.has(id) ? invalid('Message not a draft') : notFound());
+  }
+
   thread(id: string | undefined): Message[] {
     const messages = [...this.messages.values()].filter((message) => message.threadId === id);
     return messages.length > 0 ? messages : notFound();
@@ -143,7 +153,9 @@ export class Mailbox implements Inbox {
 
   delete(message: Message): void {
     this.messages.delete(message.id);
-    for (const [id, draft] of this.drafts) if (draft === message) this.drafts.delete(id);
+    for (const drafts of [this.drafts, this.sentDrafts]) {
+      for (const [id, draft] of drafts) if (draft === message) drafts.delete(id);
+    }
     this.#record('messageDeleted', message);
   }
 

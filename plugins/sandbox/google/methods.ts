@@ -13,7 +13,8 @@ const labelChange = z.strictObject({
 });
 
 const messageOf = ({ box, request }: Call): Message => box.get(request.params.id);
-const draftOf = ({ box, request }: Call): Message => box.drafts.get(request.params.id ?? '') ?? notFound();
+const draftOf = ({ box, request: { params } }: Call): Message =>
+  box.drafts.get(params.id ?? '') ?? box.sentDrafts.get(params.id ?? '') ?? notFound();
 const idsOf = ({ id, threadId }: Pick<Message, 'id' | 'threadId'>): object => ({ id, threadId });
 const existing = ({ box }: Call, list: string[]): Message[] => list.flatMap((id) => box.messages.get(id) ?? []);
 const getUnits =
@@ -46,7 +47,7 @@ const historyKeys = {
   labelRemoved: 'labelsRemoved',
 };
 
-function history({ box, query }: Call): object {
+function history({ gmail: { quirks }, box, query }: Call): object {
   const start = query.get('startHistoryId') ?? '';
   if (!/^\d+$/.test(start)) invalid('Missing or invalid startHistoryId');
   if (Number(start) < box.oldestHistoryId || Number(start) > box.historyId) notFound();
@@ -59,13 +60,18 @@ function history({ box, query }: Call): object {
     ({ id, type, message, labelIds = [] }) =>
       id > after &&
       (types.length === 0 || types.includes(type)) &&
-      (!label || [...message.labelIds, ...labelIds].includes(label)),
+      (!label || message.labelIds.includes(label) || (quirks.historyFilterKeepsRemovals && labelIds.includes(label))),
   );
   const records = found.slice(0, pageSizeOf(query));
   const show = ({ id, type, message, labelIds }: HistoryRecord): object => ({
     id: String(id),
     messages: [idsOf(message)],
-    [historyKeys[type]]: [{ message: { ...message, labelIds: unlessEmpty(message.labelIds) }, labelIds }],
+    [historyKeys[type]]: [
+      {
+        message: { ...message, labelIds: quirks.historyOmitsLabels ? undefined : unlessEmpty(message.labelIds) },
+        labelIds,
+      },
+    ],
   });
   return {
     history: unlessEmpty(records.map(show)),
@@ -115,6 +121,15 @@ export const methods: readonly Method[] = [
     messagesTotal: box.messages.size,
     threadsTotal: new Set([...box.messages.values()].map(({ threadId }) => threadId)).size,
     historyId: String(box.historyId),
+  })),
+  method('GET /settings/sendAs', 'discovery', ['readonly', 'modify', 'settings.basic'], 1, ({ box }) => ({
+    sendAs: [...box.senders].map(([sendAsEmail, { name, verified }]) => ({
+      sendAsEmail,
+      displayName: name || undefined,
+      ...(sendAsEmail === box.address
+        ? { isPrimary: true, isDefault: true }
+        : { treatAsAlias: true, verificationStatus: verified ? 'accepted' : 'pending' }),
+    })),
   })),
   method('GET /history', 'changes', readScopes, 2, history),
 

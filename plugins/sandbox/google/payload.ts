@@ -42,6 +42,8 @@ function decodeTransfer(body: Buffer, encoding: string | undefined): Buffer {
 
 /** RFC 2231's extended and continued forms, or encoded words. */
 function nameIn(value: string | undefined, name: string): string {
+  // Gmail does not read the extended form in quotation marks, which RFC 2231 does not allow.
+  if (new RegExp(`\\b${name}\\*=\\s*"`, 'i').test(value ?? '')) return '';
   let joined = parameterOf(value, `${name}\\*`) ?? '';
   for (let index = 0; ; index++) {
     const piece = parameterOf(value, `${name}\\*${index}\\*?`);
@@ -53,21 +55,29 @@ function nameIn(value: string | undefined, name: string): string {
   return decodeWords(`=?${charset || 'utf-8'}?B?${unhex(encoded, /%([\da-f]{2})/gi).toString('base64')}?=`);
 }
 
-function partOf(raw: Buffer, partId: string, depth: number): Part {
+function partOf(raw: Buffer, partId: string, depth: number, defaultType = 'text/plain'): Part {
   const headers = headersOf(raw);
   const field = (name: string): string | undefined => headers.find((entry) => entry.name.toLowerCase() === name)?.value;
   const type = field('content-type');
-  const mimeType = type?.replace(/;.*/s, '').trim().toLowerCase() || 'text/plain';
+  const mimeType = type?.replace(/;.*/s, '').trim().toLowerCase() || defaultType;
   const boundary = mimeType.startsWith('multipart/') && depth < maxDepth ? parameterOf(type, 'boundary') : undefined;
   const { body } = splitMime(raw);
-  const children = boundary ? splitMultipart(body, boundary).parts : [];
+  const filename = nameIn(field('content-disposition'), 'filename') || nameIn(type, 'name');
+  // Gmail takes an unnamed enclosed message or report apart, and gives no content for the part itself.
+  const opened = mimeType.startsWith('message/') && filename === '' && depth < maxDepth;
+  const children = boundary ? splitMultipart(body, boundary).parts : opened ? [body] : [];
+  // RFC 2046 §5.1.5.
+  const childType = mimeType === 'multipart/digest' ? 'message/rfc822' : 'text/plain';
   return {
     partId,
     mimeType,
-    filename: nameIn(field('content-disposition'), 'filename') || nameIn(type, 'name'),
+    filename,
     headers,
-    content: boundary ? Buffer.alloc(0) : decodeTransfer(body, field('content-transfer-encoding')?.toLowerCase()),
-    parts: children.map((child, index) => partOf(child, partId ? `${partId}.${index}` : `${index}`, depth + 1)),
+    content:
+      boundary || opened ? Buffer.alloc(0) : decodeTransfer(body, field('content-transfer-encoding')?.toLowerCase()),
+    parts: children.map((child, index) =>
+      partOf(child, partId ? `${partId}.${index}` : `${index}`, depth + 1, childType),
+    ),
   };
 }
 

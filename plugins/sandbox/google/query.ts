@@ -107,16 +107,24 @@ export function search(call: Call, candidates: Iterable<Message>): Message[] {
 const positionOf = (message: Message): string =>
   `${String(message.internalDate + 1e14).padStart(15, '0')}${message.id}`;
 
-/** One page under `key`. A token names a position, so that new mail does not shift later pages. */
-export function page({ query }: Call, key: string, found: Message[], show: (message: Message) => unknown): unknown {
+/** One page under `key`. A token names a position, so that new mail does not shift later pages, or else an offset. */
+export function page(
+  { gmail, query }: Call,
+  key: string,
+  found: Message[],
+  show: (message: Message) => unknown,
+): unknown {
+  const byOffset = gmail.quirks.offsetPageTokens;
   const token = query.get('pageToken');
-  if (token && !/^\d{15}[\da-f]{16}$/.test(token)) invalid('Invalid pageToken');
-  const rest = token ? found.filter((message) => positionOf(message) <= token) : found;
+  if (token && !(byOffset ? /^\d+$/ : /^\d{15}[\da-f]{16}$/).test(token)) invalid('Invalid pageToken');
+  const rest = byOffset
+    ? found.slice(Number(token))
+    : found.filter((message) => !token || positionOf(message) <= token);
   const size = pageSizeOf(query);
   const next = rest[size];
   return {
     [key]: rest.length > 0 ? rest.slice(0, size).map(show) : undefined,
-    nextPageToken: next && positionOf(next),
+    nextPageToken: next && (byOffset ? String(Number(token) + size) : positionOf(next)),
     resultSizeEstimate: found.length,
   };
 }

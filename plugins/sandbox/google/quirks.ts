@@ -12,7 +12,7 @@ export interface GoogleQuirks {
   deviceIntervalSeconds: number;
   /** A sent message keeps its Message-ID. Default: false. */
   keepMessageId: boolean;
-  /** A From that is not the mailbox is replaced by it. Default: true. */
+  /** A From that is neither the mailbox nor a verified alias is replaced by the mailbox. Default: true. */
   rewriteFrom: boolean;
   /** Sending a draft drops its `X-` headers. Default: false. */
   draftsLoseCustomHeaders: boolean;
@@ -30,6 +30,22 @@ export interface GoogleQuirks {
   decodeHeaders: boolean;
   /** A reply that `fields` leaves empty is a 204. Default: true. */
   emptyIs204: boolean;
+  /** The id of a sent draft goes on standing for the sent message. Default: false. */
+  sentDraftsLinger: boolean;
+  /** Updating a draft in a thread fails with "Message not a draft". Default: false. */
+  threadedDraftsRefuseUpdates: boolean;
+  /** A finished upload session answers a status probe as if it had no bytes. Default: false. */
+  staleUploadStatus: boolean;
+  /** A list's page token is an offset, so that changes to the list shift later pages. Default: false. */
+  offsetPageTokens: boolean;
+  /** The calls of a batch after this many are refused as too many concurrent requests. Default: 100. */
+  callsPerBatch: number;
+  /** The history for a `labelId` also tells of messages that lost the label. Default: false. */
+  historyFilterKeepsRemovals: boolean;
+  /** The messages in history records come without their labels. Default: false. */
+  historyOmitsLabels: boolean;
+  /** `gmail.metadata` blocks searches and bodies even beside a wider scope. Default: true. */
+  metadataScopeNarrows: boolean;
 }
 
 export const googleQuirksSchema = z.strictObject({
@@ -47,4 +63,12 @@ export const googleQuirksSchema = z.strictObject({
   attachmentIdsVary: z.boolean().default(true),
   decodeHeaders: z.boolean().default(true),
   emptyIs204: z.boolean().default(true),
+  sentDraftsLinger: z.boolean().default(false),
+  threadedDraftsRefuseUpdates: z.boolean().default(false),
+  staleUploadStatus: z.boolean().default(false),
+  offsetPageTokens: z.boolean().default(false),
+  callsPerBatch: z.number().default(100),
+  historyFilterKeepsRemovals: z.boolean().default(false),
+  historyOmitsLabels: z.boolean().default(false),
+  metadataScopeNarrows: z.boolean().default(true),
 }) satisfies z.ZodType<GoogleQuirks>;

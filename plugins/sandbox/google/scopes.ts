@@ -2,7 +2,17 @@ export const fullScope = 'https://mail.google.com/';
 const prefix = 'https://www.googleapis.com/auth/';
 export const gmailScope = (name: string): string => `${prefix}gmail.${name}`;
 
-const gmailNames = ['send', 'compose', 'modify', 'readonly', 'metadata', 'labels', 'insert', 'imap_admin'];
+const gmailNames = [
+  'send',
+  'compose',
+  'modify',
+  'readonly',
+  'metadata',
+  'labels',
+  'insert',
+  'imap_admin',
+  'settings.basic',
+];
 export const identityScopes = ['openid', `${prefix}userinfo.email`, `${prefix}userinfo.profile`];
 export const allScopes = [
   ...identityScopes,

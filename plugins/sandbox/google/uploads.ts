@@ -131,6 +131,7 @@ export class Uploads {
   async #continue(request: Request): Promise<Reply> {
     const { quirks } = this.#gmail;
     const session = this.#sessionOf(request) ?? notFound();
+    if (session.result && quirks.staleUploadStatus && request.body.length === 0) return { status: 308 };
     if (session.result) return quirks.forgetFinishedUploads ? notFound() : session.result;
     const { start, end, total = session.total } = rangeOf(request) ?? invalid('Failed to parse Content-Range header.');
     if (total !== (session.total ?? total)) invalid('The total size differs from the one declared.');

@@ -12,7 +12,7 @@ import {
   withHeaders,
 } from '../harness/index.js';
 import { type Call, type Rule, validated } from './api.js';
-import { apiError, invalid, notFound, userRateLimit } from './errors.js';
+import { apiError, invalid, userRateLimit } from './errors.js';
 import { type Content, type Message, summaryOf } from './mailbox.js';
 
 /** A method that takes a message, as JSON `raw` or as an upload. */
@@ -49,7 +49,7 @@ async function stamp({ gmail: { quirks }, box }: Call, raw: Buffer): Promise<Con
   const changes: Record<string, string> = {};
   const from = headerOf(raw, 'from');
   const [, name = '', address = from] = /^(.*)<([^<>]*)>$/.exec(from ?? '') ?? [];
-  if (!address || (quirks.rewriteFrom && address.toLowerCase() !== box.address))
+  if (!address || (quirks.rewriteFrom && !box.senders.get(address.toLowerCase())?.verified))
     changes.From = `${name}<${box.address}>`;
   if (!headerOf(raw, 'date')) changes.Date = new Date().toUTCString();
   if (!quirks.keepMessageId || !headerOf(raw, 'message-id'))
@@ -93,7 +93,12 @@ async function saveDraft(call: Call, metadata: unknown, media: Buffer | undefine
   const { message } = validated(draftSchema, metadata);
   const content = await stamp(call, bytesIn(call, message, media));
   const threadId = threadFor(call, content.parsed, message?.threadId);
-  if (request.params.id !== undefined) box.delete(box.drafts.get(request.params.id) ?? notFound());
+  if (request.params.id !== undefined) {
+    const old = box.draft(request.params.id);
+    if (call.gmail.quirks.threadedDraftsRefuseUpdates && box.thread(old.threadId).length > 1)
+      invalid('Message not a draft');
+    box.delete(old);
+  }
   const id = request.params.id ?? `r-${randomInt(2 ** 47)}`;
   const saved = box.add(content, { labelIds: ['DRAFT'], threadId });
   box.drafts.set(id, saved);
@@ -101,18 +106,19 @@ async function saveDraft(call: Call, metadata: unknown, media: Buffer | undefine
 }
 
 async function sendDraft(call: Call, metadata: unknown, media: Buffer | undefined): Promise<unknown> {
-  const { id, message } = validated(draftSchema, metadata);
-  const find = (): Message => call.box.drafts.get(id ?? invalid('Invalid draft')) ?? notFound();
+  const { id = invalid('Invalid draft'), message } = validated(draftSchema, metadata);
+  const find = (): Message => call.box.draft(id);
   let raw = media || message?.raw ? bytesIn(call, message, media) : find().raw;
   if (call.gmail.quirks.draftsLoseCustomHeaders) {
     const custom = headersOf(raw).filter(({ name }) => /^x-/i.test(name));
     raw = withHeaders(raw, Object.fromEntries(custom.map(({ name }) => [name, null])));
   }
   const content = await stamp(call, raw);
-  // Looked up again with no await to follow, so that of two racing sends one gets a 404.
+  // Looked up again with no await to follow, so that of two racing sends one fails.
   const draft = find();
   const sent = send(call, content, threadFor(call, content.parsed, message?.threadId) ?? draft.threadId);
   call.box.delete(draft);
+  if (call.gmail.quirks.sentDraftsLinger) call.box.sentDrafts.set(id, sent);
   return summaryOf(sent);
 }
 
