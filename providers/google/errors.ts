@@ -1,57 +1,128 @@
 import { z } from 'zod';
-import { type HttpResponse, PosthornError } from '../../core/index.js';
+import { type HttpResponse, PosthornError, type PosthornErrorOptions } from '../../core/index.js';
 
 const reasons = z.array(z.object({ reason: z.string().optional() })).catch([]);
-const errorBody = z.object({ error: z.object({ message: z.string().catch(''), errors: reasons, details: reasons }) });
+const errorBody = z.object({
+  error: z.object({ code: z.number().catch(0), message: z.string().catch(''), errors: reasons, details: reasons }),
+});
 
 const MAX_MESSAGE_LENGTH = 1000;
 const HOUR_MS = 3_600_000;
+// Google does not say when the minute ends. The three waits of the default retry policy then cover all of it.
+const MINUTE_QUOTA_WAIT_MS = 20_000;
 
-type Meaning = readonly [code: string, hint: string];
+/** A timeout, an upload that broke at its end and a cancelled call: 4xx statuses that are no refusal. */
+const INCONCLUSIVE = [408, 410, 499];
 
-const SLOW_DOWN: Meaning = ['rate-limited', 'Wait, lower the pacing, or queue deliveries in the outbox.'];
-const SCOPE: Meaning = ['scope-missing', 'Sign in again with more access, and tick every box on the consent page.'];
-const API_OFF: Meaning = ['invalid-config', "Enable the Gmail API in the app's Google Cloud project."];
+interface Meaning extends Pick<PosthornErrorOptions, 'hint' | 'affects' | 'retryAfterMs' | 'delivery'> {
+  code: string;
+}
+
+const ofAccount = (code: string, hint: string, retryAfterMs?: number): Meaning => ({
+  code,
+  hint,
+  retryAfterMs,
+  affects: 'account',
+});
+
+const SLOW_DOWN = ofAccount('rate-limited', 'Wait, lower the pacing, or queue deliveries in the outbox.');
+const SCOPE = ofAccount('scope-missing', 'Sign in again with more access, and tick every box on the consent page.');
+const API_OFF = ofAccount('invalid-config', "Enable the Gmail API in the app's Google Cloud project.");
+const PROJECT = ofAccount('invalid-config', "Check the app's project in the Google Cloud console.");
+const PRECONDITION = ofAccount(
+  'unavailable',
+  'Gmail gives this answer at random. If it lasts, check that the user has Gmail and is not suspended.',
+);
+const SERVICE_FAULT: Meaning = { code: 'unavailable', delivery: 'unknown' };
+
+const DAILY_CAP = /\(Mail sending\)/;
+const NOT_A_DRAFT = /Message not a draft/i;
+
+/** Causes that share a reason with others, so that only the text tells them apart. */
+const TEXTS: readonly (readonly [RegExp, Meaning])[] = [
+  // First, because the rest of such a text may be the user's own.
+  [/^(Invalid \S+ header|Recipient address required)/i, { code: 'rejected', affects: 'message' }],
+  [
+    DAILY_CAP,
+    ofAccount(
+      'rate-limited',
+      "The account's daily sending limit is reached. The outbox waits until it lifts.",
+      HOUR_MS,
+    ),
+  ],
+  [/^Quota exceeded.* per minute/i, { ...SLOW_DOWN, retryAfterMs: MINUTE_QUOTA_WAIT_MS }],
+  [/^Precondition check failed/i, PRECONDITION],
+  [/^Mail service not enabled/i, ofAccount('rejected', 'Check that the user has Gmail, and is not suspended.')],
+  [
+    /^(The )?(account|user)\b.{0,80}\b(suspended|disabled|deleted)/i,
+    ofAccount('forbidden', "The domain's administrator or Google must restore the user."),
+  ],
+  [
+    /^Delegation denied/i,
+    ofAccount('forbidden', 'Sign in as the owner of the mailbox, or use a service account that may act as them.'),
+  ],
+  [
+    /^Metadata scope/i,
+    ofAccount(
+      'scope-missing',
+      'gmail.metadata blocks searches and bodies even beside wider scopes. Revoke the grant, and sign in without it.',
+    ),
+  ],
+];
 
 const REASONS = new Map<string | undefined, Meaning>([
   ['rateLimitExceeded', SLOW_DOWN],
   ['userRateLimitExceeded', SLOW_DOWN],
+  ['quotaExceeded', SLOW_DOWN],
   ['RATE_LIMIT_EXCEEDED', SLOW_DOWN],
-  ['dailyLimitExceeded', ['rate-limited', "The project's daily quota is spent. Raise it in the Google Cloud console."]],
+  [
+    'dailyLimitExceeded',
+    ofAccount('rate-limited', "The project's daily quota is spent. Raise it in the Google Cloud console.", HOUR_MS),
+  ],
   ['insufficientPermissions', SCOPE],
   ['ACCESS_TOKEN_SCOPE_INSUFFICIENT', SCOPE],
   ['accessNotConfigured', API_OFF],
   ['SERVICE_DISABLED', API_OFF],
-  ['domainPolicy', ['forbidden', "The domain's administrator must allow this app to use Gmail."]],
-  ['failedPrecondition', ['rejected', 'Check that the user has Gmail. A service account needs an address to act as.']],
+  ['BILLING_DISABLED', PROJECT],
+  ['CONSUMER_INVALID', PROJECT],
+  ['CONSUMER_SUSPENDED', PROJECT],
+  ['domainPolicy', ofAccount('forbidden', "The domain's administrator must allow this app to use Gmail.")],
+  ['failedPrecondition', PRECONDITION],
+  ['backendError', SERVICE_FAULT],
 ]);
 
-const STATUSES = new Map([
-  [400, 'rejected'],
-  [401, 'auth-failed'],
-  [403, 'forbidden'],
-  [404, 'not-found'],
-  [409, 'conflict'],
-  [413, 'too-large'],
-  [429, 'rate-limited'],
+const STATUSES = new Map<number, Meaning>([
+  [400, { code: 'rejected', affects: 'message' }],
+  [401, { code: 'auth-failed' }],
+  [403, { code: 'forbidden', affects: 'account' }],
+  [404, { code: 'not-found' }],
+  [409, { code: 'conflict' }],
+  [413, { code: 'too-large', affects: 'message' }],
+  [429, { code: 'rate-limited', affects: 'account' }],
 ]);
 
 /** Reads Google's error body. */
 export function explain(response: HttpResponse): PosthornError | undefined {
   const { status } = response;
+  const inconclusive = INCONCLUSIVE.includes(status);
   const error = errorBody.safeParse(response.json()).data?.error;
-  if (!error) return undefined;
-  const given = [...error.errors, ...error.details].map(({ reason }) => reason);
+  if (!error && !inconclusive) return undefined;
+  const { code: innerStatus = 0, message = '', errors = [], details = [] } = error ?? {};
+  const given = [...errors, ...details].map(({ reason }) => reason);
   const reason = given.find((name) => REASONS.has(name)) ?? given[0];
-  const [code = status >= 500 ? 'unavailable' : STATUSES.get(status), hint] = REASONS.get(reason) ?? [];
-  if (code === undefined) return undefined;
   // A longer text is left out, not cut: half of an echoed token would escape redaction.
-  const said = error.message.length > MAX_MESSAGE_LENGTH ? '' : error.message.replace(/[\p{Cc}\s]+/gu, ' ');
-  const dailyCap = said.includes('(Mail sending)');
+  const said = message.length > MAX_MESSAGE_LENGTH ? '' : message.replace(/[\p{Cc}\s]+/gu, ' ');
+  const named = TEXTS.find(([text]) => text.test(said))?.[1] ?? REASONS.get(reason);
+  const serviceFailed = inconclusive || Math.max(status, innerStatus) >= 500;
+  const meaning = named ?? (serviceFailed ? SERVICE_FAULT : STATUSES.get(status));
+  if (!meaning) return undefined;
+  const { code, hint, affects } = meaning;
   return new PosthornError(code, `Google answered ${status}: ${said || 'no reason given'}`, {
-    hint: dailyCap ? "The account's daily sending limit is reached. The outbox waits until it lifts." : hint,
+    hint,
+    affects,
+    delivery: serviceFailed ? 'unknown' : meaning.delivery,
     retryable: code === 'rate-limited' || code === 'unavailable',
-    retryAfterMs: waitNamedIn(said) ?? (dailyCap || reason === 'dailyLimitExceeded' ? HOUR_MS : undefined),
+    retryAfterMs: waitNamedIn(said) ?? meaning.retryAfterMs,
     details: { reason },
   });
 }
@@ -61,3 +132,10 @@ function waitNamedIn(message: string): number | undefined {
   const until = Date.parse(/Retry after (\d{4}-[\d:.T-]+Z)/.exec(message)?.[1] ?? '');
   return Number.isNaN(until) ? undefined : Math.max(0, until - Date.now());
 }
+
+export const isDailyCap = ({ status, message }: PosthornError): boolean => status === 429 && DAILY_CAP.test(message);
+
+export const isNotADraft = (error: unknown): boolean =>
+  error instanceof PosthornError && error.status === 400 && NOT_A_DRAFT.test(error.message);
+
+export const hasCode = (error: unknown, code: string): boolean => error instanceof PosthornError && error.code === code;

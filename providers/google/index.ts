@@ -11,9 +11,10 @@ import {
 } from '../../core/index.js';
 import { serverBackend } from '../mailserver/backend.js';
 import { limitsOf, usesRest, vendorSettings } from '../mailserver/vendor.js';
+import { isSameMailbox } from './addresses.js';
 import { explain } from './errors.js';
 import { gmail } from './gmail/backend.js';
-import { profile } from './gmail/reading.js';
+import { identify } from './gmail/profile.js';
 import { checkForSmtp } from './limits.js';
 import { neededByServers } from './scopes.js';
 import { checkAccount, scopesToAsk, serversOf } from './settings.js';
@@ -47,7 +48,8 @@ export function google(options: GoogleOptions = {}): Provider<'google', MailOper
     origins: () => preset.apiOrigins ?? [],
     pacing: (account) => usesRest(account) && rest,
     explain,
-    identify: async (context) =>
-      context.account.address && context.hasScope('openid') ? undefined : (await profile(context)).address,
+    identify,
+    // Not by sendAs, which can list other people's mailboxes.
+    hasAlias: async (address, { account }) => account.address !== undefined && isSameMailbox(address, account.address),
   });
 }

@@ -4,9 +4,11 @@ import { type ComposedMail, type OutgoingMail, PosthornError } from '../../core/
 const MAX_MESSAGE_BYTES = 36_700_160;
 const PLAIN_LENGTH = 1_000_000;
 
-export function checkForRest(composed: ComposedMail, { raw, text = '', html = '' }: OutgoingMail): void {
+export function checkForRest(composed: ComposedMail, message: OutgoingMail): void {
+  const { raw, icalEvent, alternatives = [], text = '', html = '' } = message;
   // Measuring means writing the message, which a plain one is spared.
-  const plain = !raw && composed.attachments.length === 0 && text.length + html.length < PLAIN_LENGTH;
+  const hasFiles = raw || icalEvent || alternatives.length > 0 || composed.attachments.length > 0;
+  const plain = !hasFiles && text.length + html.length < PLAIN_LENGTH;
   const size = plain ? 0 : composed.content.size;
   if (size > MAX_MESSAGE_BYTES) {
     throw new PosthornError('too-large', `The message has ${size} bytes; Gmail takes ${MAX_MESSAGE_BYTES}`, {

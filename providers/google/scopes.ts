@@ -16,9 +16,10 @@ const ACCESS_SCOPES = { send: gmail('send'), read: gmail('readonly'), manage: gm
 
 const MODIFY = [gmail('modify'), FULL];
 const DRAFT = [gmail('compose'), ...MODIFY];
-const SEND = [gmail('send'), ...DRAFT];
+export const SEND = [gmail('send'), ...DRAFT];
 export const READ = [gmail('readonly'), ...MODIFY];
 export const READ_HEADERS = [...READ, gmail('metadata')];
+export const SETTINGS = [...READ, gmail('settings.basic')];
 export const PROFILE = [...READ_HEADERS, gmail('compose')];
 
 const USES_SMTP: readonly MailOperationName[] = ['profile', 'send', 'reply', 'replyAll', 'forward', 'sendDraft'];

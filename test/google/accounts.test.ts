@@ -5,6 +5,27 @@ import { gmailScope, HELLO, labelled, OTHER_QUIRKS, onGmail, open } from '../res
 const FULL = 'https://mail.google.com/';
 const mailScopes = (account) => account.scopes.filter((scope) => /gmail|mail\.google/.test(scope));
 
+describe.each([
+  { scopes: ['readonly'], told: true },
+  { scopes: ['send'], told: true },
+  { scopes: ['send'], told: false },
+  { scopes: ['labels'], told: true },
+])('with the scope $scopes (told: $told), profile', (options) => {
+  test('gives the address, and sends nothing', async () => {
+    const { box, mail, address } = await onGmail(options);
+    expect(await mail.profile()).toEqual({ address });
+    expect([box.requests.at(-1)?.status, box.mail]).toEqual([200, []]);
+  });
+
+  test('tries the mailbox, so that the diagnosis shows a user who has none', async () => {
+    const { box, horn } = await onGmail(options);
+    box.fail({ fault: 'error', code: 'failedPrecondition', match: /\/gmail\// });
+    expect(await horn.accounts.diagnose('work')).toContainEqual(
+      expect.objectContaining({ status: 'error', message: expect.stringContaining('Mail service not enabled') }),
+    );
+  });
+});
+
 describe('signing in', () => {
   test.each([
     { access: undefined, scopes: [gmailScope('send'), gmailScope('readonly')] },

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { delivery } from '../rest/delivery.js';
-import { eml, HELLO, labelled, MB, noise, OTHER_QUIRKS, onGmail, type RigOptions } from '../rest/rig.js';
+import { eml, fastClock, HELLO, labelled, MB, noise, OTHER_QUIRKS, onGmail, type RigOptions } from '../rest/rig.js';
 
 const LARGE = { ...HELLO, attachments: [{ filename: 'a.bin', content: noise(MB) }] };
 
@@ -127,17 +127,99 @@ test('without resumable uploads, the stamp alone finds the message', async () =>
   expect(await job.confirm()).toMatchObject({ state: 'sent' });
 });
 
-test.each([{}, OTHER_QUIRKS])('a draft whose reply was lost is found, and one that stayed is sent', async (quirks) => {
-  const { box, horn, mail } = await onGmail({ quirks });
-  const job = delivery(horn.operations, await mail.createDraft(HELLO), 'sendDraft');
-  for (const [fault, state] of [
-    ['drop', 'not-sent'],
-    ['accept-then-drop', 'sent'],
-  ] as const) {
-    box.fail({ fault, match: 'send' });
-    await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+describe('a 410 in answer to the last byte', () => {
+  test.each([
+    { fault: 'accept-then-error', copies: 1, state: 'sent' },
+    { fault: 'server-error', copies: 0, state: 'unknown' },
+  ] as const)('is in doubt after $fault, and opens no second session', async ({ fault, copies, state }) => {
+    const { box, horn } = await onGmail();
+    const job = delivery(horn.operations, HELLO);
+    await job.prepare();
+    box.fail({ fault, status: 410, match: 'send' });
+    box.fail({ fault: 'server-error', status: 410, match: 'probe' });
+    await expect(job.run()).rejects.toMatchObject({ status: 410, delivery: 'unknown' });
     expect(await job.confirm()).toMatchObject({ state });
-  }
-  await expect(job.run()).rejects.toMatchObject({ code: 'not-found', delivery: 'unknown' });
+    expect([box.mail.length, labelled(box, 'upload').length]).toEqual([copies, 1]);
+  });
+
+  test('is avoided by asking an old session first', async () => {
+    const clock = fastClock();
+    const { box, horn } = await onGmail({ clock });
+    const job = delivery(horn.operations, HELLO);
+    await job.prepare();
+    await clock.sleep(20 * 60_000);
+    box.fail({ fault: 'error', code: 'gone', status: 410, match: /upload_id/ });
+    await job.run();
+    expect([box.mail.length, labelled(box, 'upload').length]).toEqual([1, 2]);
+  });
+});
+
+test.each([408, 410, 499])('a %i is no refusal, so a send is not repeated', async (status) => {
+  const { box, mail } = await onGmail();
+  box.fail({ fault: 'accept-then-error', status, match: 'send' });
+  await expect(mail.send(HELLO)).rejects.toMatchObject({ delivery: 'unknown' });
   expect(box.mail).toHaveLength(1);
+});
+
+test.each([
+  ['send', 'readonly'],
+  ['send', 'readonly', 'metadata'],
+])(
+  'a session that claims to lack bytes is not believed when the message is in Sent (%s, %s, %s)',
+  async (...scopes) => {
+    const { box, job } = await inDoubt('accept-then-drop', { scopes, quirks: { google: { staleUploadStatus: true } } });
+    box.setIndexLag(0);
+    expect(await job.confirm()).toMatchObject({ state: 'sent' });
+  },
+);
+
+describe('a session that an earlier attempt may have completed', () => {
+  test.each(['accessNotConfigured', 'preconditionCheckFailed', 'minuteQuotaExceeded'])(
+    'is kept while every request meets %s',
+    async (code) => {
+      const quirks = { google: { staleUploadStatus: true } };
+      const { box, job } = await inDoubt('accept-then-drop', { quirks });
+      expect(await job.confirm()).toEqual({ state: 'not-sent' });
+      box.fail({ fault: 'error', code, match: /upload_id/, times: 3 });
+      await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+      expect(await job.confirm()).toEqual({ state: 'unknown' });
+      await job.run();
+      expect([box.mail.length, labelled(box, 'upload').length]).toEqual([1, 1]);
+    },
+  );
+
+  test('is replaced once it has ended at the daily cap', async () => {
+    const { box, job } = await inDoubt('drop');
+    await job.confirm();
+    box.fail({ fault: 'daily-cap', match: /upload_id/, times: 2 });
+    await expect(job.run()).rejects.toMatchObject({ code: 'rate-limited', delivery: 'not-sent' });
+    await job.run();
+    expect(box.mail).toHaveLength(1);
+  });
+
+  test('is not replaced when the message now has another size', async () => {
+    const message = { ...HELLO };
+    const { box, job } = await inDoubt(
+      'accept-then-drop',
+      { quirks: { google: { staleUploadStatus: true } } },
+      message,
+    );
+    await job.confirm();
+    message.text = 'As another version would write it';
+    await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+    expect(await job.confirm()).toEqual({ state: 'unknown' });
+    expect(box.mail).toHaveLength(1);
+  });
+});
+
+test("a handle from version 1, which holds no sender's name, goes on in its session", async () => {
+  const { box, horn, address } = await onGmail({ scopes: ['send'] });
+  const prepared = Object(await horn.operations.prepare('work', 'send', HELLO));
+  const { format, id, at, accepted, to, session } = prepared;
+  box.google.addSender({ address, name: 'Una User' });
+  await horn.accounts.add('work', { provider: 'google', address, tokens: box.google.issueTokens() });
+  await horn.operations.call('work', 'send', HELLO, {
+    handle: { format, id, at, accepted, to, session, state: 'doubted' },
+  });
+  expect([box.mail.length, labelled(box, 'upload').length]).toEqual([1, 1]);
 });

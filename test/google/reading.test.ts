@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { eml, gmailScope, HELLO, labelled, MB, noise, OTHER_QUIRKS, onGmail, wire } from '../rest/rig.js';
+import { eml, fastClock, gmailScope, HELLO, labelled, MB, noise, OTHER_QUIRKS, onGmail, wire } from '../rest/rig.js';
 
 /** Fills a folder, and gives the subjects from the newest on. */
 async function fill(box, count, folder = 'inbox') {
@@ -14,13 +14,16 @@ async function fill(box, count, folder = 'inbox') {
 const subjectsOf = async (listing) => (await listing.toArray()).map(({ subject }) => subject);
 
 describe('listing', () => {
-  test.each(['inbox', 'Receipts'])('100 messages of %s with their headers takes 3 requests', async (folder) => {
+  test.each([
+    ['inbox', 5],
+    ['Receipts', 6],
+  ])('100 messages of %s with their headers takes %i requests', async (folder, requests) => {
     const { box, mail } = await onGmail();
     const subjects = await fill(box, 100, folder);
     const listed = await mail.list({ folder }).toArray();
     expect(listed.map(({ subject }) => subject)).toEqual(subjects);
     expect(listed[99]).toMatchObject({ from: { address: 'ada@example.com' }, unread: true });
-    expect(wire(box)).toHaveLength(3);
+    expect(wire(box)).toHaveLength(requests);
   });
 
   test('goes on past a page, and no further than its limit', async () => {
@@ -40,6 +43,19 @@ describe('listing', () => {
       expect(wire(box).flatMap(({ labels }) => labels)).toEqual(['list', 'batch', 'get', 'get', 'get']);
     },
   );
+
+  test('makes its batches smaller, and books no call twice, where Gmail takes few calls at once', async () => {
+    const clock = fastClock();
+    // Enough for the ids and each message once.
+    const { box, mail } = await onGmail({
+      clock,
+      pacing: { unitsPerMinute: 2005 },
+      quirks: { google: { callsPerBatch: 10 } },
+    });
+    const subjects = await fill(box, 100);
+    expect(await subjectsOf(mail.list())).toEqual(subjects);
+    expect([clock.sleptMs, wire(box).filter(({ labels }) => labels.includes('get')).length]).toEqual([0, 15]);
+  });
 
   test('leaves out a message that has gone meanwhile', async () => {
     const { box, mail } = await onGmail();
@@ -108,6 +124,14 @@ test('the scope for headers gives no search and no body, and the scope to add is
   await expect(mail.get(id, { format: 'raw' })).rejects.toMatchObject(refusal);
   expect(box.requests).toEqual([]);
   expect(await mail.get(id, { format: 'headers' })).toMatchObject({ subject: 'Hi' });
+});
+
+test('the scope for headers is named where it blocks a wider one', async () => {
+  const { box, mail } = await onGmail({ scopes: ['readonly', 'metadata'] });
+  const { id } = await box.google.receive(eml('Hi'));
+  const refusal = { code: 'scope-missing', hint: expect.stringContaining('gmail.metadata') };
+  await expect(mail.list({ subject: 'Hi' }).page()).rejects.toMatchObject(refusal);
+  await expect(mail.get(id)).rejects.toMatchObject(refusal);
 });
 
 test.each([{}, OTHER_QUIRKS])('base64url is read as bytes, with or without padding', async (quirks) => {

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
+import { simpleParser } from 'mailparser';
 import { describe, expect, test } from 'vitest';
-import { eml, fastClock, HELLO, labelled, MB, noise, onGmail } from '../rest/rig.js';
+import { besidesSendAs, eml, fastClock, HELLO, labelled, MB, noise, onGmail } from '../rest/rig.js';
 
 const LIMIT = 36_700_160;
 
@@ -22,6 +23,17 @@ test('a file name that is not ASCII is written both ways that readers know', asy
   expect(raw).toMatch(/\sname="=\?utf-8\?/i);
 });
 
+test('an invitation arrives as one', async () => {
+  const { box, mail } = await onGmail();
+  const event = 'BEGIN:VCALENDAR\r\nMETHOD:REQUEST\r\nBEGIN:VEVENT\r\nUID:1\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n';
+  await mail.send({ ...HELLO, icalEvent: event });
+  const { attachments } = await simpleParser(box.mail[0]?.raw ?? '');
+  const part = attachments.find(({ contentType }) => contentType === 'text/calendar');
+  expect(part?.headers.get('content-type')).toMatchObject({ params: { method: 'REQUEST' } });
+  expect([String(part?.content), part?.contentDisposition]).toEqual([event, undefined]);
+  expect(String(box.mail[0]?.raw)).toContain('multipart/alternative');
+});
+
 describe('large mail', () => {
   test('is uploaded unencoded in one request, up to the last byte that Gmail takes', async () => {
     const { box, mail } = await onGmail();
@@ -34,9 +46,17 @@ describe('large mail', () => {
     expect([box.mail[0]?.subject, progress.at(-1)]).toEqual(['Large', LIMIT]);
   });
 
+  test('is refused before any request when an alternative makes it too large', async () => {
+    const { box, mail } = await onGmail();
+    const alternatives = [{ contentType: 'text/x-amp-html', content: Buffer.alloc(LIMIT, 'a') }];
+    await expect(mail.send({ ...HELLO, alternatives })).rejects.toMatchObject({ code: 'too-large' });
+    expect(box.requests).toEqual([]);
+  });
+
   test('from a stream is read again after an expired token', async () => {
     const { box, mail } = await onGmail();
     const content = noise(3 * MB);
+    await mail.createDraft(HELLO);
     box.expireTokens();
     await mail.send({ ...HELLO, attachments: [{ filename: 'a.bin', content: Readable.from([content]) }] });
     expect(box.mail.map(({ attachments }) => attachments[0]?.content.equals(content))).toEqual([true]);
@@ -77,7 +97,7 @@ describe('a 403', () => {
     const { box, mail } = await onGmail();
     box.fail({ fault: 'error', code: reason, status: 403 });
     await expect(mail.send(HELLO)).rejects.toMatchObject({ code, delivery: 'not-sent', details: { reason } });
-    expect(box.requests).toHaveLength(1);
+    expect(besidesSendAs(box)).toHaveLength(1);
   });
 });
 

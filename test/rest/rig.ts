@@ -15,6 +15,13 @@ export const OTHER_QUIRKS = {
     ...{ keepMessageId: true, rewriteFrom: false, draftsLoseCustomHeaders: true, forgetFinishedUploads: true },
     ...{ bareRange: true, padBase64: false, attachmentIdsVary: false, decodeHeaders: false, emptyIs204: false },
     ...{ bareIssuer: true, issuerInRedirect: false, newRefreshTokens: true },
+    sentDraftsLinger: true,
+    threadedDraftsRefuseUpdates: true,
+    offsetPageTokens: true,
+    callsPerBatch: 10,
+    historyFilterKeepsRemovals: true,
+    historyOmitsLabels: true,
+    metadataScopeNarrows: false,
   },
   microsoft: {
     ...{ requestLimitBytes: 4_000_000, chunkUnitBytes: 327_680, sharedUploads: true },
@@ -77,6 +84,9 @@ export const VENDORS = [
 
 /** The requests that went over the wire, without the calls inside batches. */
 export const wire = (box: Sandbox) => box.requests.filter(({ batched }) => !batched);
+
+/** The requests other than Gmail's lookup of the sender's name, which comes before an account's first message. */
+export const besidesSendAs = (box: Sandbox) => box.requests.filter(({ url }) => !url.endsWith('/settings/sendAs'));
 
 export const labelled = (box: Sandbox, label) => box.requests.filter(({ labels }) => labels.includes(label));
 

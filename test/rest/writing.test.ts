@@ -1,6 +1,6 @@
 import { simpleParser } from 'mailparser';
 import { describe, expect, test } from 'vitest';
-import { HELLO, labelled, noise, OTHER_QUIRKS, VENDORS } from './rig.js';
+import { besidesSendAs, HELLO, labelled, noise, OTHER_QUIRKS, VENDORS } from './rig.js';
 
 // Graph takes a message with one body as JSON, and one with two as MIME.
 const BODIES = [
@@ -13,7 +13,7 @@ describe.each(VENDORS)('sending through $vendor', ({ start }) => {
     test('takes one request, and reaches a blind copy without showing it', async () => {
       const { box, mail } = await start();
       const { accepted } = await mail.send({ ...HELLO, ...body, cc: 'cc@example.com', bcc: 'hidden@example.com' });
-      expect(box.requests).toHaveLength(1);
+      expect(besidesSendAs(box)).toHaveLength(1);
       expect(accepted).toEqual(['ada@example.com', 'cc@example.com', 'hidden@example.com']);
       expect(box.mail.map(({ recipients }) => recipients)).toEqual([accepted]);
       expect(String(box.mail[0]?.raw)).not.toContain('hidden@');
@@ -53,6 +53,7 @@ describe.each(VENDORS)('sending through $vendor', ({ start }) => {
 
   test('is repeated after a throttle and after an expired token, and arrives once', async () => {
     const { box, mail } = await start({ quirks: OTHER_QUIRKS });
+    await mail.createDraft(HELLO);
     box.expireTokens();
     box.fail({ fault: 'throttle', match: 'send', retryAfterMs: 20 });
     await mail.send(HELLO);
@@ -67,7 +68,7 @@ describe.each(VENDORS)('sending through $vendor', ({ start }) => {
     expect(error).toMatchObject({ code: 'rate-limited', delivery: 'not-sent' });
     expect(error.hint).toContain('sending limit');
     expect(Math.round(error.retryAfterMs / 3_600_000)).toBe(2);
-    expect(box.requests).toHaveLength(1);
+    expect(besidesSendAs(box)).toHaveLength(1);
   });
 
   test('takes 500 recipients, and refuses 501 before any request', async () => {

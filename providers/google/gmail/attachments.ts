@@ -5,11 +5,12 @@ import {
   type AttachmentStream,
   type OperationContext,
   PosthornError,
+  parseMail,
 } from '../../../core/index.js';
 import { attachmentNotFound } from '../../mailserver/link/failures.js';
 import { COST, fetchJson, path } from './api.js';
-import { headerOf, headersSchema } from './message.js';
-import { MAX_REPLY_BYTES } from './reading.js';
+import { headerBlock, headerOf, headersSchema } from './message.js';
+import { get, MAX_REPLY_BYTES } from './reading.js';
 
 const MAX_DEPTH = 64;
 const MAX_PRELUDE_LENGTH = 16_384;
@@ -22,10 +23,24 @@ const partSchema = z.object({
   parts: z.array(z.unknown()).default([]),
 });
 
+type Part = z.infer<typeof partSchema>;
+
 interface File {
   info: AttachmentInfo;
-  body: z.infer<typeof partSchema>['body'];
+  part: Part;
 }
+
+/** Gmail takes an enclosed message or a delivery report apart, and then gives only the pieces, with a size of 0. */
+const lacksContent = ({ mimeType, body, parts }: Part): boolean =>
+  body.attachmentId === undefined &&
+  !body.data &&
+  (parts.length > 0 || Boolean(body.size) || mimeType.startsWith('message/'));
+
+const contentHeaders = ({ headers }: Part): Part['headers'] =>
+  headers.filter(({ name }) => /^content-(type|disposition)$/i.test(name));
+
+const headersNameFile = (part: Part): boolean =>
+  contentHeaders(part).some(({ value }) => /;\s*(file)?name[\d*]{0,6}\s*=\s*"?[^\s";]/i.test(value));
 
 /** A file's id is its place in the message, because Gmail's own `attachmentId` changes with each read. */
 function* filesIn(given: unknown, place: readonly number[], related: boolean): Generator<File> {
@@ -39,16 +54,25 @@ function* filesIn(given: unknown, place: readonly number[], related: boolean): G
     return;
   }
   const disposition = /^\s*(\w+)/.exec(headerOf(part, 'Content-Disposition') ?? '')?.[1]?.toLowerCase();
-  if (['text/plain', 'text/html'].includes(mimeType) && disposition !== 'attachment') return;
+  const isText = ['text/plain', 'text/html'].includes(mimeType) || !mimeType.includes('/');
+  if (isText && disposition !== 'attachment' && !filename && !headersNameFile(part)) return;
   const info = {
     id: place.join('.') || '1',
     filename: filename || undefined,
     contentType: mimeType,
     cid: headerOf(part, 'Content-ID')?.replace(/^\s*<|>\s*$/g, ''),
     inline: disposition === 'inline' || (related && disposition === undefined),
-    size: body.size,
+    size: lacksContent(part) ? body.size || undefined : body.size,
   };
-  yield { info, body };
+  yield { info, part };
+}
+
+/** Gmail gives no name for some forms that the parser reads, such as a quoted `filename*`. */
+async function withName({ info, part }: File): Promise<File> {
+  if (info.filename || !headersNameFile(part)) return { info, part };
+  const headers = contentHeaders(part);
+  const { attachments: parsed } = await parseMail(`${headerBlock({ payload: { headers } })}content`);
+  return { info: { ...info, filename: parsed[0]?.filename }, part };
 }
 
 async function filesOf(id: string, context: OperationContext): Promise<File[]> {
@@ -58,7 +82,7 @@ async function filesOf(id: string, context: OperationContext): Promise<File[]> {
     { ...request, cost: COST.getContent },
     z.object({ payload: z.unknown() }),
   );
-  return [...filesIn(payload, [], false)];
+  return Promise.all([...filesIn(payload, [], false)].map(withName));
 }
 
 export const attachments = async (id: string, context: OperationContext): Promise<AttachmentInfo[]> =>
@@ -69,18 +93,14 @@ export async function attachment(
   attachmentId: string,
   context: OperationContext,
 ): Promise<AttachmentStream> {
-  const file = (await filesOf(id, context)).find(({ info }) => info.id === attachmentId);
+  const files = await filesOf(id, context);
+  const file = files.find(({ info }) => info.id === attachmentId);
   if (!file) throw attachmentNotFound(attachmentId);
   const { filename, contentType } = file.info;
-  const { attachmentId: token, data, size } = file.body;
+  const { attachmentId: token, data = '' } = file.part.body;
   if (token === undefined) {
-    if (data === undefined && size) {
-      throw new PosthornError('unsupported', 'Gmail does not give this part of the message by itself', {
-        hint: 'get() gives the whole message, with its attachments.',
-      });
-    }
-    const content = Readable.from([Buffer.from(data ?? '', 'base64url')], { objectMode: false });
-    return { filename, contentType, content };
+    const bytes = lacksContent(file.part) ? await fromRaw(id, file, files, context) : Buffer.from(data, 'base64url');
+    return { filename, contentType, content: Readable.from([bytes], { objectMode: false }) };
   }
   const { body } = await context.stream({ url: path`/messages/${id}/attachments/${token}`, cost: COST.attachment });
   const content = dataDecoder();
@@ -88,6 +108,19 @@ export async function attachment(
   // A failure on either side reaches the reader as an error of `content`.
   pipeline(body, content, () => {});
   return { filename, contentType, content };
+}
+
+/** Takes a file from the whole message, where it has the same place among the files of its type. */
+async function fromRaw(id: string, file: File, files: readonly File[], context: OperationContext): Promise<Uint8Array> {
+  const { contentType } = file.info;
+  const message = await parseMail((await get(id, 'whole', context)).raw);
+  const parsed = message.attachments.filter((other) => other.contentType === contentType);
+  const listed = files.filter(({ info }) => info.contentType === contentType);
+  const found = parsed.length === listed.length ? parsed[listed.indexOf(file)] : undefined;
+  if (found) return found.content;
+  throw new PosthornError('unsupported', 'Gmail does not give this part of the message by itself', {
+    hint: 'get() gives the whole message, with its attachments.',
+  });
 }
 
 const cutShort = (cause?: unknown): PosthornError =>

@@ -5,15 +5,25 @@ import { attachment, attachments } from './attachments.js';
 import { drafting } from './drafts.js';
 import { filing } from './filing.js';
 import { changes } from './history.js';
-import { get, list, profile } from './reading.js';
+import { profile } from './profile.js';
+import { get, list } from './reading.js';
+import { senders } from './senders.js';
 import { confirm, prepare, send } from './sending.js';
 
 /** Mail over the Gmail API. It has no `discard`: an upload session that is not used expires by itself. */
 export const gmail: MailBackend = {
   scopes: (operation) => NEEDED[operation],
   check: checkForRest,
-  ...{ send, prepare, confirm },
-  ...{ profile, list, get, attachments, attachment, changes },
+  profile,
+  senders,
+  send,
+  prepare,
+  confirm,
+  list,
+  get,
+  attachments,
+  attachment,
+  changes,
   ...filing,
   ...drafting,
 };

@@ -4,9 +4,9 @@ import { type OperationContext, readJson } from '../../../core/index.js';
 import { hasStatus, NOT_OFFERED } from './api.js';
 import { type BatchAnswer, parseBatchReply } from './batch-reply.js';
 
-/** Gmail takes 100 calls in a batch, and advises 50. */
-export const ADVISED_BATCH = 50;
-export const LARGEST_BATCH = 100;
+/** Gmail takes 100 calls in a batch, but counts each against a limit on concurrent requests that it does not publish. */
+export const BATCH_SIZE = 25;
+const SMALLEST_BATCH = 5;
 const SINGLES_AT_ONCE = 10;
 
 /** A GET, whose `url` has its query in it. */
@@ -19,35 +19,43 @@ export interface Read {
 
 const identified = z.object({ id: z.string().optional() });
 
-/** What the batches brought, by URL. */
-type Prefetched = ReadonlyMap<string, BatchAnswer>;
-
-/** Makes the reads in as many batches as `count`, all at once. */
-export async function prefetch(context: OperationContext, reads: readonly Read[], count: number): Promise<Prefetched> {
-  if (reads.length < 2) return new Map();
-  const batches = chunks(reads, Math.ceil(reads.length / count));
-  return new Map((await Promise.all(batches.map((batch) => runBatch(context, batch)))).flat());
-}
-
-/** The result of each read, in order. What failed in its batch is asked for singly; what is gone is left out. */
-export async function collect<T>(
+/** The result of each read, in order, from one batch after another. What is gone is left out. */
+export async function readAll<T>(
   context: OperationContext,
   reads: readonly Read[],
-  prefetched: Prefetched,
   schema: z.ZodType<T>,
 ): Promise<T[]> {
-  const one = async ({ url, cost, id }: Read): Promise<T[]> => {
-    const answer = prefetched.get(url);
-    const value = answer?.status === 200 ? jsonIn(answer.body) : undefined;
-    const found = identified.safeParse(value);
-    const known = found.success && found.data.id === id ? schema.safeParse(value) : undefined;
-    if (known?.success) return [known.data];
-    const reply = await context.request({ url, cost, accept: [404] });
-    return reply.status === 404 ? [] : [readJson(reply, schema)];
-  };
   const results: T[] = [];
-  for (const group of chunks(reads, SINGLES_AT_ONCE)) results.push(...(await Promise.all(group.map(one))).flat());
+  let size = BATCH_SIZE;
+  for (let start = 0; start < reads.length; ) {
+    const batch = reads.slice(start, start + size);
+    start += batch.length;
+    const answers = new Map(batch.length > 1 ? await runBatch(context, batch) : []);
+    const refused = [...answers.values()].filter(({ status }) => status === 429).length;
+    size = Math.max(SMALLEST_BATCH, size - refused);
+    for (const group of chunks(batch, SINGLES_AT_ONCE)) {
+      const found = await Promise.all(group.map((read) => resultOf(context, read, answers.get(read.url), schema)));
+      results.push(...found.flat());
+    }
+  }
   return results;
+}
+
+/** What failed in its batch is asked for singly. */
+async function resultOf<T>(
+  context: OperationContext,
+  { url, cost, id }: Read,
+  answer: BatchAnswer | undefined,
+  schema: z.ZodType<T>,
+): Promise<T[]> {
+  const value = answer?.status === 200 ? jsonIn(answer.body) : undefined;
+  const found = identified.safeParse(value);
+  const known = found.success && found.data.id === id ? schema.safeParse(value) : undefined;
+  if (known?.success) return [known.data];
+  // The batch booked this call's units, and Gmail did not run it.
+  const throttled = answer?.status === 429 || answer?.status === 403;
+  const reply = await context.request({ url, cost: throttled ? 0 : cost, accept: [404] });
+  return reply.status === 404 ? [] : [readJson(reply, schema)];
 }
 
 async function runBatch(context: OperationContext, reads: readonly Read[]): Promise<[string, BatchAnswer][]> {

@@ -6,19 +6,23 @@ import {
   PosthornError,
   readJson,
 } from '../../../core/index.js';
+import { hasCode, isNotADraft } from '../errors.js';
 import { READ_HEADERS } from '../scopes.js';
-import { COST, fetchJson, hasStatus, path } from './api.js';
-import { ADVISED_BATCH, collect, prefetch, type Read } from './batch.js';
+import { COST, fetchJson, path } from './api.js';
+import { type Read, readAll } from './batch.js';
 import { headerOf, type Message, messageSchema, summaryOf } from './message.js';
-import { PAGE_SIZE } from './reading.js';
+import { type GmailList, pageOfIds } from './paging.js';
 import { compose, receiptOf } from './sending.js';
-import { CLOCK_SKEW_MS, lookInSent } from './sent-copy.js';
+import { CLOCK_SKEW_MS, lookInSent, sentAs } from './sent-copy.js';
 import { type Destination, submit } from './upload.js';
 
 const idSchema = z.object({ id: z.string() });
 const draftSchema = idSchema.extend({ message: messageSchema });
 const pageSchema = z
-  .object({ drafts: z.array(idSchema).default([]), nextPageToken: z.string().optional() })
+  .object({
+    drafts: z.array(idSchema.extend({ message: idSchema.optional() })).default([]),
+    nextPageToken: z.string().optional(),
+  })
   .default({ drafts: [] });
 const threadSchema = z.object({ messages: z.array(messageSchema).default([]) });
 
@@ -33,6 +37,34 @@ const handleSchema = z.object({
 });
 
 const draftRead = (id: string): Read => ({ url: `${path`/drafts/${id}`}?format=metadata`, cost: COST.get, id });
+
+/** The id of a draft that was sent can go on standing for the sent message. */
+const isDraft = ({ labelIds }: Message): boolean => labelIds.includes('DRAFT') && !labelIds.includes('SENT');
+
+const messageBehind = async (context: OperationContext, id: string): Promise<Message | undefined> =>
+  (await readAll(context, [draftRead(id)], draftSchema))[0]?.message;
+
+async function requireDraft(context: OperationContext, id: string): Promise<Message> {
+  const { message } = await fetchJson(context, draftRead(id), draftSchema);
+  if (isDraft(message)) return message;
+  throw new PosthornError('not-found', `${JSON.stringify(id)} is no longer a draft`, {
+    hint: 'It has been sent or discarded. Look in Sent.',
+    affects: 'message',
+  });
+}
+
+async function recipientsOf(message: Message): Promise<string[]> {
+  const { to, cc, bcc } = await summaryOf(message, []);
+  return [...new Set([...to, ...cc, ...bcc].map(({ address }) => address))];
+}
+
+const create = (message: OutgoingMail, context: OperationContext, effect?: 'once'): Promise<{ id: string }> =>
+  save(message, context, { url: path`/drafts`, method: 'POST', cost: COST.createDraft, effect });
+
+async function deleteDraft(id: string, context: OperationContext): Promise<void> {
+  await requireDraft(context, id);
+  await context.request({ url: path`/drafts/${id}`, method: 'DELETE', cost: COST.delete });
+}
 
 async function save(
   message: OutgoingMail,
@@ -52,41 +84,59 @@ async function sentInThread(context: OperationContext, threadId: string): Promis
 }
 
 export const drafting = {
-  async drafts({ limit = PAGE_SIZE, cursor }, context) {
-    const query = { maxResults: Math.min(limit, PAGE_SIZE), pageToken: cursor };
-    const page = await fetchJson(context, { url: path`/drafts`, query, cost: COST.list }, pageSchema);
-    const reads = page.drafts.map(({ id }) => draftRead(id));
-    const prefetched = await prefetch(context, reads, Math.ceil(reads.length / ADVISED_BATCH));
-    const drafts = await collect(context, reads, prefetched, draftSchema);
+  async drafts(query, context) {
+    const all: GmailList = {
+      async request(paging) {
+        const request = { url: path`/drafts`, query: paging, cost: COST.list };
+        const { drafts, nextPageToken } = await fetchJson(context, request, pageSchema);
+        return { listed: drafts.map(({ id, message }) => ({ id, messageId: message?.id ?? id })), nextPageToken };
+      },
+      dateOf: async (id) => (await messageBehind(context, id))?.internalDate,
+    };
+    const page = await pageOfIds(all, query);
+    const drafts = (await readAll(context, page.ids.map(draftRead), draftSchema)).filter(({ message }) =>
+      isDraft(message),
+    );
     // The scope for drafts does not allow reading the names of labels.
     const items = drafts.map(async ({ id, message }) => ({ ...(await summaryOf(message, [])), id, labels: undefined }));
-    return { items: await Promise.all(items), cursor: page.nextPageToken };
+    return { items: await Promise.all(items), cursor: page.cursorAfter(drafts.at(-1)?.message.internalDate) };
   },
 
-  createDraft: (message, context) =>
-    save(message, context, { url: path`/drafts`, method: 'POST', cost: COST.createDraft }),
+  createDraft: (message, context) => create(message, context),
 
-  updateDraft: (id, message, context) =>
-    save(message, context, { url: path`/drafts/${id}`, method: 'PUT', cost: COST.updateDraft }),
-
-  async deleteDraft(id, context) {
-    await context.request({ url: path`/drafts/${id}`, method: 'DELETE', cost: COST.delete });
+  async updateDraft(id, given, context) {
+    const old = await requireDraft(context, id);
+    // Without the thread's id, an update takes a reply out of its thread.
+    const message = { ...given, threadId: given.threadId ?? (old.threadId === old.id ? undefined : old.threadId) };
+    try {
+      return await save(message, context, { url: path`/drafts/${id}`, method: 'PUT', cost: COST.updateDraft });
+    } catch (error) {
+      if (!isNotADraft(error)) throw error;
+    }
+    // Gmail is reported to say this of a sound draft in a thread too. The old one goes last, so that nothing is lost.
+    await requireDraft(context, id);
+    const replacement = await create(message, context, 'once');
+    await deleteDraft(id, context);
+    return replacement;
   },
+
+  deleteDraft,
 
   async sendDraft(id, context) {
     const triedBefore = context.handle !== undefined;
     try {
-      const { message } = await fetchJson(context, draftRead(id), draftSchema);
-      const { to, cc, bcc, threadId = message.id } = await summaryOf(message, []);
-      const accepted = [...new Set([...to, ...cc, ...bcc].map(({ address }) => address))];
+      const message = await requireDraft(context, id);
+      const { threadId = message.id } = message;
+      const accepted = await recipientsOf(message);
       const subject = headerOf(message.payload, 'Subject') ?? '';
+      context.describe({ subject: (await summaryOf(message, [])).subject, recipients: accepted });
       const mayRead = threadId !== message.id && context.hasScope(...READ_HEADERS) === true;
       const earlier = mayRead ? (await sentInThread(context, threadId)).map((sent) => sent.id) : [];
       await context.checkpoint({ format: 1, threadId, subject, accepted, earlier });
       const reply = await context.request({ url: path`/drafts/send`, method: 'POST', json: { id }, cost: COST.send });
       return receiptOf(reply, accepted);
     } catch (cause) {
-      if (!triedBefore || !hasStatus(cause, 404)) throw cause;
+      if (!triedBefore || !(hasCode(cause, 'not-found') || isNotADraft(cause))) throw cause;
       throw new PosthornError('not-found', 'The draft is gone, and an earlier attempt may have sent it', {
         hint: 'Look in Sent.',
         delivery: 'unknown',
@@ -96,9 +146,13 @@ export const drafting = {
   },
 
   async confirmDraft(id, context, since) {
-    // A draft can be sent only once, so while it exists another attempt is safe.
-    if ((await context.request({ ...draftRead(id), accept: [404] })).status !== 404) return { state: 'not-sent' };
-    if (context.handle === undefined) return { state: 'unknown', final: true };
+    const message = await messageBehind(context, id);
+    if (message?.labelIds.includes('SENT')) return sentAs(message, await recipientsOf(message));
+    const remains = message !== undefined && isDraft(message);
+    // The handle is stored before the request to send, so without one no such request was made.
+    if (context.handle === undefined) return remains ? { state: 'not-sent' } : { state: 'unknown', final: true };
+    // Gmail may still be working on the request, and does not promise that a second one would then fail.
+    if (remains) return { state: 'unknown' };
     const { threadId, subject, accepted, earlier } = handleSchema.parse(context.handle);
     return lookInSent(context, accepted, async () =>
       (await sentInThread(context, threadId)).findLast(

@@ -1,7 +1,7 @@
 import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
 import { COST, fetchJson, path } from './api.js';
 import { createFolder, ensureLabel, findLabel, findPlace, folders, isOwnLabel, listLabels } from './labels.js';
-import { messageSchema } from './message.js';
+import { messageSchema, stateRead } from './message.js';
 
 const HOMES = ['INBOX', 'SPAM', 'TRASH'];
 
@@ -24,8 +24,7 @@ async function move(id: string, folder: string, context: OperationContext): Prom
       hint: 'Name inbox, archive, junk, trash or a label.',
     });
   }
-  const request = { url: path`/messages/${id}`, query: { format: 'minimal' }, cost: COST.get };
-  const { labelIds } = await fetchJson(context, request, messageSchema);
+  const { labelIds } = await fetchJson(context, stateRead(id), messageSchema);
   // Labels are both folders and tags. Only a lone label on a message that is nowhere else is surely its folder.
   const homes = labelIds.filter((label) => HOMES.includes(label));
   const own = labelIds.filter(isOwnLabel);

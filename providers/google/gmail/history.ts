@@ -6,9 +6,11 @@ import {
   PosthornError,
   readJson,
 } from '../../../core/index.js';
-import { COST, path } from './api.js';
+import { type ApiQuery, COST, path } from './api.js';
+import { readAll } from './batch.js';
 import { findPlace, holds, type Place } from './labels.js';
-import { fetchProfile } from './reading.js';
+import { messageSchema, stateRead } from './message.js';
+import { fetchProfile } from './profile.js';
 
 const labelIds = z.array(z.string());
 const events = z
@@ -17,6 +19,7 @@ const events = z
   )
   .default([]);
 const recordSchema = z.object({
+  id: z.union([z.string(), z.number().transform(String)]).optional(),
   messagesAdded: events,
   messagesDeleted: events,
   labelsAdded: events,
@@ -28,7 +31,14 @@ const historySchema = z.object({
   historyId: z.union([z.string(), z.number().transform(String)]),
 });
 
-/** A cursor is a history id and, part of the way through the pages that follow it, a page token. */
+type HistoryRecord = z.infer<typeof recordSchema>;
+
+const MAX_DELETION_PAGES = 200;
+
+/**
+ * A cursor is a history id and, part of the way through the pages that follow it, "/" and a page token. Version 1 wrote
+ * ":" there, for a token of the history as filtered by label.
+ */
 export async function changes(
   folder: string,
   cursor: string | undefined,
@@ -36,23 +46,62 @@ export async function changes(
 ): Promise<MailChanges> {
   const place = await findPlace(context, folder);
   if (cursor === undefined) return { changes: [], cursor: (await fetchProfile(context)).historyId, more: false };
-  const [, startHistoryId, pageToken] = /^(\d{1,20})(?::(.+))?$/.exec(cursor) ?? [];
+  const [, startHistoryId, separator = '/', pageToken] = /^(\d{1,20})(?:([:/])(.+))?$/.exec(cursor) ?? [];
   if (startHistoryId === undefined) {
     throw new PosthornError('invalid-input', "cursor is not one of Gmail's", { hint: 'Take it from changes().' });
   }
-  const query = { startHistoryId, pageToken, labelId: place.labelId, maxResults: 500 };
-  const reply = await context.request({ url: path`/history`, query, cost: COST.history, accept: [404] });
-  if (reply.status === 404) {
-    throw new PosthornError('cursor-expired', 'Gmail no longer has the history since this cursor', {
-      hint: 'Get a new cursor from changes(), then list the folder to catch up.',
-    });
+  // Gmail documents `labelId` as giving the messages that have the label, which would hide those that lost it.
+  const labelId = separator === ':' ? place.labelId : undefined;
+  const { history, nextPageToken, historyId } = await fetchHistory(context, { startHistoryId, pageToken, labelId });
+  const gone = new Set(deletedIn(history));
+  const labels = await omittedLabels(context, history, gone);
+  const found = history.flatMap((record) => changesIn(record, place, labels));
+  if (nextPageToken && found.some(({ type }) => type !== 'removed')) {
+    for (const id of await deletedSince(context, history.at(-1)?.id ?? startHistoryId)) gone.add(id);
   }
-  const { history, nextPageToken, historyId } = readJson(reply, historySchema);
   return {
-    changes: withoutEchoes(history.flatMap((record) => changesIn(record, place))),
-    cursor: nextPageToken ? `${startHistoryId}:${nextPageToken}` : historyId,
+    // A caller would ask for an added or updated message, and fail on one that is gone.
+    changes: withoutEchoes(found.filter(({ type, id }) => type === 'removed' || !gone.has(id))),
+    cursor: nextPageToken ? `${startHistoryId}${separator}${nextPageToken}` : historyId,
     more: Boolean(nextPageToken),
   };
+}
+
+async function fetchHistory(context: OperationContext, query: ApiQuery): Promise<z.infer<typeof historySchema>> {
+  const request = { url: path`/history`, query: { ...query, maxResults: 500 }, cost: COST.history, accept: [404] };
+  const reply = await context.request(request);
+  if (reply.status !== 404) return readJson(reply, historySchema);
+  throw new PosthornError('cursor-expired', 'Gmail no longer has the history since this cursor', {
+    hint: 'Get a new cursor from changes(), then list the folder to catch up.',
+  });
+}
+
+const deletedIn = (history: readonly HistoryRecord[]): string[] =>
+  history.flatMap(({ messagesDeleted }) => messagesDeleted.map(({ message }) => message.id));
+
+async function deletedSince(context: OperationContext, startHistoryId: string): Promise<string[]> {
+  const ids: string[] = [];
+  let pageToken: string | undefined;
+  for (let pages = 0; pages < MAX_DELETION_PAGES; pages++) {
+    const page = await fetchHistory(context, { startHistoryId, pageToken, historyTypes: 'messageDeleted' });
+    ids.push(...deletedIn(page.history));
+    pageToken = page.nextPageToken;
+    if (!pageToken) break;
+  }
+  return ids;
+}
+
+/** The present labels of messages whose records show none, which may mean that they have none or were left out. */
+async function omittedLabels(
+  context: OperationContext,
+  history: readonly HistoryRecord[],
+  gone: ReadonlySet<string>,
+): Promise<Map<string, string[]>> {
+  const ids = history
+    .flatMap(({ messagesAdded, labelsAdded, labelsRemoved }) => [...messagesAdded, ...labelsAdded, ...labelsRemoved])
+    .flatMap(({ message }) => (message.labelIds || gone.has(message.id) ? [] : [message.id]));
+  const messages = await readAll(context, [...new Set(ids)].map(stateRead), messageSchema);
+  return new Map(messages.map(({ id, labelIds }) => [id, labelIds]));
 }
 
 /** A move changes two labels, and each may tell of the same arrival or departure. */
@@ -65,10 +114,10 @@ function withoutEchoes(all: readonly MailChange[]): MailChange[] {
   });
 }
 
-function changesIn(record: z.infer<typeof recordSchema>, place: Place): MailChange[] {
-  // Where Gmail leaves a message's labels out, it has at least the one that was asked for.
-  const labelsOf = (message: { labelIds?: string[] | undefined }): string[] =>
-    message.labelIds ?? (place.labelId ? [place.labelId] : []);
+function changesIn(record: HistoryRecord, place: Place, present: ReadonlyMap<string, string[]>): MailChange[] {
+  // A message that is gone can no longer be asked for its labels, and may have been here.
+  const labelsOf = (message: { id: string; labelIds?: string[] | undefined }): string[] =>
+    message.labelIds ?? present.get(message.id) ?? (place.labelId ? [place.labelId] : []);
   const whole = (list: z.infer<typeof events>, type: MailChange['type']): MailChange[] =>
     list.filter(({ message }) => holds(place, labelsOf(message))).map(({ message }) => ({ type, id: message.id }));
   const relabelled = (list: z.infer<typeof events>, gained: boolean): MailChange[] =>

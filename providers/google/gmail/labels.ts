@@ -1,13 +1,12 @@
 import { z } from 'zod';
 import { type MailFolder, type OperationContext, PosthornError, readJson } from '../../../core/index.js';
 import { COST, fetchJson, path } from './api.js';
-import type { Read } from './batch.js';
 
 const labelSchema = z.object({ id: z.string(), name: z.string() });
 export type Label = z.infer<typeof labelSchema>;
 
-export const LABELS: Read = { url: path`/labels`, cost: COST.labels };
-export const labelsSchema = z.object({ labels: z.array(labelSchema).default([]) }).transform(({ labels }) => labels);
+const LABELS = { url: path`/labels`, cost: COST.labels };
+const labelsSchema = z.object({ labels: z.array(labelSchema).default([]) }).transform(({ labels }) => labels);
 
 const ROLES = [
   ['inbox', 'INBOX'],

@@ -29,11 +29,13 @@ export const headersRead = (id: string, names: readonly string[]): Read => ({
   id,
 });
 
+export const stateRead = (id: string): Read => ({ url: `${path`/messages/${id}`}?format=minimal`, cost: COST.get, id });
+
 export const headerOf = ({ headers }: Message['payload'], name: string): string | undefined =>
   headers.find((header) => header.name.toLowerCase() === name.toLowerCase())?.value;
 
 /** The headers as a message with no body. Gmail may have decoded them, and a line break may have been encoded. */
-export const headerBlock = ({ payload }: Message): Buffer =>
+export const headerBlock = ({ payload }: Pick<Message, 'payload'>): Buffer =>
   Buffer.from(
     `${payload.headers.map(({ name, value }) => `${name}: ${value.replace(/[\0\r\n]+/g, ' ')}\r\n`).join('')}\r\n`,
   );

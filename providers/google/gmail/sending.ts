@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import {
+  type Address,
   type ComposedMail,
   type Confirmation,
   composeMail,
@@ -10,7 +11,9 @@ import {
   type OutgoingMail,
   PosthornError,
 } from '../../../core/index.js';
+import { isDailyCap } from '../errors.js';
 import { COST, hasStatus, NOT_OFFERED, path } from './api.js';
+import { namedSender } from './senders.js';
 import { findStamped, STAMP } from './sent-copy.js';
 import {
   type Destination,
@@ -24,7 +27,10 @@ import {
   submit,
 } from './upload.js';
 
-const SEND: Destination = {
+/** A session may have expired after this long. Google keeps an idle one for about a day. */
+const SESSION_TRUSTED_MS = 10 * 60_000;
+
+export const SEND_MESSAGE: Destination = {
   url: path`/messages/send`,
   method: 'POST',
   cost: COST.send,
@@ -34,9 +40,10 @@ const SEND: Destination = {
 
 const handleSchema = z.object({
   format: z.literal(1),
-  /** The value of the stamp header. With `at`, it makes every attempt compose the same bytes. */
+  /** The value of the stamp header. With `at` and `from`, it makes every attempt compose the same bytes. */
   id: z.string(),
   at: z.number(),
+  from: z.object({ name: z.string(), address: z.string() }).optional(),
   accepted: z.array(z.string()),
   /** One address in To, to narrow a search of Sent. */
   to: z.string().optional(),
@@ -57,35 +64,48 @@ export const receiptOf = (reply: HttpResponse, accepted: string[]): MailReceipt 
   rejected: [],
 });
 
-export const compose = (
+const senderOf = async (message: OutgoingMail, context: OperationContext): Promise<Address | undefined> =>
+  message.from || message.raw ? undefined : namedSender(context);
+
+export async function compose(
   message: OutgoingMail,
-  { account }: OperationContext,
-  handle?: Pick<Handle, 'id' | 'at'>,
-): Promise<ComposedMail> =>
-  composeMail(message, {
-    recipients: 'headers',
-    from: account.address,
-    stamp: handle && { [STAMP]: handle.id },
-    seed: handle && { id: handle.id, date: new Date(handle.at) },
-  });
+  context: OperationContext,
+  handle?: Pick<Handle, 'id' | 'at' | 'from'>,
+): Promise<ComposedMail> {
+  const from = message.from ?? (handle ? handle.from : await senderOf(message, context));
+  return composeMail(
+    { ...message, from },
+    {
+      recipients: 'headers',
+      from: context.account.address,
+      stamp: handle && { [STAMP]: handle.id },
+      seed: handle && { id: handle.id, date: new Date(handle.at) },
+    },
+  );
+}
 
 export async function send(message: OutgoingMail, context: OperationContext): Promise<MailReceipt> {
   const handle = context.handle === undefined ? undefined : handleSchema.parse(context.handle);
   const { content, envelope } = await compose(message, context, handle);
-  const plainly = (): Promise<HttpResponse> => submit(context, SEND, content, message.threadId);
+  const plainly = (): Promise<HttpResponse> => submit(context, SEND_MESSAGE, content, message.threadId);
   if (!handle) return receiptOf(await plainly(), envelope.to);
 
   const through = (session: Session): Promise<HttpResponse> =>
     finish(context, session, content, 'deliver', session === handle.session ? handle.received : 0).catch(
       (error: unknown) => afterRefusal(error, handle, session, context),
     );
-  if (handle.session?.size === content.size) {
+  if (handle.session?.size === content.size && !(await hasExpired(context, handle.session, handle.at))) {
     try {
       return receiptOf(await through(handle.session), envelope.to);
     } catch (error) {
-      if (!isGone(error)) throw error;
-      if (handle.state === 'doubted') throw sessionLost(error);
+      // Only a 404 shows that the bytes went nowhere. A 410 is also how an upload fails after it has taken them all.
+      if (!hasStatus(error, 404)) throw error;
     }
+  }
+  if (handle.state === 'doubted') {
+    // No other session may take its place unasked, since an earlier attempt may yet complete this one.
+    await context.checkpoint({ ...handle, session: undefined, received: undefined, state: undefined });
+    throw earlierAttemptInDoubt();
   }
   const session = await trySession(context, content.size, message.threadId);
   await context.checkpoint({ ...handle, session, received: undefined, state: undefined });
@@ -94,7 +114,9 @@ export async function send(message: OutgoingMail, context: OperationContext): Pr
 
 /** Opens an upload session, which needs no more than the scope for sending. */
 export async function prepare(message: OutgoingMail, context: OperationContext): Promise<Handle> {
-  const seed = { id: randomUUID(), at: context.clock.now() };
+  const sender = await senderOf(message, context);
+  const from = sender && { name: sender.name, address: sender.address };
+  const seed = { id: randomUUID(), at: context.clock.now(), from };
   const { content, envelope } = await compose(message, context, seed);
   const session = await trySession(context, content.size, message.threadId);
   const to = message.envelope ? undefined : message.to?.[0]?.address;
@@ -114,16 +136,17 @@ export async function confirm(context: OperationContext): Promise<Confirmation<M
     if (!(error instanceof PosthornError) || error.status === undefined) throw error;
     if (isGone(error)) await context.checkpoint({ ...handle, session: undefined, state: undefined });
     const found = await findStamped(context, handle);
-    return found.state === 'unknown' && error.retryable ? { state: 'unknown' } : found;
+    const mayPass = !isGone(error) && (error.retryable || error.affects === 'account');
+    return found.state === 'unknown' && mayPass ? { state: 'unknown' } : found;
   }
   if (reply.status !== INCOMPLETE) return { state: 'sent', output: receiptOf(reply, accepted) };
-  if (received(reply) < session.size) {
-    await context.checkpoint({ ...handle, received: received(reply), state: 'doubted' });
-    return { state: 'not-sent' };
-  }
-  // Every byte is there, so Gmail may be sending it now.
+  // The session's status may lag behind a last request that Gmail is still working on.
   const found = await findStamped(context, handle);
-  return found.state === 'sent' ? found : { state: 'unknown' };
+  if (found.state === 'sent') return found;
+  if (received(reply) >= session.size) return { state: 'unknown' };
+  // What makes the next run harmless is that it can only complete this same session.
+  await context.checkpoint({ ...handle, received: received(reply), state: 'doubted' });
+  return { state: 'not-sent' };
 }
 
 /** A gateway or an emulator may have no resumable uploads. The stamp alone must do then. */
@@ -132,10 +155,16 @@ const trySession = (
   size: number,
   threadId: string | undefined,
 ): Promise<Session | undefined> =>
-  openSession(context, SEND, size, threadId).catch((error: unknown) => {
-    if (hasStatus(error, 400, ...NOT_OFFERED)) return undefined;
+  openSession(context, SEND_MESSAGE, size, threadId).catch((error: unknown) => {
+    if (hasStatus(error, ...NOT_OFFERED) || isBadRequest(error)) return undefined;
     throw error;
   });
+
+/** Asked before the bytes are sent, because a 410 in answer to them would leave the delivery in doubt. */
+async function hasExpired(context: OperationContext, session: Session, openedAt: number): Promise<boolean> {
+  if (context.clock.now() - openedAt < SESSION_TRUSTED_MS) return false;
+  return probe(context, session).then(() => false, isGone);
+}
 
 /** A session that ended in a refusal repeats it for good, and must be replaced. One that is still open must not be. */
 async function afterRefusal(
@@ -147,22 +176,26 @@ async function afterRefusal(
   if (!(error instanceof PosthornError) || isGone(error) || error.delivery === 'unknown') throw error;
   if (error.status === undefined || error.status === 401 || error.status >= 500) throw error;
   const again = await probe(context, session).catch(async (second: unknown) => {
+    if (handle.state === 'doubted' && !isStoredRefusal(second)) throw earlierAttemptInDoubt(error);
     const status = (second instanceof PosthornError && second.status) || 0;
-    // After an attempt in doubt, a throttled probe cannot be told from a stored refusal, unless it names a long wait.
-    const stored = status === error.status && (!error.retryable || (error.retryAfterMs ?? 0) > 60_000);
-    if (handle.state === 'doubted' ? stored : status >= 400 && status < 500) {
-      await context.checkpoint({ ...handle, session: undefined, state: 'refused' });
-    }
+    if (status >= 400 && status < 500) await context.checkpoint({ ...handle, session: undefined, state: 'refused' });
     throw error;
   });
   if (again.status === INCOMPLETE) throw error;
   return again;
 }
 
+/** A probe carries no message, so these can only be how its session ended. Any other failure may be the probe's own. */
+const isStoredRefusal = (error: unknown): boolean =>
+  isBadRequest(error) || (error instanceof PosthornError && isDailyCap(error));
+
+const isBadRequest = (error: unknown): boolean =>
+  error instanceof PosthornError && error.status === 400 && error.code === 'rejected' && error.affects !== 'account';
+
 const isGone = (error: unknown): boolean => hasStatus(error, 404, 410);
 
-const sessionLost = (cause: unknown): PosthornError =>
-  new PosthornError('not-found', 'Gmail has forgotten an upload that an earlier attempt may have completed', {
+const earlierAttemptInDoubt = (cause?: PosthornError): PosthornError =>
+  new PosthornError(cause?.code ?? 'not-found', 'An upload that an earlier attempt may have completed cannot go on', {
     hint: 'Look in Sent before sending it again.',
     delivery: 'unknown',
     cause,

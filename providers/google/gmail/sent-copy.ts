@@ -1,6 +1,7 @@
-import { type Confirmation, type MailReceipt, type OperationContext, PosthornError } from '../../../core/index.js';
+import type { Confirmation, MailReceipt, OperationContext } from '../../../core/index.js';
+import { hasCode } from '../errors.js';
 import { READ, READ_HEADERS } from '../scopes.js';
-import { ADVISED_BATCH, collect, prefetch } from './batch.js';
+import { BATCH_SIZE, readAll } from './batch.js';
 import { headerOf, headersRead, listIds, type Message, messageSchema } from './message.js';
 import { quoted } from './query.js';
 
@@ -9,7 +10,7 @@ export const STAMP = 'X-Posthorn-Id';
 
 /** How far our clock may be from Google's. */
 export const CLOCK_SKEW_MS = 5 * 60_000;
-const MAX_PAGES = 20;
+const MAX_PAGES = 40;
 
 interface Sought {
   id: string;
@@ -21,21 +22,36 @@ interface Sought {
 /** Looks through Sent for a stamp, which no search can match. A miss proves nothing, since the index lags. */
 export const findStamped = (context: OperationContext, sought: Sought): Promise<Confirmation<MailReceipt>> =>
   lookInSent(context, sought.accepted, async () => {
-    const earliest = sought.at - CLOCK_SKEW_MS;
-    const terms = [`after:${Math.floor(earliest / 1000)}`, ...(sought.to ? [`to:${quoted(sought.to)}`] : [])];
-    const q = context.hasScope(...READ) === false ? undefined : terms.join(' ');
-    let pageToken: string | undefined;
-    for (let pages = 0; pages < MAX_PAGES; pages++) {
-      const query = { labelIds: 'SENT', includeSpamTrash: true, q, maxResults: ADVISED_BATCH, pageToken };
-      const page = await listIds(context, query);
-      const reads = page.messages.map(({ id }) => headersRead(id, [STAMP, 'Message-ID']));
-      const messages = await collect(context, reads, await prefetch(context, reads, 1), messageSchema);
-      const found = messages.find(({ payload }) => headerOf(payload, STAMP) === sought.id);
-      pageToken = page.nextPageToken;
-      if (found || !pageToken || messages.some(({ internalDate = earliest }) => internalDate < earliest)) return found;
-    }
-    return undefined;
+    if (context.hasScope(...READ) === false) return searchSent(context, sought);
+    const after = `after:${Math.floor((sought.at - CLOCK_SKEW_MS) / 1000)}`;
+    return searchSent(context, sought, sought.to ? `${after} to:${quoted(sought.to)}` : after).catch(
+      (error: unknown) => {
+        // The metadata scope blocks `q` even beside a wider one.
+        if (hasCode(error, 'scope-missing')) return searchSent(context, sought);
+        throw error;
+      },
+    );
   });
+
+async function searchSent(context: OperationContext, sought: Sought, q?: string): Promise<Message | undefined> {
+  const earliest = sought.at - CLOCK_SKEW_MS;
+  let pageToken: string | undefined;
+  for (let pages = 0; pages < MAX_PAGES; pages++) {
+    const query = { labelIds: 'SENT', includeSpamTrash: true, q, maxResults: BATCH_SIZE, pageToken };
+    const page = await listIds(context, query);
+    const reads = page.messages.map(({ id }) => headersRead(id, [STAMP, 'Message-ID']));
+    const messages = await readAll(context, reads, messageSchema);
+    const found = messages.find(({ payload }) => headerOf(payload, STAMP) === sought.id);
+    pageToken = page.nextPageToken;
+    if (found || !pageToken || messages.some(({ internalDate = earliest }) => internalDate < earliest)) return found;
+  }
+  return undefined;
+}
+
+export function sentAs({ id, threadId, payload }: Message, accepted: string[]): Confirmation<MailReceipt> {
+  const messageId = headerOf(payload, 'Message-ID');
+  return { state: 'sent', output: { id, threadId, messageId, accepted, rejected: [] } };
+}
 
 /** Runs a search for a sent copy, if the scopes allow one. */
 export async function lookInSent(
@@ -46,13 +62,9 @@ export async function lookInSent(
   if (context.hasScope(...READ_HEADERS) === false) return { state: 'unknown', final: true };
   try {
     const copy = await search();
-    if (!copy) return { state: 'unknown' };
-    const messageId = headerOf(copy.payload, 'Message-ID');
-    return { state: 'sent', output: { id: copy.id, threadId: copy.threadId, messageId, accepted, rejected: [] } };
+    return copy ? sentAs(copy, accepted) : { state: 'unknown' };
   } catch (error) {
-    if (error instanceof PosthornError && error.status === 403 && !error.retryable) {
-      return { state: 'unknown', final: true };
-    }
+    if (hasCode(error, 'scope-missing')) return { state: 'unknown', final: true };
     throw error;
   }
 }
