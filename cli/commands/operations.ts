@@ -3,11 +3,13 @@ import { type OperationInfo, PosthornError } from '../../core/index.js';
 import { EXIT } from '../exit.js';
 import { badArguments, declareFlags, fillInput, type Given } from '../input/arguments.js';
 import { Files } from '../input/files.js';
-import { type Flag, flagsOf, holds } from '../input/flags.js';
+import { flagsOf, holds } from '../input/flags.js';
 import { parseMoment } from '../input/moment.js';
+import { assignPositionals, type Positional, positionalFlags, positionalsOf } from '../input/positionals.js';
 import { type Cli, SHARED_FLAGS, whenChosen } from '../session/cli.js';
 import type { Session } from '../session/session.js';
 import { download } from '../terminal/download.js';
+import { noteRefusedRecipients } from '../terminal/receipt.js';
 import { isRow } from '../terminal/render.js';
 import { kebab } from '../terminal/text.js';
 
@@ -43,19 +45,11 @@ export function addOperations(program: Command, cli: Cli, operations: readonly O
   }
 }
 
-/** The flags that can be given by position: the operation's own argument, then its body. */
-const positionalsOf = ({ argument }: OperationInfo, flags: readonly Flag[]): Flag[] => [
-  ...new Set([
-    ...flags.filter(({ path, fileField }) => path.join('.') === argument && !fileField).slice(0, 1),
-    ...flags.filter(({ kind }) => kind === 'body').slice(0, 1),
-  ]),
-];
-
 function declare(command: Command, cli: Cli, namesakes: readonly OperationInfo[]): void {
   const flags = new Map(namesakes.map(({ provider, input }) => [provider, flagsOf(input, TAKEN)]));
   const any = (test: (operation: OperationInfo) => boolean): boolean => namesakes.some(test);
   const usages = namesakes.map((operation) =>
-    positionalsOf(operation, flags.get(operation.provider) ?? [])
+    positionalFlags(operation, flags.get(operation.provider) ?? [])
       .map(({ name, repeats }) => ` [${name}${repeats ? '...' : ''}]`)
       .join(''),
   );
@@ -76,13 +70,16 @@ function declare(command: Command, cli: Cli, namesakes: readonly OperationInfo[]
   }
 
   cli.action(command, async (session) => {
-    const [account = '', ...values] = command.args;
+    const [account = ''] = command.args;
+    const values = positionalsOf(command).slice(1);
     const own = command.opts<OwnFlags>();
     await session.sandbox?.ensureAccount(session.horn.accounts, account, namesakes[0]?.provider ?? '');
     const operation = await session.horn.operations.find(account, namesakes[0]?.name ?? '');
     const files = new Files(session, own.encoding);
     const input = await readInput(operation, { own, given, values }, files);
     await perform(session, account, operation, input, own);
+    const takesBody = flags.get(operation.provider)?.some(({ kind }) => kind === 'body');
+    if (takesBody) await files.warnOfUnreadInput();
     // Said outright, so that output that cannot be written does not make a delivery look unsent.
     return operation.effect === 'deliver' ? EXIT.ok : undefined;
   });
@@ -90,7 +87,7 @@ function declare(command: Command, cli: Cli, namesakes: readonly OperationInfo[]
 
 async function readInput(
   operation: OperationInfo,
-  { own, given, values }: { own: OwnFlags; given: readonly Given[]; values: readonly string[] },
+  { own, given, values }: { own: OwnFlags; given: readonly Given[]; values: readonly Positional[] },
   files: Files,
 ): Promise<Record<string, unknown>> {
   const flags = flagsOf(operation.input, TAKEN);
@@ -98,20 +95,17 @@ async function readInput(
   const base = own.input === undefined ? {} : await files.json(own.input);
   if (!isRow(base)) throw badArguments('--input must hold a JSON object');
 
-  const positionals = positionalsOf(operation, flags).filter((flag) => !given.some(({ name }) => name === flag.name));
-  const byPosition = values.map((value, index): Given => {
-    const flag = positionals[index] ?? positionals.slice(-1).find(({ repeats }) => repeats);
-    if (!flag) throw badArguments(`${subject} has no place for ${JSON.stringify(value)}; quote text that has spaces`);
-    return { name: flag.kind === 'body' && value === '-' ? `${flag.name}-file` : flag.name, value };
-  });
+  const places = positionalFlags(operation, flags).filter((flag) => !given.some(({ name }) => name === flag.name));
+  const byPosition = assignPositionals(values, { places, flags, subject });
   const input = { ...base };
   await fillInput(input, [...byPosition, ...given], flags, files, subject);
 
   const bodies = flags.filter(({ kind }) => kind === 'body-file');
-  // A lone file, such as a raw message, is the content already.
-  const contents = [...bodies, ...flags.filter(({ kind, repeats }) => kind === 'file' && !repeats)];
+  // A lone file, such as a raw message, is the content already. An invitation goes beside a body.
+  const loneFiles = flags.filter(({ kind, repeats, name }) => kind === 'file' && !repeats && name !== 'ical-event');
+  const hasContent = [...bodies, ...loneFiles].some(({ path }) => (input[path[0] ?? ''] ?? null) !== null);
   const [body] = bodies;
-  if (body && contents.every(({ path }) => input[path[0] ?? ''] === undefined) && (await files.hasPipedInput())) {
+  if (body && !hasContent && (await files.hasPipedInput())) {
     const piped: Record<string, unknown> = {};
     await fillInput(piped, [{ name: body.name, value: '-' }], flags, files, subject);
     if (!Object.values(piped).includes('')) Object.assign(input, piped);
@@ -157,5 +151,6 @@ async function perform(
     if (await download(result, own.output, output)) return;
     if (own.output !== undefined) throw badArguments('--output saves bytes, and this result has none of its own');
     output.result(result, result === undefined ? 'Done.' : undefined);
+    noteRefusedRecipients(result, output);
   }
 }

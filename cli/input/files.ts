@@ -4,9 +4,13 @@ import { ByteSource, decodeText, PosthornError } from '../../core/index.js';
 import type { Invocation } from '../session/cli.js';
 import type { Output } from '../terminal/output.js';
 import { ask } from '../terminal/prompt.js';
+import { awaitStdin, mayHoldInput, type StdinState } from './stdin.js';
 
 const MAX_TEXT_BYTES = 64 * 1024 * 1024;
 const FIRST_BYTE_MS = 1000;
+const UNREAD =
+  'Stdin was not read, since the content was given in another way. Add --text-file - to send what is piped in';
+const SILENT = 'Nothing came on stdin for a second, so it was not used. Add --text-file - to wait for it';
 const GUESSED = 'The text is not Unicode and was read as Windows-1252; save it as UTF-8 if that is wrong';
 
 /** Reads the files that arguments name. `-` is stdin, which only one of them can have. */
@@ -15,6 +19,7 @@ export class Files {
   readonly #output: Output;
   readonly #encoding: string | undefined;
   #stdinTaken = false;
+  #stdinState: StdinState | undefined;
 
   constructor({ signal, output }: Invocation, encoding?: string) {
     this.#output = output;
@@ -71,21 +76,16 @@ export class Files {
     const stats = fstatSync(0);
     if (!stats.isSocket()) return stats.isFIFO() || stats.isFile();
     // A parent program's or ssh's socket often stays open with nothing to say, so it must speak first.
-    return new Promise((resolve) => {
-      const settle = (speaks: boolean): void => {
-        clearTimeout(timer);
-        process.stdin.off('readable', onReadable);
-        if (!speaks) process.stdin.destroy();
-        resolve(speaks);
-      };
-      const onReadable = (): void => settle(process.stdin.readableLength > 0);
-      // After one more turn of the loop, in case the timer was only late and the bytes are there.
-      const timer = setTimeout(
-        () => setImmediate(() => process.stdin.listenerCount('readable') > 0 && settle(false)),
-        FIRST_BYTE_MS,
-      );
-      process.stdin.on('readable', onReadable);
-    });
+    this.#stdinState = await awaitStdin(FIRST_BYTE_MS);
+    return this.#stdinState === 'speaks';
+  }
+
+  /** Warns if a body may have been piped in and left unused. */
+  async warnOfUnreadInput(): Promise<void> {
+    if (this.#stdinTaken || process.stdin.isTTY) return;
+    const { warn } = this.#output.logger('warn');
+    if (this.#stdinState === 'silent') warn({}, SILENT);
+    else if (this.#stdinState === undefined && (await mayHoldInput())) warn({}, UNREAD);
   }
 }
 

@@ -113,6 +113,28 @@ test('a rotation of the key file is followed by an instance that is already runn
   expect(await running.token('me')).toBe('the-access-token');
 });
 
+test('an instance that reads the keyring just before a rotation of the key file ends still opens the store', async () => {
+  const { path } = await filled();
+  const store = sqliteStore({ path });
+  const get = store.get.bind(store);
+  let rotation: Promise<unknown> | undefined;
+  store.get = async (collection, id) => {
+    const value = await get(collection, id);
+    if (id === 'keyring') rotation ??= open(path).rotateKey();
+    await rotation;
+    return value;
+  };
+  await using horn = createPosthorn({ plugins: [], store });
+  expect(await horn.accounts.token('me')).toBe('the-access-token');
+});
+
+test('listing many accounts lets the event loop run', async () => {
+  await using horn = createPosthorn({ plugins: [], store: memoryStore() });
+  for (let number = 0; number < 400; number++) await horn.accounts.add(`a${number}`, account());
+  const turn = new Promise((resolve) => setImmediate(resolve, 'turn'));
+  expect(await Promise.race([horn.accounts.list(), turn])).toBe('turn');
+});
+
 test('a newer format and a file that is no store are named and left alone', async () => {
   const dir = tempDir();
   const newer = new Database(join(dir, 'newer.db'));

@@ -1,0 +1,79 @@
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+import { type OperationInfo, PosthornError } from '../../core/index.js';
+import { badArguments, type Given } from './arguments.js';
+import type { Flag } from './flags.js';
+
+/** An argument that is no flag and no flag's value. */
+export interface Positional {
+  value: string;
+  /** The flag that was typed right before it, with its value unless it is a switch. */
+  after?: { name: string; value: string | undefined } | undefined;
+}
+
+/** The flags that can be given by position: the operation's own argument, then its body. */
+export const positionalFlags = ({ argument }: OperationInfo, flags: readonly Flag[]): Flag[] => [
+  ...new Set([
+    ...flags.filter(({ path, fileField }) => path.join('.') === argument && !fileField).slice(0, 1),
+    ...flags.filter(({ kind }) => kind === 'body').slice(0, 1),
+  ]),
+];
+
+/** The positional arguments of a command that has been parsed. Commander does not keep where each one stood. */
+export function positionalsOf(command: Command): Positional[] {
+  const words = command.parent?.args.slice(1) ?? [];
+  const found: Positional[] = [];
+  let after: Positional['after'];
+  for (let word = words.shift(); word !== undefined && word !== '--'; word = words.shift()) {
+    const [, spelling, attached] = /^(--[^=]+|-[^-])(?:=?(.+)|=)?$/s.exec(word) ?? [];
+    const option = command.options.find(({ long, short }) => spelling && (spelling === long || spelling === short));
+    if (!option) {
+      found.push({ value: word, after });
+      after = undefined;
+      continue;
+    }
+    const takesNext = word === spelling && (option.required || (option.optional && !/^-\D/.test(words[0] ?? '')));
+    after = { name: option.name(), value: takesNext ? words.shift() : attached };
+  }
+  return [...found, ...words.map((value) => ({ value }))];
+}
+
+/** Gives each argument the flag that it stands for, and refuses one that may be a stray part of the flag before it. */
+export function assignPositionals(
+  positionals: readonly Positional[],
+  { places, flags, subject }: { places: readonly Flag[]; flags: readonly Flag[]; subject: string },
+): Given[] {
+  return positionals.map(({ value, after }, index) => {
+    const place = places[index] ?? places.slice(-1).find(({ repeats }) => repeats);
+    const fromStdin = place?.kind === 'body' && value === '-';
+    if (after && !fromStdin) {
+      const list = flags.find(({ name, repeats, fileField }) => name === after.name && repeats && !fileField);
+      if (mayBeStray(value, after.value, list, place)) throw strayWord(value, after, list, place);
+    }
+    if (!place) throw badArguments(`${subject} has no place for ${JSON.stringify(value)}; quote text that has spaces`);
+    return { name: fromStdin ? `${place.name}-file` : place.name, value };
+  });
+}
+
+function mayBeStray(word: string, before: string | undefined, list?: Flag, place?: Flag): boolean {
+  const isBody = place?.kind === 'body';
+  if (before === undefined) return isBody && /^(true|false|yes|no)$/.test(word);
+  // Only text with a space in it shows that it was quoted, and so meant as an argument of its own.
+  if (!place || (isBody && !/\s/.test(word))) return true;
+  if (!list) return false;
+  if (list.kind === 'file') return existsSync(word) || (isBody && /\S\.[a-z\d]{1,5}$/i.test(word));
+  return before.includes('@') ? word.includes('@') : isBody;
+}
+
+function strayWord(word: string, after: NonNullable<Positional['after']>, list?: Flag, place?: Flag): PosthornError {
+  const flag = `--${after.name}`;
+  const asPart =
+    after.value === undefined
+      ? `${flag} takes no value.`
+      : list
+        ? `${flag} takes one value, so repeat it before each.`
+        : `If it belongs to ${flag}, quote the whole value.`;
+  return new PosthornError('invalid-input', `It is not clear what ${JSON.stringify(word)} after ${flag} is`, {
+    hint: place ? `${asPart} If it is the ${place.name}, write --${place.name} before it.` : asPart,
+  });
+}

@@ -1,0 +1,43 @@
+import { fstatSync, type Stats, statSync } from 'node:fs';
+
+export type StdinState = 'speaks' | 'ended' | 'silent';
+
+/** Waits for stdin's first byte or its end. Unless it speaks, stdin is closed. */
+export function awaitStdin(ms: number): Promise<StdinState> {
+  return new Promise((resolve) => {
+    const settle = (state: StdinState): void => {
+      clearTimeout(timer);
+      process.stdin.off('readable', onReadable);
+      if (state !== 'speaks') process.stdin.destroy();
+      resolve(state);
+    };
+    const onReadable = (): void => settle(process.stdin.readableLength > 0 ? 'speaks' : 'ended');
+    // After one more turn of the loop, in case the timer was only late and the bytes are there.
+    const timer = setTimeout(
+      () => setImmediate(() => process.stdin.listenerCount('readable') > 0 && settle('silent')),
+      ms,
+    );
+    process.stdin.on('readable', onReadable);
+  });
+}
+
+/** Reads nothing that another program could: in `while read …; do posthorn …; done`, stdin is the loop's. */
+export async function mayHoldInput(): Promise<boolean> {
+  const stats = fstatSync(0);
+  if (!stats.isSocket()) return stats.isFIFO() || (stats.isFile() && stats.size > 0);
+  // Programs give their children a socket whether or not they have anything to say. macOS tells what it holds.
+  const parents = parentsStdin();
+  if (!parents) return stats.size > 0;
+  if (parents.ino === stats.ino) return true;
+  const state = await awaitStdin(0);
+  process.stdin.destroy();
+  return state === 'speaks';
+}
+
+function parentsStdin(): Stats | undefined {
+  try {
+    return statSync(`/proc/${process.ppid}/fd/0`);
+  } catch {
+    return undefined;
+  }
+}
