@@ -157,3 +157,41 @@ test('what breaks the grammar is refused, and an HTTP request or an endless line
   endless.write('a'.repeat(2 * 1024 * 1024));
   expect(await endless.read()).toBeUndefined();
 });
+
+test('with examineRenumbers, UIDs hold only once the folder is selected', async () => {
+  const box = await start();
+  box.mailserver.quirks.examineRenumbers = true;
+  const client = await selected(box);
+  const first = async (verb) => {
+    await client.say(`a ${verb} INBOX`);
+    return /Subject: (\w+)/.exec((await client.say('a UID FETCH 1 BODY.PEEK[HEADER]', /^a /)) ?? '')?.[1];
+  };
+  await box.mailserver.receive(message('one'));
+  expect(await first('EXAMINE')).toBe('one');
+  await box.mailserver.receive(message('two'));
+  expect([await first('EXAMINE'), await first('SELECT'), await first('EXAMINE')]).toEqual(['two', 'two', 'two']);
+  expect(await client.say('a APPEND INBOX {1+}\r\nx')).toBe('a NO Current box is selected READ-ONLY.');
+});
+
+test('shared folders have a namespace, and are marked only with specialUse', async () => {
+  const box = await start();
+  box.mailserver.quirks.sharedBy = ['bob@mail.test'];
+  const client = await selected(box);
+  const sent = 'Other Users/bob@mail.test/Sent';
+  expect(await client.say('a NAMESPACE')).toContain('(("" "/")) (("Other Users/" "/")) NIL');
+  expect(await client.say(`a LIST "" "${sent}"`)).toContain(`(\\HasNoChildren \\Sent) "/" "${sent}"`);
+  box.mailserver.quirks.specialUse = false;
+  expect(await client.say(`a LIST "" "${sent}"`)).toContain(`(\\HasNoChildren) "/" "${sent}"`);
+  expect(await client.say(`a DELETE "${sent}"`)).toMatch(/^a NO \[NOPERM\]/);
+});
+
+test('with idleLagMs, IDLE keeps its news back', async () => {
+  const box = await start();
+  box.mailserver.quirks.idleLagMs = 3_600_000;
+  const client = await selected(box);
+  await client.say('a IDLE');
+  await box.mailserver.receive(message('Late'));
+  box.mailserver.quirks.idleLagMs = 0;
+  await box.mailserver.receive(message('At once'));
+  expect(await client.read()).toBe('* 2 EXISTS');
+});

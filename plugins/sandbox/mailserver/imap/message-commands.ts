@@ -18,6 +18,7 @@ function fetch(call: MessageCall): undefined {
   const items = parseItems([...(byUid ? ['UID'] : []), ...stringsOf(args[1])]);
   const marksSeen = !view.readOnly && items.some((item) => item.marksSeen);
   for (const { message, number } of picked(call)) {
+    if (call.host.quirks.unfetchableUids.includes(message.uid)) no('Server error while fetching messages');
     if (marksSeen && !message.flags.has('\\Seen')) message.flags = new Set([...message.flags, '\\Seen']);
     say(`* ${number} FETCH (${items.map((item) => item.render(message)).join(' ')})`);
   }
@@ -40,7 +41,7 @@ function store(call: MessageCall): undefined {
 
 /** RFC 4315 §3. */
 function copy(call: MessageCall, entries = picked(call)): string | undefined {
-  const target = existing(call.mailbox, call.args[1], 'TRYCREATE');
+  const target = existing(call, call.args[1], 'TRYCREATE');
   const copies = entries.map(({ message }) => target.add(message.raw, message.flags, message.receivedAt).uid);
   const originals = entries.map(({ message }) => message.uid);
   return copies.length > 0 ? `[COPYUID ${target.uidValidity} ${originals.join()} ${copies.join()}]` : undefined;
@@ -59,8 +60,8 @@ export function expunge(folder: Folder, entries: readonly Numbered[]): undefined
   folder.remove(entries.map(({ message }) => message).filter(({ flags }) => flags.has('\\Deleted')));
 }
 
-async function searchCommand({ view, args, byUid, say }: MessageCall): Promise<undefined> {
-  const found = await search(view, args);
+async function searchCommand({ host, view, args, byUid, say }: MessageCall): Promise<undefined> {
+  const found = await search(view, args, host.quirks.asciiSearch ? ['US-ASCII'] : ['UTF-8', 'US-ASCII']);
   say(['* SEARCH', ...found.map(({ message, number }) => (byUid ? message.uid : number))].join(' '));
 }
 

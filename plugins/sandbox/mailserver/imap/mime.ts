@@ -45,16 +45,18 @@ function splitAt(boundary: string, body: string): string[] {
   return inside.split(new RegExp(`${mark}[ \\t]*\\r?\\n`)).slice(1);
 }
 
-export function parsePart(source: string, depth = 0): Part {
+export function parsePart(source: string, depth = 0, defaultType = 'text/plain; charset=us-ascii'): Part {
   const blank = /(?:^|\n)\r?\n/.exec(source);
   const head = blank ? source.slice(0, blank.index + blank[0].length) : source;
   const body = source.slice(head.length);
   const declared = headerValues(head, 'content-type').find((value) => value.includes('/'));
-  const type = parameterised(declared ?? 'text/plain; charset=us-ascii');
+  const type = parameterised(declared ?? defaultType);
   const boundary = type.parameters.find(([name]) => name === 'boundary')?.[1];
   const part = { head, body, type, children: [] };
   if (depth >= maxDepth) return part;
   if (type.value === 'message/rfc822') return { ...part, message: parsePart(body, depth + 1) };
   if (!type.value.startsWith('multipart/') || !boundary) return part;
-  return { ...part, children: splitAt(boundary, body).map((child) => parsePart(child, depth + 1)) };
+  // RFC 2046 §5.1.5.
+  const childType = type.value === 'multipart/digest' ? 'message/rfc822' : undefined;
+  return { ...part, children: splitAt(boundary, body).map((child) => parsePart(child, depth + 1, childType)) };
 }

@@ -96,10 +96,9 @@ function nextTest(keys: Value[], view: View): Test {
   }
 }
 
-export async function search(view: View, keys: Value[]): Promise<Numbered[]> {
-  if (String(keys[0]).toUpperCase() === 'CHARSET' && !/^(utf-8|us-ascii)$/i.test(stringOf(keys.splice(0, 2)[1]))) {
-    no('[BADCHARSET (UTF-8 US-ASCII)] Unknown charset');
-  }
+export async function search(view: View, keys: Value[], charsets: readonly string[]): Promise<Numbered[]> {
+  const charset = String(keys[0]).toUpperCase() === 'CHARSET' ? stringOf(keys.splice(0, 2)[1]) : 'US-ASCII';
+  if (!charsets.includes(charset.toUpperCase())) no(`[BADCHARSET (${charsets.join(' ')})] Unknown charset`);
   const test = allOf(keys, view);
   const found: Numbered[] = [];
   for (const entry of view.all) if (entry.message.indexed() && (await test(entry))) found.push(entry);

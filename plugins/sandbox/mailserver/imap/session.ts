@@ -2,9 +2,10 @@ import type { Fault } from '../../harness/index.js';
 import { type Answer, type Outcome, perform, setup } from '../common/host.js';
 import { awaitsTls, type Connection } from '../common/line-server.js';
 import { hasLapsed, type Login, type LoginProblem, passwordLogin, saslLogin } from '../common/login.js';
-import { existing, folderCommands, systemFlags } from './folder-commands.js';
+import { existing, type FolderCall, folderCommands, systemFlags } from './folder-commands.js';
 import { expunge, messageCommands } from './message-commands.js';
-import { bad, ImapRefusal, no, readArguments, stringOf, type Value } from './syntax.js';
+import { bad, decodeName, ImapRefusal, no, readArguments, stringOf, type Value } from './syntax.js';
+import { renumberUnstored, storeUids } from './unstored.js';
 import { View } from './view.js';
 
 const labels = new Map(
@@ -91,24 +92,23 @@ export class ImapSession {
     if (verb === 'LOGIN' || verb === 'AUTHENTICATE') return this.#logIn(verb, args);
 
     const { mailbox } = this.#login ?? bad('Log in first');
-    if (verb === 'SELECT' || verb === 'EXAMINE') {
-      this.#view = undefined;
-      return this.#select(new View(existing(mailbox, args[0]), verb === 'EXAMINE'));
-    }
+    const call: FolderCall = { host: this.#connection.host, mailbox, view: this.#view, args, say };
+    if (verb === 'SELECT' || verb === 'EXAMINE') return this.#select(call, verb === 'EXAMINE');
     if (verb === 'IDLE') return this.#idle();
     const onFolders = folderCommands.get(verb);
-    if (onFolders) return onFolders({ mailbox, args, say });
+    if (onFolders) return onFolders(call);
     if (!onMessages && !['CHECK', 'CLOSE', 'UNSELECT'].includes(verb)) bad('Unknown command');
 
     const view = this.#view ?? bad('Select a mailbox first');
-    if (onMessages) return onMessages({ mailbox, args, say, view, byUid });
+    if (onMessages) return onMessages({ ...call, view, byUid });
     if (verb === 'CLOSE' && !view.readOnly) expunge(view.folder, view.all);
     if (verb !== 'CHECK') this.#view = undefined;
     return undefined;
   }
 
   #capabilities(): string {
-    const always = 'IMAP4rev1 LITERAL+ ID IDLE NAMESPACE CHILDREN SPECIAL-USE UIDPLUS MOVE UNSELECT';
+    const specialUse = this.#connection.host.quirks.specialUse ? ' SPECIAL-USE' : '';
+    const always = `IMAP4rev1 LITERAL+ ID IDLE NAMESPACE CHILDREN${specialUse} UIDPLUS MOVE UNSELECT`;
     if (this.#login) return always;
     if (awaitsTls(this.#connection)) return `${always} STARTTLS LOGINDISABLED`;
     return [always, 'SASL-IR', ...this.#connection.host.quirks.mechanisms.map((name) => `AUTH=${name}`)].join(' ');
@@ -134,10 +134,18 @@ export class ImapSession {
     return `[CAPABILITY ${this.#capabilities()}]`;
   }
 
-  #select(view: View): string {
+  #select(call: FolderCall, readOnly: boolean): string {
+    const { quirks } = call.host;
+    this.#view = undefined;
+    const folder = existing(call, call.args[0]);
+    if (!readOnly && quirks.examineOnly.includes(decodeName(call.args[0]))) no('[NOPERM] The mailbox is read-only');
+    if (!readOnly) storeUids(folder);
+    else if (quirks.examineRenumbers) renumberUnstored(folder);
+    const view = new View(folder, readOnly);
     this.#view = view;
+    const inUse = new Set([...systemFlags, ...folder.messages.flatMap(({ flags }) => [...flags])]);
     this.#untagged.push(
-      `* FLAGS (${systemFlags.join(' ')})`,
+      `* FLAGS (${[...inUse].join(' ')})`,
       `* OK [PERMANENTFLAGS (${view.readOnly ? '' : `${systemFlags.join(' ')} \\*`})] Flags`,
       `* ${view.folder.messages.length} EXISTS`,
       '* 0 RECENT',
@@ -149,15 +157,24 @@ export class ImapSession {
 
   /** RFC 2177. */
   async #idle(): Promise<undefined> {
-    const { socket } = this.#connection;
+    const { socket, host } = this.#connection;
     const view = this.#view;
+    let timer: NodeJS.Timeout | undefined;
     const tell = (): void => {
+      timer = undefined;
       if (!this.#hangUpIfStale()) for (const line of view?.news({ expunges: true }) ?? []) socket.writeLine(line);
     };
+    const notice = (): void => {
+      if (host.quirks.idleLagMs === 0) tell();
+      else timer ??= setTimeout(tell, host.quirks.idleLagMs).unref();
+    };
     socket.writeLine('+ Idling');
-    tell();
-    view?.folder.watchers.add(tell);
-    const line = await socket.readLine().finally(() => view?.folder.watchers.delete(tell));
+    notice();
+    view?.folder.watchers.add(notice);
+    const line = await socket.readLine().finally(() => {
+      view?.folder.watchers.delete(notice);
+      clearTimeout(timer);
+    });
     return line.toUpperCase() === 'DONE' ? undefined : bad('Expected DONE');
   }
 
