@@ -192,7 +192,7 @@ describe('the bound on a reply spares', () => {
     const size = 200_000;
     const replies = [`* SEARCH ${lines(size, String).replaceAll('\r\n', ' ')}`, lines(size, () => '* 1 EXPUNGE')];
     const server = await scriptedImap((command) => {
-      if (command.startsWith('EXAMINE')) return `* ${size} EXISTS\r\n* OK [UIDVALIDITY 1] Valid`;
+      if (command.startsWith('SELECT')) return `* ${size} EXISTS\r\n* OK [UIDVALIDITY 1] Valid`;
       return command.startsWith('UID SEARCH') ? (replies.shift() ?? '* SEARCH') : undefined;
     });
     const { mail } = await open({ imap: server.at });

@@ -1,5 +1,5 @@
-import { expect, test } from 'vitest';
-import { commands, failureOf, flood, message, onSandbox, open, quickRetry, scriptedPop3 } from './harness.js';
+import { expect, test, vi } from 'vitest';
+import { commands, failureOf, flood, message, onSandbox, open, quickRetry, scripted, scriptedPop3 } from './harness.js';
 
 async function answering(special, options = {}) {
   const server = await scriptedPop3(special);
@@ -87,6 +87,49 @@ test('a deletion whose reply was lost removes that message alone', async () => {
   await mail.delete(oldest.id);
   expect(await mail.list().toArray()).toMatchObject([{ subject: 'two' }]);
   expect(commands(box, 'POP3').filter((command) => command.startsWith('DELE'))).toEqual(['DELE 1']);
+});
+
+test('a deletion whose reply was lost spares a message that shared its id', async () => {
+  const ids = ['1 a', '2 a'];
+  let deleting = false;
+  const { mail, server } = await answering((line, socket) => {
+    if (line === 'UIDL') return `+OK\r\n${ids.join('\r\n')}\r\n.`;
+    deleting ||= line.startsWith('DELE');
+    if (line !== 'QUIT' || !deleting || ids.length === 1) return undefined;
+    ids.pop();
+    return socket.destroy();
+  }, quickRetry);
+  await mail.delete('a');
+  expect(server.heard.filter((line) => line.startsWith('DELE'))).toEqual(['DELE 1']);
+});
+
+test('a message that cannot be read is left out of a list, with a warning', async () => {
+  const logger = { debug() {}, info() {}, warn: vi.fn(), error() {} };
+  const replies = { UIDL: '+OK\r\n1 a\r\n2 b\r\n.', 'TOP 2 0': '-ERR Corrupt', 'RETR 2': '-ERR Corrupt' };
+  const { mail } = await answering((line) => replies[line], { logger });
+  expect(await mail.list().toArray()).toMatchObject([{ id: 'a' }]);
+  expect(logger.warn.mock.calls).toEqual([[{ account: 'own', id: 'b' }, expect.stringContaining('left out')]]);
+});
+
+test('a list skips and repeats nothing while its messages are deleted', async () => {
+  const { box, mail } = await onSandbox(['pop3']);
+  for (const subject of 'abcde') await box.mailserver.receive(message(subject));
+  let seen = '';
+  for (let cursor: string | undefined, more = true; more; more = cursor !== undefined) {
+    const page = await mail.list({ limit: 2, cursor }).page();
+    for (const { id } of page.items) await mail.delete(id);
+    seen += page.items.map(({ subject }) => subject).join('');
+    cursor = page.cursor;
+  }
+  expect(seen).toBe('edcba');
+});
+
+test.each(['UIDL', 'greeting'])("a refused %s is the account's trouble", async (stage) => {
+  const server = await (stage === 'UIDL'
+    ? scriptedPop3((line) => (line === stage ? '-ERR unknown' : undefined))
+    : scripted('-ERR Go away', () => undefined));
+  const { mail } = await open({ pop3: server.at });
+  expect(await failureOf(mail.get('a'))).toMatchObject({ affects: 'account' });
 });
 
 test('what POP3 cannot do is refused by name, before any connection', async () => {

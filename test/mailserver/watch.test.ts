@@ -49,7 +49,7 @@ test('a watch outlives its token, and ends when the grant is revoked', async () 
   const { box } = await onSandbox(['imap']);
   const { address } = box.google;
   const { mail } = await onGmailToken(box, { imap: box.mailserver.imap });
-  const watch = await watching(mail);
+  const watch = await watching(mail, { intervalMs: HOUR_MS });
   await until(() => expect(idles(box)).toBe(1));
   box.expireTokens();
   await box.mailserver.receive(message('With a new token'), { address });
@@ -63,10 +63,10 @@ test("a watch outlives Exchange's way of ending a session's rights", async () =>
   const { box } = await onSandbox(['imap']);
   let expiries = 0;
   const { at } = await relay(box.mailserver.imap, (chunk, from) => {
-    const isWaiting = commands(box, 'IMAP').filter((command) => command.startsWith('EXAMINE')).length >= 3;
-    if (from === 'client' || expiries > 0 || !isWaiting || !chunk.includes('EXAMINE completed')) return chunk;
+    const isWaiting = commands(box, 'IMAP').filter((command) => command.startsWith('SELECT')).length >= 3;
+    if (from === 'client' || expiries > 0 || !isWaiting || !chunk.includes('SELECT completed')) return chunk;
     expiries++;
-    return chunk.toString().replace(/OK \[READ-ONLY\].*/, 'BAD User is authenticated but not connected.');
+    return chunk.toString().replace(/OK \[READ-WRITE\].*/, 'BAD User is authenticated but not connected.');
   });
   const { mail } = await onGmailToken(box, { imap: at });
   const watch = await watching(mail);
@@ -75,12 +75,21 @@ test("a watch outlives Exchange's way of ending a session's rights", async () =>
   await watch.sees(['Still watched']);
 });
 
+test('the interval holds where IDLE is slow to tell', async () => {
+  const { box, mail } = await onSandbox(['imap']);
+  box.mailserver.quirks.idleLagMs = HOUR_MS;
+  const watch = await watching(mail, { intervalMs: 100 });
+  await until(() => expect(idles(box)).toBeGreaterThan(1));
+  await box.mailserver.receive(message('Polled'));
+  await watch.sees(['Polled']);
+});
+
 test('a server without IDLE is asked at intervals', async () => {
   const { box } = await onSandbox(['imap']);
   const { at } = await without(box.mailserver.imap, ['IDLE']);
   const watch = await watching((await open({ imap: at, password: box.mailserver.password })).mail);
   await until(() =>
-    expect(commands(box, 'IMAP').filter((line) => line.startsWith('EXAMINE')).length).toBeGreaterThan(2),
+    expect(commands(box, 'IMAP').filter((line) => line.startsWith('SELECT')).length).toBeGreaterThan(2),
   );
   await box.mailserver.receive(message('Polled'));
   await watch.sees(['Polled']);
@@ -105,7 +114,7 @@ test('a watch keeps no other call waiting, and closing the instance ends it and 
   const server = await relay(box.mailserver.imap, (chunk) => chunk);
   const account = { imap: server.at, password: box.mailserver.password };
   const { horn, mail } = await open(account, { plugin: { pacing: { concurrency: 1 } } });
-  const watch = await watching(mail);
+  const watch = await watching(mail, { intervalMs: HOUR_MS });
   await until(() => expect(idles(box)).toBe(1));
   expect(await mail.list().toArray()).toEqual([]);
   await horn.close();

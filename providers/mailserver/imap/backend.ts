@@ -1,14 +1,15 @@
 import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
 import { listAttachments, openAttachment } from './attachments.js';
-import { changesSince, waitForChange } from './changes.js';
-import { label, mark, move, purge } from './filing.js';
+import { changesSince } from './changes.js';
+import { label, mark, markAnswered, move, purge } from './filing.js';
 import { createFolder, listFolders } from './folders.js';
+import { waitForChange } from './idle.js';
 import { listPage } from './listing.js';
 import { findMessage, STATE, stateOf } from './messages.js';
 import type { Imap } from './session.js';
 
 type Reading = 'list' | 'get' | 'attachments' | 'attachment' | 'changes' | 'waitForChange';
-type Filing = 'folders' | 'createFolder' | 'mark' | 'label' | 'move' | 'trash' | 'delete';
+type Filing = 'folders' | 'createFolder' | 'mark' | 'markAnswered' | 'label' | 'move' | 'trash' | 'delete';
 
 /** Reading and filing through IMAP. */
 export function imapBackend(imap: Imap): Required<Pick<MailBackend, Reading | Filing>> {
@@ -25,6 +26,7 @@ export function imapBackend(imap: Imap): Required<Pick<MailBackend, Reading | Fi
       if (!raw)
         throw new PosthornError('bad-response', 'The IMAP server has the message, but gave none of it', {
           retryable: true,
+          affects: 'message',
         });
       return { ...stateOf(found), raw };
     },
@@ -37,6 +39,10 @@ export function imapBackend(imap: Imap): Required<Pick<MailBackend, Reading | Fi
     folders: (context) => imap.step(context, 'read', (session) => listFolders(session)),
     createFolder: (name, context) => imap.step(context, 'idempotent', (session) => createFolder(session, name)),
     mark: (id, marks, context) => imap.step(context, 'idempotent', (session) => mark(session, id, marks)),
+    async markAnswered(id, context) {
+      // POP3 has no marks.
+      if (imap.isSetUp(context)) await imap.step(context, 'idempotent', (session) => markAnswered(session, id));
+    },
     label: (id, labels, context) => imap.step(context, 'idempotent', (session) => label(session, id, labels)),
     move: moveTo,
     trash: (id, context) => moveTo(id, 'trash', context),

@@ -1,14 +1,11 @@
+import type { MailboxObject } from 'imapflow';
 import { z } from 'zod';
-import { type MailChange, type MailChanges, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type MailChange, type MailChanges, PosthornError } from '../../../core/index.js';
 import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../link/cursor.js';
-import { Pool } from '../link/pool.js';
-import { neededPath, pathsToSearch } from './folders.js';
+import { KEYWORD } from './filing.js';
+import { allMailPath, NOT_FILED, neededPath, pathsToSearch, showsArchive } from './folders.js';
 import { idOf } from './messages.js';
-import type { Imap, ImapSession } from './session.js';
-
-// Well inside RFC 2177's 29 minutes, and inside the time after which routers forget a quiet connection.
-const IDLE_MS = 4 * 60_000;
-const EVENTS = ['exists', 'expunge', 'flags'] as const;
+import type { ImapSession } from './session.js';
 
 // UIDs are kept as the steps between them, which pack into almost nothing.
 const steps = (uids: readonly number[]): number[] => uids.map((uid, index) => uid - (uids[index - 1] ?? 0));
@@ -26,15 +23,48 @@ const snapshot = z.strictObject({
   all: uidSet,
   unread: uidSet,
   flagged: uidSet,
+  // Only where there is no modseq, and not in older cursors.
+  labels: z.array(z.tuple([z.string(), uidSet])).optional(),
 });
 
 async function followedPath(session: ImapSession, folder: string): Promise<string> {
   if (folder.toLowerCase() !== 'all') return neededPath(session, folder);
   const [path] = await pathsToSearch(session, folder);
-  if (path && session.folders?.some(({ flags }) => flags.has('\\All'))) return path;
+  if (path && path === allMailPath(session)) return path;
   throw new PosthornError('unsupported', 'This IMAP server reports changes one folder at a time', {
     hint: 'Name a folder in place of all.',
   });
+}
+
+/** The messages that have each keyword, which SELECT's FLAGS names (RFC 9051 §7.3.5). */
+async function labelsIn(session: ImapSession, { flags }: MailboxObject): Promise<Map<string, number[]>> {
+  const labels = new Map<string, number[]>();
+  for (const keyword of [...(flags ?? [])].filter((flag) => KEYWORD.test(flag))) {
+    const uids = await session.search({ keyword }).catch((error: unknown) => {
+      if (session.refusalOf(error)?.code !== 'rejected') throw error;
+      return [];
+    });
+    if (uids.length > 0) labels.set(keyword, uids);
+  }
+  return labels;
+}
+
+/** The messages that have gained or lost a keyword. */
+function relabelled(before: ReadonlyMap<string, Set<number>>, now: ReadonlyMap<string, number[]>): number[] {
+  return [...new Set([...before.keys(), ...now.keys()])].flatMap((keyword) => {
+    const [had, has] = [before.get(keyword) ?? new Set<number>(), new Set(now.get(keyword))];
+    return [...had, ...has].filter((uid) => had.has(uid) !== has.has(uid));
+  });
+}
+
+/** Whether anything has changed since the cursor. With CONDSTORE, opening the folder tells. It leaves the folder open. */
+export async function hasChanged(session: ImapSession, folder: string, cursor: string): Promise<boolean> {
+  const { path, validity, modseq, all } = readCursor(cursor, snapshot);
+  if (modseq) {
+    const { uidValidity, highestModseq, exists } = await session.open(path, 'read');
+    if (String(uidValidity) === validity && String(highestModseq) === modseq && exists === all.size) return false;
+  }
+  return (await changesSince(session, folder, cursor)).changes.length > 0;
 }
 
 /** Compares the folder with the picture of it that the cursor holds. It leaves the folder open. */
@@ -51,10 +81,19 @@ export async function changesSince(
   if (before && before.validity !== validity) throw cursorExpired();
   // Taken before the searches, so that a change between them is reported twice and not never.
   const modseq = mailbox.noModseq ? undefined : mailbox.highestModseq?.toString();
-  const all = await session.search({ deleted: false });
+  const all = await session.search({ deleted: false, ...(showsArchive(session, folder) && { gmraw: NOT_FILED }) });
   const unread = await session.search({ seen: false });
   const flagged = await session.search({ flagged: true });
-  const next = writeCursor({ path, validity, modseq, all: steps(all), unread: steps(unread), flagged: steps(flagged) });
+  const labels = modseq ? undefined : await labelsIn(session, mailbox);
+  const next = writeCursor({
+    path,
+    validity,
+    modseq,
+    all: steps(all),
+    unread: steps(unread),
+    flagged: steps(flagged),
+    labels: labels && [...labels].map(([keyword, uids]) => [keyword, steps(uids)]),
+  });
   if (!before) return { changes: [], cursor: next, more: false };
 
   // CONDSTORE (RFC 7162) also tells of keywords.
@@ -63,6 +102,7 @@ export async function changesSince(
       ? await session.search({ modseq: BigInt(before.modseq) + 1n })
       : [],
   );
+  if (labels && before.labels) for (const uid of relabelled(new Map(before.labels), labels)) touched.add(uid);
   const now = { all: new Set(all), unread: new Set(unread), flagged: new Set(flagged) };
   const isUpdated = (uid: number): boolean =>
     touched.has(uid) ||
@@ -85,52 +125,4 @@ export async function changesSince(
     ),
   ];
   return { changes, cursor: next, more: false };
-}
-
-/** Waits in IDLE, outside any step and the pool's limit, so that a watch keeps no other call waiting. */
-export async function waitForChange(
-  imap: Imap,
-  { folder, cursor, intervalMs }: { folder: string; cursor: string; intervalMs: number },
-  context: OperationContext,
-): Promise<void> {
-  const { account, clock, signal } = context;
-  const { session, stepAside, release } = await context.attempt(
-    (credential) => context.shared(Pool).lease(account.name, imap.demand(context), credential, signal),
-    { effect: 'read' },
-  );
-  stepAside();
-  const idled = await session
-    .run(signal, () => idle(session, folder, cursor))
-    .catch((error: unknown) => {
-      // The token has run out meanwhile. The next look logs in again, and reports a refusal that lasts.
-      if (error instanceof PosthornError && error.code === 'auth-failed') return false;
-      throw error;
-    })
-    .finally(release);
-  if (!idled) await clock.sleep(intervalMs, { signal });
-}
-
-/** Gives `false` if the server will not idle. */
-async function idle(session: ImapSession, folder: string, cursor: string): Promise<boolean> {
-  if (!session.has('IDLE')) return false;
-  const { client, link } = session;
-  let wake = (): void => {};
-  const woken = link.wait<true>((resolve) => (wake = () => resolve(true)));
-  woken.catch(() => {});
-  // Imapflow itself ends IDLE once the server has been silent for the time-out.
-  const timer = setTimeout(wake, Math.min(IDLE_MS, link.endpoint.timeoutMs * 0.75)).unref();
-  for (const event of EVENTS) client.on(event, wake);
-  try {
-    // What came before this connection was listening would wake nobody.
-    if ((await changesSince(session, folder, cursor)).changes.length > 0) return true;
-    const idled = await Promise.race([woken, client.idle().then(() => false)]);
-    // Any command ends IDLE; this one also shows whether the connection is still there.
-    await client.noop();
-    if (!client.usable) await woken;
-    return idled;
-  } finally {
-    clearTimeout(timer);
-    for (const event of EVENTS) client.off(event, wake);
-    wake();
-  }
 }

@@ -1,26 +1,51 @@
 import type { ImapFlowError } from 'imapflow';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
 import { badResponse, connectionLost, loginRefused, quoted, timedOut, tlsFailure, tooMuch } from '../link/failures.js';
 import { type Endpoint, titleOf } from '../link/servers.js';
 
+type Meaning = Pick<PosthornErrorOptions, 'retryable' | 'affects' | 'hint'> & { code: string };
+
+const UNAVAILABLE: Meaning = { code: 'unavailable', retryable: true, affects: 'account' };
+const THROTTLED: Meaning = { code: 'rate-limited', retryable: true };
+const FULL: Meaning = { code: 'rejected', affects: 'account', hint: 'Make room in the mailbox.' };
+// Rights are given folder by folder.
+const NO_RIGHTS: Meaning = { code: 'forbidden', affects: 'message' };
+
 // The response codes of RFC 5530, and Gmail's THROTTLED.
-const REFUSALS: Readonly<Record<string, [code: string, retryable?: true]>> = {
-  UNAVAILABLE: ['unavailable', true],
-  INUSE: ['unavailable', true],
-  SERVERBUG: ['unavailable', true],
-  THROTTLED: ['rate-limited', true],
-  NONEXISTENT: ['not-found'],
-  TRYCREATE: ['not-found'],
-  NOPERM: ['forbidden'],
-  'READ-ONLY': ['forbidden'],
-  APPENDLIMIT: ['too-large'],
-  TOOBIG: ['too-large'],
-  EXPIRED: ['auth-failed'],
+const REFUSALS: Readonly<Record<string, Meaning>> = {
+  UNAVAILABLE,
+  INUSE: UNAVAILABLE,
+  SERVERBUG: UNAVAILABLE,
+  THROTTLED,
+  NONEXISTENT: { code: 'not-found' },
+  TRYCREATE: { code: 'not-found' },
+  NOPERM: NO_RIGHTS,
+  'READ-ONLY': NO_RIGHTS,
+  APPENDLIMIT: { code: 'too-large' },
+  TOOBIG: { code: 'too-large' },
+  EXPIRED: { code: 'auth-failed' },
+  BADCHARSET: {
+    code: 'rejected',
+    hint: 'This server searches only in ASCII. Use from, to, subject or text for other words.',
+  },
 };
 
-/** Whether the server answered the command, so that the connection is sound and nothing was done. */
+// These stop any command, unless they refuse a login, which has an error of its own.
+const ACCOUNT_REFUSALS = /^(?:LIMIT|CONTACTADMIN|PRIVACYREQUIRED|AUTHORIZATIONFAILED)$/;
+
+/** For servers that give no response code, such as Courier and Exchange. */
+function meaningOfWords(said: string): Meaning | undefined {
+  if (/rate limit|bandwidth limit/i.test(said)) return THROTTLED;
+  if (/\b(?:over|mail|exceeded) ?quota|quota exceeded/i.test(said)) return FULL;
+  return /server unavailable|temporary (?:error|failure)|try again later/i.test(said) ? UNAVAILABLE : undefined;
+}
+
+/**
+ * Whether the server refused the command, so that the connection is sound and nothing was done. Only NO and BAD say so
+ * (RFC 9051 §7.1); imapflow also refuses by itself a message that is over the server's stated limit.
+ */
 export const isRefusal = ({ responseStatus, serverResponseCode }: ImapFlowError): boolean =>
-  responseStatus !== undefined || serverResponseCode !== undefined;
+  responseStatus === undefined ? serverResponseCode === 'APPENDLIMIT' : /^(?:NO|BAD)$/i.test(responseStatus);
 
 /** Imapflow names the response code of most commands' refusals, but not of FETCH's. */
 function codeIn({ response }: ImapFlowError): string {
@@ -40,12 +65,16 @@ export function imapFailure(error: ImapFlowError, endpoint: Endpoint): PosthornE
     return new PosthornError('rate-limited', answered, { retryable: true, retryAfterMs });
   }
   const known = Object.hasOwn(REFUSALS, serverResponseCode) ? REFUSALS[serverResponseCode] : undefined;
-  if (known) return new PosthornError(known[0], answered, { retryable: known[1] });
+  if (known) return new PosthornError(known.code, answered, known);
   // Exchange ends a session's rights with its token, and says so only in words.
   const loggedOut = /AccessTokenExpired|authenticated but not connected|^Unsupported authentication/i.test(said);
   if (error.authenticationFailed || loggedOut) return loginRefused(endpoint, said);
   if (error.mailboxMissing) return new PosthornError('not-found', answered, { hint: 'folders() lists the folders.' });
-  if (isRefusal(error)) return new PosthornError('rejected', answered);
+  if (isRefusal(error)) {
+    const affects = ACCOUNT_REFUSALS.test(serverResponseCode) ? 'account' : undefined;
+    const meaning = meaningOfWords(said) ?? (serverResponseCode === 'OVERQUOTA' ? FULL : { code: 'rejected', affects });
+    return new PosthornError(meaning.code, answered, meaning);
+  }
   if (/^Parser|Tag$|^InvalidResponse|^ResponseProcessing/.test(code)) {
     return badResponse(endpoint, `broke the protocol: ${quoted(error.message)}`);
   }

@@ -1,15 +1,17 @@
 import type { MailboxObject } from 'imapflow';
 import { type ByteSource, PosthornError } from '../../../core/index.js';
 import { badResponse } from '../link/failures.js';
-import { neededPath } from './folders.js';
-import { fetchMany, findMessage, idOf } from './messages.js';
+import { fetchReadable } from './fetch.js';
+import { neededPath, showsArchive } from './folders.js';
+import { findMessage, idOf } from './messages.js';
 import type { ImapSession } from './session.js';
 import { upload } from './upload.js';
 
 const HEAD_BYTES = 64 * 1024;
+const IDENTIFYING = ['message-id', 'date', 'from', 'to', 'subject'];
 const BY_UID = { uid: true };
 // RFC 9051 §9: an atom.
-const KEYWORD = /^[!#$&'+-[^-z|-~]+$/;
+export const KEYWORD = /^[!#$&'+-[^-z|-~]+$/;
 
 async function store(
   session: ImapSession,
@@ -34,6 +36,10 @@ export async function mark(
     ...(flagged === state ? ['\\Flagged'] : []),
   ];
   await store(session, message.uid, flags(true), flags(false));
+}
+
+export async function markAnswered(session: ImapSession, id: string): Promise<void> {
+  await store(session, (await findMessage(session, id, 'write')).message.uid, ['\\Answered'], []);
 }
 
 export async function label(
@@ -63,8 +69,12 @@ async function expunge(session: ImapSession, uid: number): Promise<void> {
   else await store(session, uid, ['\\Deleted'], []);
 }
 
-const messageIdIn = (head: Buffer | undefined): string | undefined =>
-  /^message-id:\s*(\S+)/im.exec(head?.toString('latin1', 0, HEAD_BYTES) ?? '')?.[1];
+/** The values of the headers that tell one message from another, without their white space. */
+function identityOf(raw: Buffer | undefined): string[] {
+  const [head = ''] = (raw?.toString('latin1', 0, HEAD_BYTES) ?? '').split(/(?:^|\n)\r?\n/, 1);
+  const unfolded = head.replace(/\r?\n[ \t]/g, ' ');
+  return IDENTIFYING.map((name) => new RegExp(`^${name}:(.*)`, 'im').exec(unfolded)?.[1]?.replace(/\s/g, '') ?? '');
+}
 
 /** The id of a message just put in a folder. A server without UIDPLUS does not tell, so it is looked for there. */
 async function arrivedAs(
@@ -75,10 +85,13 @@ async function arrivedAs(
   const { destination: path, uidValidity, uid } = told;
   if (uid && uidValidity) return idOf({ path, uidValidity }, uid);
   const mailbox = await session.open(path, 'read');
-  const newest = await fetchMany(session, (await session.search({ deleted: false })).slice(-50), {
-    headers: ['message-id'],
-  });
-  const found = newest.find(({ headers }) => messageIdIn(headers) === messageIdIn(head));
+  const uids = (await session.search({ deleted: false })).slice(-50);
+  const newest = await fetchReadable(session, uids, { headers: IDENTIFYING });
+  const wanted = identityOf(head);
+  // A Message-ID may be missing or used twice, and a server may rewrite the other headers.
+  const found =
+    newest.find(({ headers }) => identityOf(headers).join() === wanted.join()) ??
+    newest.find(({ headers }) => wanted[0] && identityOf(headers)[0] === wanted[0]);
   if (!found) throw badResponse(session.link.endpoint, `took the message into ${path}, but does not show it there`);
   return idOf(mailbox, found.uid);
 }
@@ -96,8 +109,12 @@ export async function append(
 export async function move(session: ImapSession, id: string, folder: string): Promise<string> {
   const { client } = session;
   const path = await neededPath(session, folder);
-  const { mailbox, message } = await findMessage(session, id, 'write', { headers: ['message-id'] });
-  if (mailbox.path === path) return id;
+  const { mailbox, message } = await findMessage(session, id, 'write', { headers: IDENTIFYING });
+  if (mailbox.path === path) {
+    // All Mail shows the inbox's messages too.
+    if (showsArchive(session, folder)) await store(session, message.uid, [], ['\\Inbox'], true);
+    return id;
+  }
   const atomic = session.has('MOVE');
   const told = await session.write(client[atomic ? 'messageMove' : 'messageCopy'](String(message.uid), path, BY_UID));
   if (!atomic) await expunge(session, message.uid);

@@ -1,44 +1,56 @@
-import type { ListResponse } from 'imapflow';
 import { type MailFolder, PosthornError } from '../../../core/index.js';
-import type { ImapSession } from './session.js';
+import { amended } from '../link/failures.js';
+import { ROLES, withRoles } from './roles.js';
+import type { ImapSession, ListedFolder } from './session.js';
 
-const ROLES = new Map<string | undefined, MailFolder['role']>([
-  ['\\Inbox', 'inbox'],
-  ['\\Sent', 'sent'],
-  ['\\Drafts', 'drafts'],
-  ['\\Trash', 'trash'],
-  ['\\Junk', 'junk'],
-  ['\\Archive', 'archive'],
-]);
+/** Gmail's search for what has been archived. */
+export const NOT_FILED = '-in:inbox -in:sent -in:drafts';
 
 const roleNamed = (name: string): string | undefined => [...ROLES.values()].find((role) => role === name.toLowerCase());
 
-async function entries(session: ImapSession, { fresh }: { fresh: boolean }): Promise<ListResponse[]> {
+/** Any call may need the list of folders, or a new Drafts or Sent, so a refusal is not about one message. */
+const blameAccount =
+  (session: ImapSession) =>
+  (error: unknown): never => {
+    const refusal = session.refusalOf(error);
+    throw refusal ? amended(refusal, { affects: 'account' }) : error;
+  };
+
+async function entries(session: ImapSession, { fresh }: { fresh: boolean }): Promise<ListedFolder[]> {
   if (fresh || !session.folders) {
-    const listed = await session.client.list();
-    session.folders = listed.filter(
-      ({ flags }) => ![...flags].some((flag) => /^\\(?:Noselect|NonExistent)$/i.test(flag)),
+    const listed = await session.client.list().catch(blameAccount(session));
+    session.folders = await withRoles(
+      session,
+      listed.filter(({ flags }) => ![...flags].some((flag) => /^\\(?:Noselect|NonExistent)$/i.test(flag))),
     );
   }
   return session.folders;
 }
 
-function toFolder(session: ImapSession, { path, delimiter, specialUse }: ListResponse): MailFolder {
+function toFolder(session: ImapSession, { path, delimiter, specialUse }: ListedFolder): MailFolder {
   const prefix = session.client.namespace?.prefix ?? '';
   const own = path.startsWith(prefix) ? path.slice(prefix.length) : path;
-  // On Gmail, to archive is to leave a message in All Mail alone.
-  const role = session.isGmail && specialUse === '\\All' ? 'archive' : ROLES.get(specialUse);
-  return { id: path, name: delimiter ? own.replaceAll(delimiter, '/') : own, role };
+  return { id: path, name: delimiter ? own.replaceAll(delimiter, '/') : own, role: ROLES.get(specialUse) };
 }
 
-export const listFolders = async (session: ImapSession, options = { fresh: true }): Promise<MailFolder[]> =>
-  (await entries(session, options)).map((entry) => toFolder(session, entry));
+/** The user's folder that shows every message, if the last LIST had one. */
+export const allMailPath = (session: ImapSession): string | undefined =>
+  session.folders?.find(({ isOwn, flags }) => isOwn && flags.has('\\All'))?.path;
+
+/** Whether this is Gmail's archive: the part of All Mail that {@link NOT_FILED} finds. Folders must have been listed. */
+export const showsArchive = (session: ImapSession, folder: string): boolean =>
+  session.isGmail && roleNamed(folder) === 'archive' && allMailPath(session) !== undefined;
+
+export const listFolders = async (session: ImapSession): Promise<MailFolder[]> =>
+  (await entries(session, { fresh: true })).map((entry) => toFolder(session, entry));
 
 /** By role, then by id, then by name, and last by name in any letter case. */
 async function find(session: ImapSession, wanted: string): Promise<MailFolder | undefined> {
   const lower = wanted.normalize().toLowerCase();
   for (const fresh of session.folders ? [false, true] : [true]) {
-    const folders = await listFolders(session, { fresh });
+    const folders = (await entries(session, { fresh }))
+      .filter(({ isOwn }) => isOwn || !roleNamed(wanted))
+      .map((entry) => toFolder(session, entry));
     const found =
       folders.find(({ role }) => role === lower) ??
       folders.find(({ id }) => id === wanted) ??
@@ -62,16 +74,18 @@ export async function pathOf(session: ImapSession, folder: string): Promise<stri
 /** The same for a folder that is needed: a new mailbox may have no Sent, Drafts or Trash until somebody makes it. */
 export async function neededPath(session: ImapSession, folder: string): Promise<string> {
   const title = folder.charAt(0).toUpperCase() + folder.slice(1).toLowerCase();
-  return (await pathOf(session, folder)) ?? (await createFolder(session, title)).id;
+  return (await pathOf(session, folder)) ?? (await createFolder(session, title).catch(blameAccount(session))).id;
 }
 
-/** The folders that a search looks in. `all` leaves out trash and junk, as Gmail's does. */
+/** The folders that a search looks in. `all` is the user's own, without trash and junk, as on Gmail. */
 export async function pathsToSearch(session: ImapSession, folder: string): Promise<string[]> {
   if (folder.toLowerCase() !== 'all') return [await pathOf(session, folder)].filter((path) => path !== undefined);
   const listed = await entries(session, { fresh: true });
-  const everything = listed.find(({ flags }) => flags.has('\\All'));
-  if (everything) return [everything.path];
-  return listed.filter(({ specialUse = '' }) => !/Trash|Junk|Flagged/.test(specialUse)).map(({ path }) => path);
+  const everything = allMailPath(session);
+  if (everything) return [everything];
+  return listed
+    .filter(({ isOwn, specialUse = '' }) => isOwn && !/Trash|Junk|Flagged/.test(specialUse))
+    .map(({ path }) => path);
 }
 
 export async function createFolder(session: ImapSession, name: string): Promise<MailFolder> {

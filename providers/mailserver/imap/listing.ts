@@ -1,16 +1,21 @@
-import type { SearchObject } from 'imapflow';
+import type { FetchMessageObject, FetchQueryObject } from 'imapflow';
 import { z } from 'zod';
 import type { BackendQuery, MailSummary, Page } from '../../../core/index.js';
 import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../link/cursor.js';
 import { PAGE_SIZE } from '../link/limits.js';
+import { containsText, matchesHeaders, type Words } from '../link/matching.js';
 import { summarize } from '../link/summary.js';
+import { fetchReadable } from './fetch.js';
 import { pathsToSearch } from './folders.js';
-import { fetchMany, STATE, stateOf } from './messages.js';
-import { allOf, parseSearch } from './native.js';
+import { STATE, stateOf } from './messages.js';
+import { parseSearch } from './native.js';
+import { type Candidates, searchFolder } from './search.js';
 import type { ImapSession } from './session.js';
 
-const DAY_MS = 86_400_000;
-const DATES_AT_ONCE = 500;
+const HEADERS_AT_ONCE = 500;
+const BODIES_AT_ONCE = 20;
+// A message's text comes before its files, which need not be downloaded to search it.
+const SEARCHED_BYTES = 512 * 1024;
 const HEADERS = ['subject', 'from', 'to', 'cc', 'bcc', 'reply-to', 'date', 'message-id', 'in-reply-to', 'references'];
 
 // For each folder that has more, the highest UID that has not been given yet.
@@ -27,26 +32,32 @@ interface Queue {
 /** One page, merged from the folders that the query covers. Within a folder the last to arrive there comes first. */
 export async function listPage(session: ImapSession, query: BackendQuery): Promise<Page<MailSummary>> {
   const size = Math.min(query.limit ?? PAGE_SIZE, PAGE_SIZE);
-  const criteria = criteriaOf(session, query);
+  // A mistake in it is reported even where there is nothing to search.
+  if (query.native && !session.isGmail) parseSearch(query.native);
   const resumed = query.cursor === undefined ? undefined : readCursor(query.cursor, pageCursor);
   if (resumed && resumed.folder !== query.folder) throw foreignCursor();
   const starts: { path: string; validity?: string; upTo?: number }[] =
     resumed?.places ?? (await pathsToSearch(session, query.folder)).map((path) => ({ path }));
+  // A cursor's next page may come on a connection that has not listed the folders.
+  if (resumed && session.isGmail) await pathsToSearch(session, query.folder);
 
   const queues: Queue[] = [];
   for (const { path, validity: before, upTo } of starts) {
-    const mailbox = await session.open(path, 'read');
+    const mailbox = await session.open(path, 'read').catch((error: unknown) => {
+      const refusal = session.refusalOf(error);
+      if (query.folder.toLowerCase() !== 'all' || !refusal || !/^(?:not-found|forbidden)$/.test(refusal.code))
+        throw error;
+      session.warn({ folder: path, error: refusal.message }, 'left out a folder that cannot be opened');
+    });
+    if (!mailbox) continue;
     const validity = String(mailbox.uidValidity);
     if (before !== undefined && before !== validity) throw cursorExpired();
-    const uids =
-      mailbox.exists === 0
-        ? []
-        : await session.search(upTo ? allOf([...criteria, { uid: `1:${upTo}` }]) : allOf(criteria));
-    const needsDates = starts.length > 1 || query.after || query.before;
+    const found: Candidates = mailbox.exists === 0 ? { uids: [] } : await searchFolder(session, query, upTo);
+    const needsSifting = starts.length > 1 || query.after || query.before || found.unmatched;
     // One more than a page tells whether there is another.
-    const matches = needsDates
-      ? await newestInRange(session, uids, size + 1, query)
-      : uids
+    const matches = needsSifting
+      ? await newestMatches(session, found, size + 1, query)
+      : found.uids
           .slice(-size - 1)
           .reverse()
           .map((uid) => ({ uid, time: 0 }));
@@ -61,7 +72,7 @@ export async function listPage(session: ImapSession, query: BackendQuery): Promi
     const open = session.client.mailbox;
     const mailbox = open && open.path === path ? open : await session.open(path, 'read');
     if (String(mailbox.uidValidity) !== validity) throw cursorExpired();
-    for (const message of await fetchMany(session, uids, { ...STATE, headers: HEADERS })) {
+    for (const message of await fetchReadable(session, uids, { ...STATE, headers: HEADERS })) {
       summaries.set(
         `${message.uid} ${path}`,
         await summarize(message.headers ?? Buffer.alloc(0), stateOf({ mailbox, message })),
@@ -75,37 +86,28 @@ export async function listPage(session: ImapSession, query: BackendQuery): Promi
   return { items, cursor: places.length > 0 ? writeCursor({ folder: query.folder, places }) : undefined };
 }
 
-function criteriaOf(session: ImapSession, query: BackendQuery): SearchObject[] {
-  const { from, to, subject, text, unread, flagged, after, before, native } = query;
-  // IMAP compares whole days in an unknown zone, so it is asked for more and the rest is sifted out here.
-  const terms: (SearchObject | '' | false | undefined)[] = [
-    { deleted: false },
-    from && { from },
-    to && { or: [{ to }, { cc: to }, { bcc: to }] },
-    subject && { subject },
-    text && { text },
-    unread !== undefined && { seen: !unread },
-    flagged !== undefined && { flagged },
-    after && after.getTime() > DAY_MS && { since: new Date(after.getTime() - DAY_MS) },
-    before && before.getTime() < Date.now() && { before: new Date(before.getTime() + DAY_MS) },
-    native && (session.isGmail ? { gmraw: native } : parseSearch(native)),
-  ];
-  return terms.filter((term) => typeof term === 'object');
+async function hasWords({ headers, source = headers }: FetchMessageObject, words: Words): Promise<boolean> {
+  if (!source || !matchesHeaders(await summarize(source, { id: '' }), words)) return false;
+  return words.text === undefined || containsText(source, words.text);
 }
 
-async function newestInRange(
+/** The newest candidates that were received within the query's dates, and that have the words still to be matched. */
+async function newestMatches(
   session: ImapSession,
-  uids: readonly number[],
+  { uids, unmatched }: Candidates,
   count: number,
   { after, before }: BackendQuery,
 ): Promise<Queue['matches']> {
+  const content: FetchQueryObject = unmatched?.text ? { source: { maxLength: SEARCHED_BYTES } } : { headers: HEADERS };
+  const atOnce = unmatched?.text ? BODIES_AT_ONCE : HEADERS_AT_ONCE;
   const matches: Queue['matches'] = [];
-  for (let end = uids.length, step = count; end > 0 && matches.length < count; end -= step, step = DATES_AT_ONCE) {
-    for (const { uid, internalDate } of await fetchMany(session, uids.slice(Math.max(0, end - step), end), {
-      internalDate: true,
-    })) {
-      const time = internalDate instanceof Date ? internalDate.getTime() : 0;
-      if ((!after || time >= after.getTime()) && (!before || time < before.getTime())) matches.push({ uid, time });
+  let step = Math.min(count, atOnce);
+  for (let end = uids.length; end > 0 && matches.length < count; end -= step, step = atOnce) {
+    const some = uids.slice(Math.max(0, end - step), end);
+    for (const message of await fetchReadable(session, some, { internalDate: true, ...(unmatched && content) })) {
+      const time = message.internalDate instanceof Date ? message.internalDate.getTime() : 0;
+      const isInRange = (!after || time >= after.getTime()) && (!before || time < before.getTime());
+      if (isInRange && (!unmatched || (await hasWords(message, unmatched)))) matches.push({ uid: message.uid, time });
     }
   }
   return matches;

@@ -1,6 +1,7 @@
 import type { FetchMessageObject, FetchQueryObject, MailboxObject } from 'imapflow';
 import type { MailState } from '../../../core/index.js';
-import { messageNotFound } from '../link/failures.js';
+import { amended, messageNotFound } from '../link/failures.js';
+import { fetchMany, servesOthers } from './fetch.js';
 import type { ImapSession } from './session.js';
 
 /** A UID means something only in its folder, and only while the folder keeps its UIDVALIDITY. */
@@ -27,7 +28,12 @@ export async function findMessage(
   if (!uid || Number(uid) >= 2 ** 32 || /\p{Cc}/u.test(path)) throw messageNotFound(id);
   const mailbox = await session.open(path, mode);
   if (String(mailbox.uidValidity) !== validity) throw messageNotFound(id);
-  const [message] = await fetchMany(session, [Number(uid)], { flags: true, ...query });
+  const [message] = await fetchMany(session, [Number(uid)], { flags: true, ...query }).catch(async (error: unknown) => {
+    const refusal = session.refusalOf(error);
+    // A server may call one damaged message a passing fault of its own, for ever.
+    const isDamaged = refusal?.code === 'unavailable' && (await servesOthers(session, [Number(uid)]));
+    throw isDamaged ? amended(refusal, { affects: 'message' }) : error;
+  });
   if (!message || message.flags?.has('\\Deleted')) throw messageNotFound(id);
   return { mailbox, message };
 }
@@ -42,28 +48,4 @@ export function stateOf({ mailbox, message }: Found): MailState {
     labels: [...labels].filter((label) => !label.startsWith('\\')),
     receivedAt: internalDate instanceof Date ? internalDate : undefined,
   };
-}
-
-function merged(earlier: FetchMessageObject | undefined, row: FetchMessageObject): FetchMessageObject {
-  const bodyParts = earlier?.bodyParts && row.bodyParts && new Map([...earlier.bodyParts, ...row.bodyParts]);
-  return { ...earlier, ...row, ...(bodyParts && { bodyParts }) };
-}
-
-/** Fetches these messages of the open folder, highest UID first. Imapflow's `fetchOne` would keep every other row too. */
-export async function fetchMany(
-  session: ImapSession,
-  uids: readonly number[],
-  query: FetchQueryObject,
-): Promise<FetchMessageObject[]> {
-  if (uids.length === 0) return [];
-  const wanted = new Set(uids);
-  // A server may split a message over rows, and add rows about others whose marks have just changed.
-  const byUid = new Map<number, FetchMessageObject>();
-  let last: FetchMessageObject | undefined;
-  for await (const row of session.client.fetch(uids.join(','), { uid: true, ...query }, { uid: true })) {
-    // Of a message's rows, only one may have its UID.
-    last = last?.seq === row.seq && !(last.uid && row.uid) ? merged(last, row) : row;
-    if (wanted.has(last.uid)) byUid.set(last.uid, merged(byUid.get(last.uid), last));
-  }
-  return uids.flatMap((uid) => byUid.get(uid) ?? []).sort((one, other) => other.uid - one.uid);
 }

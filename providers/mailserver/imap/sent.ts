@@ -1,6 +1,7 @@
 import { type MailSummary, type ParsedMail, parseMail } from '../../../core/index.js';
+import { fetchReadable } from './fetch.js';
 import { pathOf } from './folders.js';
-import { fetchMany, idOf } from './messages.js';
+import { idOf } from './messages.js';
 import type { ImapSession } from './session.js';
 
 const NEWEST = 100;
@@ -22,7 +23,7 @@ export async function findSent(
   const newest = await session.search({ seq: `${Math.max(1, mailbox.exists - NEWEST + 1)}:*` });
   const indexed = reach === 'all' ? await session.search({ header: { [name]: value } }) : [];
   const headers = [name, 'message-id', 'to', 'cc', 'bcc'];
-  const rows = await fetchMany(session, [...new Set([...newest, ...indexed.slice(-NEWEST)])], { headers });
+  const rows = await fetchReadable(session, [...new Set([...newest, ...indexed.slice(-NEWEST)])], { headers });
   for (const row of rows.filter(({ headers }) => headers?.includes(value))) {
     const copy = await parseMail(row.headers ?? '');
     const isOurs = copy.headers.some((header) => header.name === name.toLowerCase() && header.value === value);

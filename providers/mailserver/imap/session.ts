@@ -11,6 +11,11 @@ import { ReplyMeter } from './meter.js';
 
 const GREETING_MS = 30_000;
 
+/** A folder as LIST gave it. `specialUse` is set only on the user's own. */
+export interface ListedFolder extends ListResponse {
+  isOwn: boolean;
+}
+
 /** Imapflow skips a greeting that is not IMAP's, and would wait for another until its time is up. */
 function connectToImap(link: Link, onReady: () => void): Socket {
   const socket = link.connect(() => {
@@ -29,7 +34,9 @@ export class ImapSession implements Session {
   readonly link: Link;
   readonly idleMs = 60_000;
   /** The last LIST, which is asked for again whenever it may be out of date. */
-  folders: ListResponse[] | undefined;
+  folders: ListedFolder[] | undefined;
+  /** Logs a warning for the call that the step belongs to. */
+  warn: (fields: Record<string, string | number>, message: string) => void = () => {};
   #client: ImapFlow | undefined;
   #complaint: ImapFlowError | undefined;
   #mayHaveWritten = false;
@@ -48,9 +55,10 @@ export class ImapSession implements Session {
   }
 
   /** For extensions that IMAP4rev2 has built in. */
-  has(extension: 'UIDPLUS' | 'MOVE' | 'IDLE'): boolean {
+  has(extension: 'UIDPLUS' | 'MOVE' | 'IDLE' | 'NAMESPACE'): boolean {
     const { capabilities, enabled } = this.client;
-    return capabilities.has(extension) || enabled.has('IMAP4REV2') || !capabilities.has('IMAP4rev1');
+    const isOnlyRev2 = capabilities.has('IMAP4rev2') && !capabilities.has('IMAP4rev1');
+    return capabilities.has(extension) || enabled.has('IMAP4REV2') || isOnlyRev2;
   }
 
   async login(credential: Credential): Promise<void> {
@@ -121,6 +129,11 @@ export class ImapSession implements Session {
     }
   }
 
+  /** What an error means, if it is the server's refusal of a command, after which the step can go on. */
+  refusalOf(error: unknown): PosthornError | undefined {
+    return error instanceof Error && isRefusal(error) ? imapFailure(error, this.link.endpoint) : undefined;
+  }
+
   /** Imapflow gives `false` for many a failed command, and tells only its logger why. */
   async must<T>(command: Promise<T | false | undefined>): Promise<T> {
     this.#complaint = undefined;
@@ -133,14 +146,21 @@ export class ImapSession implements Session {
   async write<T>(command: Promise<T | false>): Promise<T> {
     this.#mayHaveWritten = true;
     return this.must(command).catch((error: unknown) => {
-      if (error instanceof Error && isRefusal(error)) this.#mayHaveWritten = false;
+      if (this.refusalOf(error)) this.#mayHaveWritten = false;
       throw error;
     });
   }
 
-  /** Opens a folder as it is now. Reading opens it read-only, so that no mark can change. */
+  /**
+   * Opens a folder as it is now. Reading uses SELECT too, and BODY.PEEK to leave the marks alone: under EXAMINE, Courier
+   * stores no UIDs, so that one can pass to another message, and refuses APPEND.
+   */
   open(path: string, mode: 'read' | 'write'): Promise<MailboxObject> {
-    return this.client.mailboxOpen(path, { readOnly: mode === 'read' });
+    return this.client.mailboxOpen(path).catch((error: unknown) => {
+      const code = this.refusalOf(error)?.code;
+      if (mode === 'write' || (code !== 'rejected' && code !== 'forbidden')) throw error;
+      return this.client.mailboxOpen(path, { readOnly: true });
+    });
   }
 
   /** The UIDs that match in the open folder, in ascending order. */
@@ -157,6 +177,10 @@ export class Imap {
     this.#serversOf = serversOf;
   }
 
+  isSetUp({ account }: OperationContext): boolean {
+    return this.#serversOf(account).imap !== undefined;
+  }
+
   demand({ account }: OperationContext): Demand<ImapSession> {
     return { type: ImapSession, endpoint: endpointOf(this.#serversOf(account), 'imap', account) };
   }
@@ -166,8 +190,9 @@ export class Imap {
     effect: Parameters<typeof onSession>[2],
     work: (session: ImapSession) => Promise<T>,
   ): Promise<T> {
-    return onSession(context, this.demand(context), effect, (session, signal) =>
-      session.run(signal, () => work(session)),
-    );
+    return onSession(context, this.demand(context), effect, (session, signal) => {
+      session.warn = (fields, message) => context.logger.warn({ account: context.account.name, ...fields }, message);
+      return session.run(signal, () => work(session));
+    });
   }
 }

@@ -1,3 +1,7 @@
+import { randomUUID } from 'node:crypto';
+import { buffer } from 'node:stream/consumers';
+import { parseMail } from '../../../core/index.js';
+
 interface Decoder {
   /** Splits text into what can be decoded now and what must wait for more. */
   split(text: string): [ready: string, rest: string];
@@ -28,10 +32,19 @@ const DECODERS: Readonly<Record<string, Decoder>> = {
   },
 };
 
+/** A rare encoding, such as uuencode, is left to the parser, which takes the part whole. */
+async function* decodeWhole(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {
+  const boundary = randomUUID();
+  const head = `Content-Type: multipart/mixed; boundary=${boundary}\r\n\r\n--${boundary}\r\n`;
+  const fields = `Content-Type: application/octet-stream\r\nContent-Transfer-Encoding: ${encoding}\r\n\r\n`;
+  const raw = Buffer.concat([Buffer.from(head + fields), await buffer(chunks), Buffer.from(`\r\n--${boundary}--\r\n`)]);
+  for (const { content } of (await parseMail(raw)).attachments) yield content;
+}
+
 /** Undoes a part's Content-Transfer-Encoding, wherever its chunks were cut. */
 export async function* decodeTransfer(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {
   const decoder = Object.hasOwn(DECODERS, encoding) ? DECODERS[encoding] : undefined;
-  if (!decoder) return yield* chunks;
+  if (!decoder) return yield* /^(?:[78]bit|binary|)$/.test(encoding) ? chunks : decodeWhole(chunks, encoding);
   let held = '';
   for await (const chunk of chunks) {
     const [ready, rest] = decoder.split(held + chunk.toString('latin1'));

@@ -1,6 +1,6 @@
 import type { AppendResponseObject, ImapFlowError } from 'imapflow';
 import type { ByteSource } from '../../../core/index.js';
-import { timedOut } from '../link/failures.js';
+import { badResponse, timedOut } from '../link/failures.js';
 import { ReplyReader } from '../link/reader.js';
 import type { ImapSession } from './session.js';
 
@@ -60,6 +60,7 @@ async function sendLiteral(
     if (word === TAG) {
       const responseText = rest.join(' ');
       if (sent && status.toUpperCase() === 'OK') return responseText;
+      if (!/^(?:NO|BAD)$/i.test(status)) throw badResponse(link.endpoint, 'broke the protocol in its reply to APPEND');
       const serverResponseCode = /^\[([\w-]+)/.exec(responseText)?.[1];
       const refusal: ImapFlowError = Object.assign(new Error(responseText), { responseStatus: status, responseText });
       throw Object.assign(refusal, { serverResponseCode });

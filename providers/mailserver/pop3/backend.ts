@@ -1,7 +1,6 @@
 import { Readable } from 'node:stream';
 import { z } from 'zod';
 import {
-  type Address,
   type BackendQuery,
   type MailBackend,
   type MailChange,
@@ -15,6 +14,7 @@ import {
 import { readCursor, writeCursor } from '../link/cursor.js';
 import { attachmentNotFound, messageNotFound } from '../link/failures.js';
 import { PAGE_SIZE } from '../link/limits.js';
+import { containsText, matchesHeaders } from '../link/matching.js';
 import { onSession } from '../link/pool.js';
 import { endpointOf, type ServersOf } from '../link/servers.js';
 import { summarize } from '../link/summary.js';
@@ -54,11 +54,11 @@ export function pop3Backend(serversOf: ServersOf): Pop3Backend {
       refuseFolder(query.folder);
       const lacking = (['unread', 'flagged', 'native'] as const).filter((term) => query[term] !== undefined);
       if (lacking.length > 0) throw unsupported(`search by ${lacking.join(' or ')}`);
-      return step(context, undefined, (session) => listPage(session, query));
+      return step(context, undefined, (session) => listPage(session, query, context));
     },
     async get(id, part, context) {
       const raw = await read(id, part, context);
-      return { id, receivedAt: receivedAt(raw), raw };
+      return { id, receivedAt: await receivedAt(raw), raw };
     },
     attachments: async (id, context) =>
       (await filesOf(id, context)).map(({ content, ...facts }, index) => ({
@@ -73,13 +73,14 @@ export function pop3Backend(serversOf: ServersOf): Pop3Backend {
       return { filename: file.filename, contentType: file.contentType, content };
     },
     async delete(id, context) {
-      let asked = false;
+      let copiesBefore: number | undefined;
       await step(context, undefined, async (session) => {
+        // With one fewer after a try whose reply was lost, it has been deleted, and its id may now be another's.
+        if (copiesBefore !== undefined && session.copiesOf(id) < copiesBefore) return;
         const number = session.numbers.get(id);
-        // Gone after a try whose reply was lost, it has been deleted.
-        if (number === undefined && !asked) throw messageNotFound(id);
-        asked = true;
-        if (number !== undefined) await session.delete(number);
+        if (number === undefined) throw messageNotFound(id);
+        copiesBefore = session.copiesOf(id);
+        await session.delete(number);
       });
     },
     async changes(folder, cursor, context) {
@@ -103,7 +104,11 @@ function refuseFolder(folder: string): void {
   if (!/^(?:inbox|all)$/i.test(folder)) throw unsupported(`folder ${JSON.stringify(folder)}, only the inbox`);
 }
 
-async function listPage(session: Pop3Session, query: BackendQuery): Promise<Page<MailSummary>> {
+async function listPage(
+  session: Pop3Session,
+  query: BackendQuery,
+  { logger, account }: OperationContext,
+): Promise<Page<MailSummary>> {
   const ids = [...session.numbers.keys()];
   let end = ids.length;
   if (query.cursor !== undefined) {
@@ -115,40 +120,31 @@ async function listPage(session: Pop3Session, query: BackendQuery): Promise<Page
   for (const [index, id] of [...ids.slice(0, end).entries()].reverse()) {
     if (items.length === size) return { items, cursor: writeCursor({ next: id, index }) };
     const raw = await session.read(id, 'headers');
-    const summary = raw && (await summarize(raw, { id, receivedAt: receivedAt(raw) }));
-    if (summary && matches(summary, query) && (await holdsText(session, summary, query.text))) items.push(summary);
+    const summary = raw && (await summarize(raw, { id, receivedAt: await receivedAt(raw) }));
+    if (!summary) logger.warn({ account: account.name, id }, 'left out a message that cannot be read');
+    else if (await matches(session, summary, query)) items.push(summary);
   }
   return { items };
 }
 
-const holds = (text: string, wanted: string | undefined): boolean =>
-  wanted === undefined || text.toLowerCase().includes(wanted.toLowerCase());
-const shown = (addresses: readonly (Address | undefined)[]): string =>
-  addresses.map((entry) => (entry ? `${entry.name} <${entry.address}>` : '')).join('\n');
-
-function matches({ from, to, cc, bcc, subject, receivedAt }: MailSummary, query: BackendQuery): boolean {
-  return (
-    holds(shown([from]), query.from) &&
-    holds(shown([...to, ...cc, ...bcc]), query.to) &&
-    holds(subject, query.subject) &&
-    (!query.after || (receivedAt !== undefined && receivedAt >= query.after)) &&
-    (!query.before || (receivedAt !== undefined && receivedAt < query.before))
-  );
-}
-
-async function holdsText(session: Pop3Session, { id }: MailSummary, wanted: string | undefined): Promise<boolean> {
-  const raw = wanted === undefined ? undefined : await session.read(id, 'whole');
-  if (!raw) return wanted === undefined;
-  const mail = await parseMail(raw).catch(() => undefined);
-  const texts = mail ? [...mail.headers.map(({ value }) => value), mail.text, mail.html] : [raw.toString()];
-  return texts.some((text) => holds(text ?? '', wanted));
+async function matches(session: Pop3Session, summary: MailSummary, query: BackendQuery): Promise<boolean> {
+  const { id, receivedAt } = summary;
+  const { after, before, text } = query;
+  if (after && !(receivedAt && receivedAt >= after)) return false;
+  if (before && !(receivedAt && receivedAt < before)) return false;
+  if (!matchesHeaders(summary, query)) return false;
+  if (text === undefined) return true;
+  const raw = await session.read(id, 'whole');
+  return raw !== undefined && containsText(raw, text);
 }
 
 /** POP3 keeps no date. The last server's Received header has one; failing that, the sender's Date must do. */
-function receivedAt(raw: Buffer): Date | undefined {
+async function receivedAt(raw: Buffer): Promise<Date | undefined> {
   const [head = ''] = raw.toString('latin1', 0, 64 * 1024).split(/\r?\n\r?\n/, 1);
   const unfolded = head.replace(/\r?\n[ \t]/g, ' ');
-  return [/^Received:.*;(.*)/im, /^Date:(.*)/im]
-    .map((header) => new Date(header.exec(unfolded)?.[1] ?? Number.NaN))
-    .find((date) => !Number.isNaN(date.getTime()));
+  for (const header of [/^Received:.*;(.*)/im, /^Date:(.*)/im]) {
+    const { date } = await parseMail(`Date: ${header.exec(unfolded)?.[1] ?? ''}\r\n\r\n`);
+    if (date) return date;
+  }
+  return undefined;
 }

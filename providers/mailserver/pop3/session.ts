@@ -25,6 +25,7 @@ export class Pop3Session implements Session {
   readonly idleMs = 2000;
   /** Each message's number by its unique id, oldest first. */
   readonly numbers = new Map<string, number>();
+  readonly #copies = new Map<string, number>();
   #socket: Socket | undefined;
   #reader: ReplyReader | undefined;
   #hasTop = true;
@@ -49,6 +50,11 @@ export class Pop3Session implements Session {
     if (reply.status === 'error' && !TEMPORARY.test(reply.text)) throw loginRefused(endpoint, reply.text);
     this.#require(reply);
     await this.#readIds();
+  }
+
+  /** How many messages share this one's unique id. */
+  copiesOf(id: string): number {
+    return this.#copies.get(id.replace(/ \d+$/, '')) ?? 0;
   }
 
   /** At least the headers, or the whole message; `undefined` if it is gone. */
@@ -129,13 +135,12 @@ export class Pop3Session implements Session {
       });
     }
     this.#require(reply);
-    const copies = new Map<string, number>();
     for (const [line] of (await this.#block(MAX_LISTING_BYTES)).toString('latin1').matchAll(/[^\r\n]+/g)) {
       const [, number, id] = /^(\d{1,10}) +([!-~]{1,1000})(?: |$)/.exec(line) ?? [];
       if (!id) throw badResponse(endpoint, `listed ${JSON.stringify(quoted(line))}, which is not a number and an id`);
       // RFC 1939 §7 lets identical messages share an id.
-      const copy = (copies.get(id) ?? 0) + 1;
-      copies.set(id, copy);
+      const copy = (this.#copies.get(id) ?? 0) + 1;
+      this.#copies.set(id, copy);
       this.numbers.set(copy === 1 ? id : `${id} ${copy}`, Number(number));
     }
   }
