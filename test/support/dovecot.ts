@@ -1,52 +1,16 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { randomInt, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import {
-  chmodSync,
-  chownSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
-import { connect, createServer } from 'node:net';
-import { tmpdir, userInfo } from 'node:os';
+import { chownSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SMTPServer } from 'smtp-server';
 import { loopbackCertificate } from './certificates.js';
+import { freePorts, HOST, isListening, PASSWORD, portOf, removeFolder, serverFolder } from './daemon.js';
 
-const HOST = '127.0.0.1';
-const PASSWORD = 'correct horse';
 const SERVICES = { smtp: 'submission', imap: 'imap', pop3: 'pop3' };
-
-const hold = () => {
-  const server = createServer().listen(randomInt(10_000, 32_000), HOST);
-  return once(server, 'listening').then(() => server, hold);
-};
-
-/** Below the range that the system hands out, so that no other socket takes one before Dovecot does. */
-async function freePorts(count) {
-  const servers = await Promise.all(Array.from({ length: count }, hold));
-  const ports = servers.map(portOf);
-  await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
-  return ports;
-}
-
-function portOf(server) {
-  const address = server.address();
-  return typeof address === 'object' ? address?.port : undefined;
-}
-
-const isListening = (port) =>
-  new Promise((resolve) => {
-    const socket = connect(port, HOST).on('error', () => resolve(false));
-    socket.on('connect', () => resolve(socket.destroy() && true));
-  });
 
 /**
  * Starts Debian's Dovecot (dovecot-imapd, -pop3d and -submissiond) on loopback. Any user logs in with `password`, or
@@ -54,8 +18,7 @@ const isListening = (port) =>
  * recipients' inboxes; `relay.onData` may be replaced to make the server behind Dovecot misbehave.
  */
 export async function startDovecot({ oidc, mechanisms = 'xoauth2 oauthbearer plain login', settings = '' }) {
-  const dir = mkdtempSync(join(tmpdir(), 'posthorn-dovecot-'));
-  chmodSync(dir, 0o755);
+  const dir = serverFolder('dovecot');
   const user = userInfo().uid === 0 ? 'nobody' : userInfo().username;
   const [uid, gid, group] = ['-u', '-g', '-gn'].map((flag) =>
     execFileSync('id', [flag, user], { encoding: 'utf8' }).trim(),
@@ -183,7 +146,7 @@ export async function startDovecot({ oidc, mechanisms = 'xoauth2 oauthbearer pla
     async close() {
       child.kill();
       await Promise.all([exited, new Promise((resolve) => relay.close(() => resolve(undefined)))]);
-      rmSync(dir, { recursive: true, force: true, maxRetries: 5 });
+      removeFolder(dir);
     },
   };
 }
