@@ -50,7 +50,7 @@ function canonicalName(label: string): string {
 
 /** Text in other encodings has no zero bytes; in UTF-16 each space, digit and line end has one, always on one side. */
 function unmarkedUtf16(bytes: Uint8Array): string | undefined {
-  if (bytes.length % 2 !== 0) return undefined;
+  if (bytes.length % 2 !== 0 || hasStrayZeros(bytes)) return undefined;
   const units = Math.min(bytes.length / 2, 4096);
   let little = 0;
   let big = 0;
@@ -63,6 +63,23 @@ function unmarkedUtf16(bytes: Uint8Array): string | undefined {
   if (little > needed && little > big * 2) return 'utf-16le';
   if (big > needed && big > little * 2) return 'utf-16be';
   return undefined;
+}
+
+/**
+ * Whether the bytes are ordinary text but for a few zeros. UTF-16 has many zeros, or else control bytes, or else is
+ * neither valid UTF-8 nor full of spaces and line ends that stand without a zero.
+ */
+function hasStrayZeros(bytes: Uint8Array): boolean {
+  const sample = bytes.subarray(0, 8192);
+  let zeros = 0;
+  let spaces = 0;
+  for (const [at, byte] of sample.entries()) {
+    const isSpace = byte === 0x20 || byte === 0x0a || byte === 0x0d;
+    if (byte === 0) zeros++;
+    else if (byte < 0x20 && !isSpace && byte !== 0x09) return false;
+    else if (isSpace && sample[at ^ 1] !== 0) spaces++;
+  }
+  return zeros * 6 < sample.length && (spaces > zeros || (zeros === 1 && isUtf8(bytes)));
 }
 
 /** White space counts most, because characters such as 一 (U+4E00) have their zero on the other side. */

@@ -52,3 +52,10 @@ describe('decodeText', () => {
     expect(() => decodeText(bytes, { encoding })).toThrow(message);
   });
 });
+
+test.each(['Hi Ada\n\0', 'Dear Bo,\n\nSee you.\0\n', 'Thanks\0\nBo', 'Caf\xe9 at ten, as usual\0\n\0\n.'])(
+  'a stray zero does not make %j UTF-16',
+  (text) => {
+    for (const padded of [text, `${text}.`]) expect(decodeText(Buffer.from(padded, 'latin1')).text).toBe(padded);
+  },
+);
