@@ -6,6 +6,38 @@ import type { MailChange } from './contract.js';
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;
 
+// Only the caller can mend these. Trying a refused password again could also lock the account.
+const FINAL_CODES = new Set([
+  'account-not-found',
+  'auth-failed',
+  'closed',
+  'cursor-expired',
+  'internal',
+  'invalid-config',
+  'invalid-input',
+  'login-required',
+  'not-found',
+  'scope-missing',
+  'unsupported',
+  'wrong-mailbox',
+]);
+// What a proxy, a captive portal or a busy disk causes, for as long as it lasts.
+const OUTAGE_CODES = new Set(['bad-response', 'network', 'proxy', 'store-failed', 'timeout', 'tls', 'unavailable']);
+const MAX_REFUSALS = 5;
+
+/** Services also refuse a sound request now and then, so a refusal is believed only when it is repeated. */
+function mayPass({ code, retryable }: PosthornError, refusals: number, hasWorked: boolean): boolean {
+  if (retryable) return true;
+  if (FINAL_CODES.has(code)) return false;
+  return (hasWorked && OUTAGE_CODES.has(code)) || refusals < MAX_REFUSALS;
+}
+
+/** A message that is gone again by the end of the batch cannot be read, so only its removal is told. */
+function withoutVanished(changes: readonly MailChange[]): MailChange[] {
+  const removedAt = new Map(changes.flatMap(({ type, id }, index) => (type === 'removed' ? [[id, index]] : [])));
+  return changes.filter(({ id }, index) => index >= (removedAt.get(id) ?? 0));
+}
+
 /** Follows `changes` until the call is aborted or an error comes that waiting cannot mend. */
 export async function* watchMail(
   backend: Required<Pick<MailBackend, 'changes'>> & MailBackend,
@@ -14,21 +46,26 @@ export async function* watchMail(
 ): AsyncGenerator<MailChange & { cursor: string }> {
   const { clock, signal, logger, account } = context;
   let cursor = start;
-  for (let failures = 0; ; ) {
+  let hasWorked = false;
+  for (let failures = 0, refusals = 0; ; ) {
     try {
       const batch = await backend.changes(folder, cursor, context);
-      for (const [index, change] of batch.changes.entries()) {
+      hasWorked = true;
+      const changes = withoutVanished(batch.changes);
+      for (const [index, change] of changes.entries()) {
         // Only a batch's last event moves the cursor on, so that resuming from an earlier one skips nothing.
-        yield { ...change, cursor: index === batch.changes.length - 1 ? batch.cursor : (cursor ?? batch.cursor) };
+        yield { ...change, cursor: index === changes.length - 1 ? batch.cursor : (cursor ?? batch.cursor) };
       }
       const moved = batch.cursor !== cursor;
       cursor = batch.cursor;
       if (!(batch.more && moved)) {
         await (backend.waitForChange?.(folder, cursor, intervalMs, context) ?? clock.sleep(intervalMs, { signal }));
       }
-      failures = 0;
+      failures = refusals = 0;
     } catch (error) {
-      if (signal.aborted || !(error instanceof PosthornError) || !error.retryable) throw error;
+      if (signal.aborted || !(error instanceof PosthornError)) throw error;
+      if (!error.retryable) refusals++;
+      if (!mayPass(error, refusals, hasWorked)) throw error;
       const waitMs =
         error.retryAfterMs ?? Math.min(LONGEST_PAUSE_MS, Math.min(FIRST_PAUSE_MS, intervalMs) * 2 ** failures);
       failures++;

@@ -2,7 +2,12 @@ import { composeMail, createPosthorn, defineProvider, mailOperations, memoryStor
 import { onTestFinished } from 'vitest';
 
 /** A mailbox whose transport keeps what it composes, and holds `original` as its one message. */
-export async function recordingMailbox({ recipients = 'headers', original = '' } = {}) {
+export async function recordingMailbox({
+  recipients = 'headers',
+  original = '',
+  backend = {},
+  scopes = undefined,
+} = {}) {
   const sent = [];
   const operations = mailOperations({
     async send(message, { account }) {
@@ -13,12 +18,13 @@ export async function recordingMailbox({ recipients = 'headers', original = '' }
       return { accepted: envelope.to, rejected: [] };
     },
     get: async (id) => ({ id, raw: Buffer.from(original) }),
+    ...backend,
   });
   const horn = createPosthorn({
     plugins: [defineProvider({ id: 'box', apiVersion: 1, operations })],
     store: memoryStore(),
   });
   onTestFinished(() => horn.close());
-  await horn.accounts.add('me', { provider: 'box', address: 'me@example.com' });
+  await horn.accounts.add('me', { provider: 'box', address: 'me@example.com', scopes });
   return { mail: horn.mail('me'), sent };
 }
