@@ -20,6 +20,8 @@ const ATOM = "(?:[\\w!#$%&'*+/=?^`{|}~-]|[^\\0-\\x7f\\p{C}\\p{Z}])+";
 const LOCAL_PART = new RegExp(`^(?:${ATOM}(?:\\.${ATOM})*|"[ !#-;=?-[\\]-~]+")$`, 'u');
 // Compiling the Unicode classes above takes longer than sending a mail, so the usual local part is spared it.
 const PLAIN_LOCAL_PART = /^[\w+-]+(?:\.[\w+-]+)*$/;
+// Some carriers have issued local parts with a dot at an end or two in a row, which are valid only in quotes.
+const MISPLACED_DOTS = /^\.*[\w!#$%&'*+/=?^`{|}~-][\w.!#$%&'*+/=?^`{|}~-]*$/;
 const DOMAIN = /^(?:[a-z\d_](?:[a-z\d_-]*[a-z\d])?(?:\.[a-z\d_](?:[a-z\d_-]*[a-z\d])?)*|\[[\w.:]+\])$/i;
 // The usual form, which has no quotes, comments or groups and so needs no parser.
 const PLAINLY_NAMED = /^(\w+(?: \w+){0,9}) <([\w.+@-]+)>$/;
@@ -34,12 +36,18 @@ export function wireAddress(address: string): string | undefined {
   const written = address.slice(at + 1);
   const domain = /^[ -~]*$/.test(written) || /[\s/?#\\%]/.test(written) ? written : domainToASCII(written);
   const isLocalPart = PLAIN_LOCAL_PART.test(local) || LOCAL_PART.test(local);
-  return isLocalPart && DOMAIN.test(domain) ? `${local}@${domain}` : undefined;
+  if (!DOMAIN.test(domain)) return undefined;
+  if (isLocalPart) return `${local}@${domain}`;
+  return MISPLACED_DOTS.test(local) ? `"${local}"@${domain}` : undefined;
 }
+
+/** The parsers make a recipient of a comment that stands by itself, as after a group. */
+export const withoutLoneComments = (text: string): string =>
+  text.replace(/"[^"]*"|([,;])\s*\([^()@]*\)\s*(?=[,;]|$)/g, (whole, separator?: string) => separator ?? whole);
 
 /** Reads a list as a person or a header writes it. An entry that is no address keeps its text as `address`. */
 export const splitAddresses = (text: string): Address[] =>
-  addressparser(text, { flatten: true }).map(({ name, address }) =>
+  addressparser(withoutLoneComments(text), { flatten: true }).map(({ name, address }) =>
     address ? { name, address } : { name: '', address: name },
   );
 

@@ -38,7 +38,7 @@ export interface MailBackend {
   /** Marks a message as replied to, where the transport has such a mark. */
   markAnswered?(id: string, context: OperationContext): Promise<void>;
   /** Refuses a message that the service would not take, such as one over its size limit, before any request. */
-  check?(composed: ComposedMail, message: OutgoingMail, account: Account): void;
+  check?(composed: ComposedMail, message: OutgoingMail, account: Account): void | Promise<void>;
   profile?(context: OperationContext): Promise<{ address: string; name?: string | undefined }>;
   send?(message: OutgoingMail, context: OperationContext): Promise<MailReceipt>;
   /** As an operation's `prepare`, `confirm` and `discard`, for `send`. The handle must hold what `confirm` needs. */

@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { detectExtension, detectMimeType } from 'nodemailer/lib/mime-funcs';
 import * as quotedPrintable from 'nodemailer/lib/qp';
 import { ByteSource } from '../content/byte-source.js';
@@ -11,27 +12,58 @@ type Attachment = NonNullable<OutgoingMail['attachments']>[number];
 /** A MIME entity: its Content-* headers, a blank line and its body. */
 type Part = Segment[];
 
-/** The message with its `icalEvent` as a version of the body, and as a file for programs that show no invitation. */
-export async function withInvitation({ icalEvent, ...message }: OutgoingMail): Promise<OutgoingMail> {
-  if (!icalEvent) return message;
+type EncodedFile = Attachment & { encoding: '7bit' | '8bit' | 'base64' };
+
+/** What a message's body is made of. */
+export interface Body extends Pick<OutgoingMail, 'text' | 'html'> {
+  alternatives: readonly FileValue[];
+  attachments: readonly EncodedFile[];
+}
+
+const MAX_REPORT_BYTES = 1024 * 1024;
+
+/** RFC 2045 §6.4 forbids base64 for message/*, apart from RFC 6532's global types. A report is 7bit (RFC 3464 §2.1). */
+async function encodingOf(attachment: Attachment): Promise<EncodedFile['encoding']> {
+  const { contentType } = describeAttachment(attachment, 0);
+  if (!/^message\/(?!global)/i.test(contentType)) return 'base64';
+  if (/^message\/rfc822/i.test(contentType) || attachment.content.size > MAX_REPORT_BYTES) return '8bit';
+  return isAscii(await attachment.content.bytes()) ? '7bit' : '8bit';
+}
+
+/** An event is a version of the body, and also a file for programs that show no invitation. */
+async function invitation(
+  event: NonNullable<OutgoingMail['icalEvent']>,
+): Promise<{ version: FileValue; file: FileValue }> {
   // RFC 5545 §3.1 asks for CRLF, and RFC 6047 §2.4 for the same method in the header as in the calendar.
-  const calendar = (await icalEvent.content.bytes()).toString('latin1').replace(/\r?\n/g, '\r\n');
-  const method = icalEvent.method ?? /^METHOD:([a-z-]{1,40})/im.exec(calendar)?.[1] ?? 'PUBLISH';
+  const calendar = (await event.content.bytes()).toString('latin1').replace(/\r?\n/g, '\r\n');
+  const method = event.method ?? /^METHOD:([a-z-]{1,40})/im.exec(calendar)?.[1] ?? 'PUBLISH';
   const content = new ByteSource(Buffer.from(calendar, 'latin1'));
-  const version = { content, contentType: `text/calendar; charset=utf-8; method=${method.toUpperCase()}` };
-  const file = { content, contentType: 'application/ics', filename: icalEvent.filename || 'invite.ics' };
   return {
-    ...message,
-    alternatives: [...(message.alternatives ?? []), version],
-    attachments: [...(message.attachments ?? []), file],
+    version: { content, contentType: `text/calendar; charset=utf-8; method=${method.toUpperCase()}` },
+    file: { content, contentType: 'application/ics', filename: event.filename || 'invite.ics' },
   };
+}
+
+/** Reads the few files whose headers depend on their content. */
+export async function planBody({
+  text,
+  html,
+  icalEvent,
+  alternatives = [],
+  attachments = [],
+}: OutgoingMail): Promise<Body> {
+  const event = icalEvent && (await invitation(icalEvent));
+  const files: EncodedFile[] = [];
+  for (const file of event ? [...attachments, event.file] : attachments)
+    files.push({ ...file, encoding: await encodingOf(file) });
+  return { text, html, alternatives: event ? [...alternatives, event.version] : alternatives, attachments: files };
 }
 
 /**
  * The message's body, as mixed(alternative(text, related(html, images), other versions), files), less the levels that it
  * does not need.
  */
-export function bodyOf({ text, html, alternatives = [], attachments = [] }: OutgoingMail, boundary: string): Segment[] {
+export function bodyOf({ text, html, alternatives, attachments }: Body, boundary: string): Segment[] {
   const multipart = (type: string, parts: Part[], parameters = ''): Part => {
     if (parts.length === 1) return parts.flat();
     // "=_" occurs in neither base64 nor quoted-printable (RFC 2045 §6.7).
@@ -39,7 +71,9 @@ export function bodyOf({ text, html, alternatives = [], attachments = [] }: Outg
     const header = headerLine('Content-Type', `multipart/${type};${parameters} boundary="${delimiter}"`);
     return [header, ...parts.flatMap((part) => [`\r\n--${delimiter}\r\n`, ...part]), `\r\n--${delimiter}--\r\n`];
   };
-  const isImage = ({ cid }: Attachment): boolean => Boolean(cid && html);
+  // Gmail gives every attachment a Content-ID, and some programs hide a related part that the HTML does not show.
+  const isImage = ({ cid, contentDisposition }: Attachment): boolean =>
+    Boolean(cid && html && (contentDisposition !== 'attachment' || html.includes(cid)));
   const files = attachments.map((attachment, index) => ({
     part: filePart(attachment, index),
     inHtml: isImage(attachment),
@@ -84,16 +118,14 @@ export function describeAttachment(
   };
 }
 
-function filePart(attachment: Attachment, index: number): Part {
-  const { content, cid, contentDisposition = cid ? 'inline' : 'attachment' } = attachment;
+function filePart(attachment: EncodedFile, index: number): Part {
+  const { content, cid, encoding, contentDisposition = cid ? 'inline' : 'attachment' } = attachment;
   const { filename, contentType } = describeAttachment(attachment, index);
-  // RFC 2046 §5.2.1 forbids base64 for an enclosed message.
-  const enclosed = /^message\/rfc822/i.test(contentType);
   const headers = [
     headerLine('Content-Type', `${contentType}; ${nameParameter(filename)}`),
     headerLine('Content-Disposition', `${contentDisposition}; ${filenameParameter(filename)}`),
     cid ? headerLine('Content-ID', `<${cid}>`) : '',
-    headerLine('Content-Transfer-Encoding', enclosed ? '8bit' : 'base64'),
+    headerLine('Content-Transfer-Encoding', encoding),
   ];
-  return [`${headers.join('')}\r\n`, enclosed ? verbatimSegment(content) : base64Segment(content)];
+  return [`${headers.join('')}\r\n`, encoding === 'base64' ? base64Segment(content) : verbatimSegment(content)];
 }

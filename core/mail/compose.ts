@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { ByteSource } from '../content/byte-source.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { type Address, distinct, splitAddresses, wireAddress } from './address.js';
-import { bodyOf, describeAttachment, withInvitation } from './body.js';
+import { type Body, bodyOf, describeAttachment, planBody } from './body.js';
 import { headerLine, mailboxes, unstructured } from './header-text.js';
 import { listHeaders } from './list-headers.js';
 import type { OutgoingMail } from './outgoing.js';
@@ -38,7 +38,7 @@ export interface ComposedMail {
 export async function composeMail(message: OutgoingMail, options: ComposeOptions): Promise<ComposedMail> {
   const fallbackFrom = options.from && wireAddress(options.from);
   const raw = message.raw && (await readRawMessage(message.raw.content));
-  const parts = await withInvitation(message);
+  const body = await planBody(message);
   const lenient = { lenient: message.envelope !== undefined };
   const named = (name: 'to' | 'cc' | 'bcc'): Address[] =>
     raw ? addressesOf(raw.headers, name, lenient) : (message[name] ?? []);
@@ -49,7 +49,7 @@ export async function composeMail(message: OutgoingMail, options: ComposeOptions
   const from = (raw ? addressesOf(raw.headers, 'from', { lenient: true })[0] : message.from)?.address;
 
   function write(): Written {
-    const { headers, newline, rest } = raw ? { ...raw, rest: [raw.rest] } : writeParts(parts, options);
+    const { headers, newline, rest } = raw ? { ...raw, rest: [raw.rest] } : writeParts(message, body, options);
     const added = Object.entries(options.stamp ?? {}).map(([name, value]) => header(name, unstructured(value)));
     let kept = headers.filter(({ name }) => !added.some((other) => other.name === name));
     if (fallbackFrom && !headers.some(({ name }) => name === 'from')) added.push(header('From', fallbackFrom));
@@ -113,6 +113,7 @@ const PRIORITY_HEADERS = {
 
 function writeParts(
   message: OutgoingMail,
+  body: Body,
   options: ComposeOptions,
 ): { headers: RawHeader[]; newline: string; rest: Segment[] } {
   const { id, date } = options.seed ?? { id: randomUUID(), date: new Date() };
@@ -143,7 +144,7 @@ function writeParts(
     for (const item of [value].flat())
       headers.push(header(name, /^[ -~]{0,900}$/.test(item) ? item : unstructured(item)));
   }
-  return { headers, newline: '\r\n', rest: bodyOf(message, token) };
+  return { headers, newline: '\r\n', rest: bodyOf(body, token) };
 }
 
 /** Makes To, Cc and Bcc name exactly these recipients. A header that names others is kept as `X-Original-…`. */

@@ -14,7 +14,7 @@ export interface MailReceipt {
   accepted: string[];
   /**
    * Recipients that an SMTP server refused while it took the others. One marked `temporary` was refused only for now,
-   * and the outbox tries it again.
+   * and the outbox tries it again. A reply also names here those whose address in the original is not valid.
    */
   rejected: { address: string; reason: string; temporary?: boolean | undefined }[];
 }
@@ -30,7 +30,7 @@ export interface MailQuery {
   text?: string | undefined;
   unread?: boolean | undefined;
   flagged?: boolean | undefined;
-  /** Received at or after. */
+  /** Received at or after. A plain date such as `2027-01-31` is the start of that day in UTC. */
   after?: Date | string | undefined;
   /** Received before. */
   before?: Date | string | undefined;
@@ -101,12 +101,14 @@ export type ReplyInput = Pick<
   | 'list'
 >;
 
-/** The name of a mail operation. */
-export type MailOperationName = Exclude<keyof RestEmail, 'supports'>;
+/** The name of a mail operation that a transport may lack, or need scopes for. */
+export type MailOperationName = Exclude<keyof RestEmail, 'supports' | 'senders'>;
 
 /** One mailbox, on any transport. What a transport cannot do is refused as `unsupported`. */
 export interface RestEmail {
   profile(options?: CallOptions): Promise<{ address: string; name?: string | undefined }>;
+  /** The addresses that the mailbox may send as: its own, and its aliases where the service tells them. */
+  senders(options?: CallOptions): Promise<{ address: string; name?: string | undefined }[]>;
   send(message: MailInput, options?: CallOptions): Promise<MailReceipt>;
   /** Answers the sender, in the same thread. The original is not quoted. */
   reply(id: string, reply: ReplyInput & CallOptions, options?: CallOptions): Promise<MailReceipt>;

@@ -32,7 +32,10 @@ export interface MailAttachment {
 export interface ParsedMail extends MailHeaders {
   /** Every header in order, its name in lower case and its encoded words decoded. */
   headers: { name: string; value: string }[];
+  /** The text part alone. */
   text?: string | undefined;
+  /** The text part, or where that is missing or blank the HTML as text. */
+  plainText?: string | undefined;
   /** As the sender wrote it: not safe to show without a sanitizer or a sandboxed frame. */
   html?: string | undefined;
   attachments: MailAttachment[];
@@ -82,6 +85,7 @@ export const fileFacts = { filename: text, contentType: z.string(), cid: text, i
 export const messageSchema = summarySchema.extend({
   headers: z.array(z.object({ name: z.string(), value: z.string() })),
   text,
+  plainText: text,
   html: text,
   attachments: z.array(z.object({ ...fileFacts, content: field.bytes() })),
 }) satisfies z.ZodType<MailMessage>;

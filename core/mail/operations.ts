@@ -8,7 +8,7 @@ import { readingOperations } from './reading-operations.js';
 import { writingOperations } from './writing-operations.js';
 
 /** A mail provider's table of operations. Its methods are those of `RestEmail`. */
-export type MailOperations = Readonly<Record<MailOperationName, Operation>>;
+export type MailOperations = Readonly<Record<MailOperationName | 'senders', Operation>>;
 
 /** Makes a mail provider's operations from its transport, or from a function that picks one for each account. */
 export function mailOperations(backend: MailBackend | ((account: Account) => MailBackend)): MailOperations {

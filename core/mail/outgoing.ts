@@ -118,7 +118,7 @@ const attachment = field.file(
 );
 const plainFile = field.file({}, { maxBytes: MAX_MAIL_BYTES });
 const calendarFile = field.file(
-  { method: omissible(z.string().regex(/^[a-z-]{1,40}$/i, 'must be a method such as REQUEST')) },
+  { method: omissible(z.string().regex(/^[A-Za-z-]{1,40}$/, 'must be a method such as REQUEST')) },
   { maxBytes: MAX_CALENDAR_BYTES },
 );
 

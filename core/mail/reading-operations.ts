@@ -2,9 +2,12 @@ import { z } from 'zod';
 import { field, singleLine } from '../content/fields.js';
 import type { OperationContext } from '../plugin/context.js';
 import { defineList, defineOperation, defineStream, type Operation } from '../plugin/operation.js';
+import { sameAddress } from './address.js';
 import { type Binding, folderField, idField } from './binding.js';
 import { fileFacts, type MailMessage, messageSchema, summarySchema } from './incoming.js';
-import { parseMail, preloadParser } from './parse.js';
+import type { MimeFile } from './mime/message.js';
+import { parseMessage, preloadParser } from './parse.js';
+import { knownSenders, ownAddress } from './senders.js';
 import { watchMail } from './watch.js';
 
 const term = (description: string): z.ZodOptional<z.ZodString> =>
@@ -15,6 +18,11 @@ const paging = {
   limit: z.int().positive().optional().meta({ description: 'The most messages to give' }),
   cursor: cursor.meta({ description: 'From an earlier page of the same query' }),
 };
+// A plain date is the start of that day in UTC, so that a search means the same on every machine.
+const day = z.iso
+  .date('must be a Date, a day such as 2027-01-31, or a time with its zone such as 2027-01-31T09:00:00Z')
+  .transform((text) => new Date(text));
+const dayOrTime = z.union([day, field.date()]);
 const query = z.strictObject({
   folder,
   from: term('In the sender'),
@@ -23,16 +31,19 @@ const query = z.strictObject({
   text: term('Anywhere in the message'),
   unread: z.boolean().optional().meta({ description: 'Only unread messages' }),
   flagged: z.boolean().optional().meta({ description: 'Only flagged messages' }),
-  after: field.date().optional().meta({ description: 'Received at or after' }),
-  before: field.date().optional().meta({ description: 'Received before' }),
+  after: dayOrTime.optional().meta({ description: 'Received at or after' }),
+  before: dayOrTime.optional().meta({ description: 'Received before' }),
   native: term("A search in the provider's own syntax"),
   ...paging,
 });
 const change = z.object({ type: z.enum(['added', 'updated', 'removed']), id: z.string() });
 const sinceCursor = cursor.meta({ description: 'From an earlier result; without it, now' });
 
+const mailbox = z.object({ address: z.string(), name: z.string().optional() });
+
 const schemas = {
-  profile: { input: z.strictObject({}), output: z.object({ address: z.string(), name: z.string().optional() }) },
+  profile: { input: z.strictObject({}), output: mailbox },
+  senders: { input: z.strictObject({}), output: z.array(mailbox) },
   list: { input: query, output: summarySchema },
   drafts: { input: z.strictObject(paging), output: summarySchema },
   get: {
@@ -78,13 +89,13 @@ export async function readMessage(
   id: string,
   part: 'headers' | 'whole',
   context: OperationContext,
-): Promise<MailMessage> {
+): Promise<{ message: MailMessage; files: MimeFile[] }> {
   preloadParser();
   const { raw, ...state } = await backend.with(context, 'get').get(id, part, context);
-  const parsed = await parseMail(raw);
-  return part === 'whole'
-    ? { ...parsed, ...state }
-    : { ...parsed, ...state, text: undefined, html: undefined, attachments: [] };
+  const { mail, files } = await parseMessage(raw);
+  if (part === 'whole') return { message: { ...mail, ...state }, files };
+  const noBody = { text: undefined, plainText: undefined, html: undefined, attachments: [] };
+  return { message: { ...mail, ...state, ...noBody }, files: [] };
 }
 
 export function readingOperations(backend: Binding): Record<keyof typeof schemas, Operation> {
@@ -94,6 +105,21 @@ export function readingOperations(backend: Binding): Record<keyof typeof schemas
       ...schemas.profile,
       effect: 'read',
       run: (_, context) => backend.with(context, 'profile').profile(context),
+    }),
+    senders: defineOperation({
+      summary: 'List the addresses that the mailbox may send as',
+      contract: 'mail',
+      ...schemas.senders,
+      effect: 'read',
+      async run(_, context) {
+        const transport = backend.of(context.account);
+        const known = (await knownSenders(transport, context)).map(({ address, name }) => ({
+          address,
+          name: name || undefined,
+        }));
+        const own = ownAddress(transport, context);
+        return own && !known.some(({ address }) => sameAddress(address, own)) ? [{ address: own }, ...known] : known;
+      },
     }),
     list: defineList({
       ...backend.declare('list', 'List or search messages, newest first', 'list'),
@@ -115,7 +141,7 @@ export function readingOperations(backend: Binding): Record<keyof typeof schemas
       argument: 'id',
       async run({ id, format, headers }, context) {
         if (format === 'raw') return (await backend.with(context, 'get').get(id, 'whole', context)).raw;
-        const message = await readMessage(backend, id, format === 'full' ? 'whole' : 'headers', context);
+        const { message } = await readMessage(backend, id, format === 'full' ? 'whole' : 'headers', context);
         const wanted = headers?.map((name) => name.toLowerCase());
         return { ...message, headers: message.headers.filter(({ name }) => wanted?.includes(name) ?? true) };
       },

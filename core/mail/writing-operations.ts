@@ -1,15 +1,15 @@
 import { z } from 'zod';
 import type { Account } from '../accounts/account.js';
+import type { Json } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
-import type { Operation } from '../plugin/operation.js';
-import { type CallOperation, defineOperation } from '../plugin/operation.js';
+import { type CallOperation, type Confirmation, defineOperation, type Operation } from '../plugin/operation.js';
+import { type AnswerKind, makeAnswer, markAnswered } from './answering.js';
 import { type Binding, idField, nothing } from './binding.js';
 import { composeMail, requireRecipient } from './compose.js';
 import type { MailReceipt } from './contract.js';
 import { describeMail } from './description.js';
 import { bodyShape, messageShape, type OutgoingMail, refuseRawWithParts } from './outgoing.js';
-import { readMessage } from './reading-operations.js';
-import { forwardMessage, replyMessage } from './replies.js';
+import type { Answer } from './replies.js';
 
 const text = z.string().optional();
 const receipt = z.object({
@@ -33,46 +33,68 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
   async function check(message: OutgoingMail, account: Account, { isDraft = false } = {}): Promise<void> {
     const composed = await composeMail(message, { recipients: 'headers', from: account.address });
     if (!isDraft) requireRecipient(composed);
-    backend.of(account).check?.(composed, message, account);
+    await backend.of(account).check?.(composed, message, account);
   }
 
-  const sending = <Input extends z.ZodType>(
-    input: Input,
-    messageOf: (input: z.output<Input>, context: OperationContext) => Promise<OutgoingMail>,
-  ): Omit<CallOperation<Input, typeof receipt>, 'summary'> => ({
+  const send = (message: OutgoingMail, context: OperationContext): Promise<MailReceipt> =>
+    backend.with(context, 'send').send(message, context);
+  const prepare = async (message: OutgoingMail, context: OperationContext): Promise<Json | undefined> =>
+    backend.of(context.account).prepare?.(message, context);
+  const confirm = async (context: OperationContext, since: Date): Promise<Confirmation<MailReceipt>> =>
+    backend.of(context.account).confirm?.(context, since) ?? { state: 'unknown', final: true };
+  const delivery = {
     effect: 'deliver',
-    input,
     output: receipt,
-    run: async (given, context) => backend.with(context, 'send').send(await messageOf(given, context), context),
-    prepare: async (given, context) => backend.of(context.account).prepare?.(await messageOf(given, context), context),
-    confirm: async (_, context, since) =>
-      backend.of(context.account).confirm?.(context, since) ?? { state: 'unknown', final: true },
-    discard: async (context) => backend.of(context.account).discard?.(context),
-  });
+    discard: async (context: OperationContext) => backend.of(context.account).discard?.(context),
+  } as const;
 
-  const answering = (
-    name: 'reply' | 'replyAll' | 'forward',
-    summary: string,
-  ): CallOperation<typeof answer, typeof receipt> => ({
-    ...backend.declare(name, summary, 'send', 'get'),
-    argument: 'id',
-    check: (given, account) => check(given, account, { isDraft: name !== 'forward' }),
-    describe: describeMail,
-    ...sending(answer, async ({ id, ...given }, context) => {
-      const original = await readMessage(backend, id, name === 'forward' ? 'whole' : 'headers', context);
-      const self = backend.of(context.account).addressOf?.(context.account) ?? context.account.address;
-      const message =
-        name === 'forward' ? forwardMessage(original, given) : replyMessage(original, given, self, name === 'replyAll');
-      await check(message, context.account);
-      context.describe(await describeMail(message));
-      return message;
-    }),
-  });
+  function answering(kind: AnswerKind, summary: string): CallOperation<typeof answer, typeof receipt> {
+    async function checkedAnswer(given: z.output<typeof answer>, context: OperationContext): Promise<Answer> {
+      const made = await makeAnswer(backend, kind, given, context);
+      await check(made.message, context.account);
+      context.describe(await describeMail(made.message));
+      return made;
+    }
+    async function finish(
+      id: string,
+      sent: MailReceipt,
+      rejected: Answer['rejected'],
+      context: OperationContext,
+    ): Promise<MailReceipt> {
+      if (kind !== 'forward') await markAnswered(backend, id, context);
+      return { ...sent, rejected: [...sent.rejected, ...rejected] };
+    }
+    return {
+      ...backend.declare(kind, summary, 'send', 'get'),
+      ...delivery,
+      input: answer,
+      argument: 'id',
+      check: (given, account) => check(given, account, { isDraft: kind !== 'forward' }),
+      describe: describeMail,
+      prepare: async (given, context) =>
+        backend.of(context.account).prepare && prepare((await checkedAnswer(given, context)).message, context),
+      async run(given, context) {
+        const { message, rejected } = await checkedAnswer(given, context);
+        return finish(given.id, await send(message, context), rejected, context);
+      },
+      async confirm(given, context, since) {
+        const found = await confirm(context, since);
+        if (found.state !== 'sent' || kind === 'forward') return found;
+        // The reply is known to be sent, even if the original can no longer be read.
+        const made = await makeAnswer(backend, kind, given, context).catch(() => undefined);
+        return { ...found, output: await finish(given.id, found.output, made?.rejected ?? [], context) };
+      },
+    };
+  }
 
   return {
     send: defineOperation({
       ...backend.declare('send', 'Send a message', 'send'),
-      ...sending(newMessage, async (message) => message),
+      ...delivery,
+      input: newMessage,
+      run: send,
+      prepare,
+      confirm: (_, context, since) => confirm(context, since),
       check: (message, account) => check(message, account),
       describe: describeMail,
     }),

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { recordingMailbox } from './mail-service.js';
 import { connected, failureOf, hang, json, scriptedService } from './service.js';
 
 const page = (ids, cursor) => json({ items: ids.map((id) => ({ id })), cursor });
@@ -52,4 +53,17 @@ test('a stream stops when its consumer does, and close ends one that waits', asy
 
   service.replies.push(() => hang(horn.close()));
   expect(await failureOf(me.ticks()[Symbol.asyncIterator]().next())).toMatchObject({ code: 'closed' });
+});
+
+test('a plain date in a search is the start of that day in UTC', async () => {
+  const list = vi.fn(async () => ({ items: [] }));
+  const { mail } = await recordingMailbox({ backend: { list } });
+  await mail.list({ after: '2026-03-29', before: '2026-04-01T02:00:00+02:00' }).toArray();
+  expect(list.mock.calls[0]).toMatchObject([
+    { after: new Date('2026-03-29T00:00Z'), before: new Date('2026-04-01T00:00Z') },
+    {},
+  ]);
+  for (const before of ['2026-02-30', '2026-04-01T02:00:00', '1/4/2026']) {
+    expect((await failureOf(mail.list({ before }).toArray())).message).toContain('a day such as 2027-01-31');
+  }
 });

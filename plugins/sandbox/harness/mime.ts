@@ -10,10 +10,51 @@ const mended = (text: string | undefined): string | undefined =>
     (control) => decodeText(Buffer.from(control, 'latin1'), { encoding: 'windows-1252' }).text,
   );
 
+const FILE_MARK = 'x-file-';
+const MAX_DEPTH = 64;
+
+/**
+ * Postal-mime merges a named text part into the body, rewrites a calendar's line ends, and drops a multipart that has no
+ * parts. The services do none of that, so such parts get a type that it reads as they would.
+ */
+function withFilesMarked(raw: Buffer, depth: number, defaultType = 'text/plain'): Buffer {
+  const type = headerOf(raw, 'content-type') ?? defaultType;
+  if (!/^multipart\//i.test(type)) {
+    const isNamed = /;\s*(?:file)?name[*\d]*\s*=\s*(?!"")\S/i.test(
+      `${type}${headerOf(raw, 'content-disposition') ?? ''}`,
+    );
+    const isFile = /^(?:text\/calendar|application\/ics)/i.test(type) || (isNamed && /^text\//i.test(type));
+    return isFile ? withHeaders(raw, { 'Content-Type': FILE_MARK + type }) : raw;
+  }
+  const boundary = parameterOf(type, 'boundary');
+  if (boundary === undefined || depth === MAX_DEPTH) return raw;
+  const { body } = splitMime(raw);
+  const { parts } = splitMultipart(body, boundary);
+  if (parts.length === 0) return withHeaders(raw, { 'Content-Type': 'text/plain' });
+  const childType = /^multipart\/digest/i.test(type) ? 'message/rfc822' : 'text/plain';
+  const marked = parts.map((part) => withFilesMarked(part, depth + 1, childType));
+  if (marked.every((part, index) => part === parts[index])) return raw;
+  const pieces = marked.flatMap((part) => [Buffer.from(`\r\n--${boundary}\r\n`), part]);
+  return Buffer.concat([raw.subarray(0, raw.length - body.length), ...pieces, Buffer.from(`\r\n--${boundary}--\r\n`)]);
+}
+
 export async function parseMime(raw: Buffer): Promise<ParsedMail> {
   const { default: PostalMime } = await import('postal-mime');
-  const mail = await PostalMime.parse(raw, { forceRfc822Attachments: true, attachmentEncoding: 'arraybuffer' });
-  return { ...mail, subject: mended(mail.subject), text: mended(mail.text), html: mended(mail.html) };
+  const options = { forceRfc822Attachments: true, attachmentEncoding: 'arraybuffer' } as const;
+  const marked = withFilesMarked(raw, 0);
+  const mail = await PostalMime.parse(marked, options);
+  const { headers, headerLines } =
+    marked === raw ? mail : await PostalMime.parse(raw.subarray(0, raw.length - splitMime(raw).body.length));
+  const attachments = mail.attachments.map((file) => ({ ...file, mimeType: file.mimeType.replace(FILE_MARK, '') }));
+  return {
+    ...mail,
+    headers,
+    headerLines,
+    attachments,
+    subject: mended(mail.subject),
+    text: mended(mail.text),
+    html: mended(mail.html),
+  };
 }
 
 /** The mailboxes of an address header, with groups opened. */
