@@ -16,7 +16,6 @@ const reasons: Record<string, [status: number, message: string, reason?: string]
   insufficientPermissions: [403, 'Request had insufficient authentication scopes.'],
   failedPrecondition: [400, 'Mail service not enabled'],
   preconditionCheckFailed: [400, 'Precondition check failed.', 'failedPrecondition'],
-  accessNotConfigured: [403, 'Gmail API has not been used in this project before or it is disabled.'],
   delegationDenied: [403, 'Delegation denied for this user', 'forbidden'],
   notFound: [404, 'Requested entity was not found.'],
   backendError: [503, 'Backend Error'],
