@@ -7,7 +7,7 @@ import { build } from 'rolldown';
 const { exports, bin, dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const entries = [...Object.values(exports), bin.posthorn].flatMap((file) => /dist\/(.+)\.js$/.exec(file)?.[1] ?? []);
 const installedWithUs = Object.keys({ ...dependencies, ...peerDependencies });
-const isNeededByAll = (id) => /^core[\\/](?!broker|mwbuffer)/.test(relative('.', id));
+const isNeededByAll = (id) => /^core[\\/](?!broker|mwbuffer|mail[\\/]mime)/.test(relative('.', id));
 
 function isDependency(id) {
   // The compiler's own helpers are imported as if from a package, which users do not have.

@@ -4,6 +4,7 @@ import tls from 'node:tls';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { messageOf } from '../errors/redact.js';
 import type { Logger } from '../runtime/logger.js';
+import { isNode } from '../runtime/platform.js';
 import { exchange } from './exchange.js';
 import { connectionFailure } from './failure.js';
 import { bypasses, findProxy, type ProxySettings, TunnelAgent } from './proxy.js';
@@ -13,7 +14,8 @@ import { secureUrl } from './url.js';
 
 // A request on a socket that the server is just closing ends as `unknown`, so we let go first: few servers wait
 // less than 5 s.
-const POOL = { keepAlive: true, timeout: 4000 } as const;
+// Deno repeats a POST whose reused connection is cut, so only Node is trusted with a pool.
+const poolOptions = (): http.AgentOptions => ({ keepAlive: isNode(), timeout: 4000 });
 
 /** Uses the client given, or makes the built-in one from its options. */
 export const toHttpClient = (http: HttpClient | HttpOptions | undefined, logger: Logger): HttpClient =>
@@ -23,7 +25,7 @@ class NodeHttpClient implements HttpClient {
   readonly #logger: Logger;
   readonly #timeoutMs: number;
   readonly #proxy: ProxySettings | undefined;
-  readonly #plain = new http.Agent(POOL);
+  readonly #plain = new http.Agent(poolOptions());
   readonly #secure: https.Agent;
   readonly #tunnel: https.Agent | undefined;
 
@@ -32,7 +34,11 @@ class NodeHttpClient implements HttpClient {
     this.#timeoutMs = options.timeoutMs ?? 60_000;
     this.#proxy = findProxy(options.proxy);
     const ca = options.ca === undefined ? undefined : [...tls.rootCertificates, options.ca].flat();
-    const secure = { ...POOL, ALPNProtocols: options.tls?.ALPNProtocols, secureContext: contextOf(ca, options.tls) };
+    const secure = {
+      ...poolOptions(),
+      ALPNProtocols: options.tls?.ALPNProtocols,
+      secureContext: contextOf(ca, options.tls),
+    };
     this.#secure = new https.Agent(secure);
     this.#tunnel = this.#proxy && new TunnelAgent(this.#proxy.url, secure);
   }

@@ -1,10 +1,15 @@
 import http from 'node:http';
 import https from 'node:https';
+import type { Socket } from 'node:net';
 import { abortError } from '../errors/abort.js';
 import { PosthornError } from '../errors/posthorn-error.js';
+import { systemCodeOf } from '../errors/redact.js';
+import { isNode } from '../runtime/platform.js';
 import { connectionFailure } from './failure.js';
 import { type Tunnel, withoutBrackets } from './proxy.js';
 import type { HttpBody, HttpRequest, HttpStreamResponse } from './types.js';
+
+const NO_CONNECTION_CODES = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
 
 /** Sends one request, and resolves when the reply's headers are in. */
 export function exchange(
@@ -15,11 +20,15 @@ export function exchange(
 ): Promise<HttpStreamResponse> {
   return new Promise((resolve, reject) => {
     const { method = 'GET', body, signal } = request;
-    let connected = false;
+    // A request is `not-sent` only on proof: we never wrote its last byte, or no connection opened. That no event told
+    // of a connection proves it on Node alone.
+    let connected: boolean | undefined = isNode() ? false : undefined;
     let written = false;
     let reply: http.IncomingMessage | undefined;
-    const failure = (error: unknown): PosthornError =>
-      connectionFailure(error, url.host, connected && written ? 'unknown' : 'not-sent');
+    const failure = (error: unknown): PosthornError => {
+      const mayHaveConnected = connected ?? !NO_CONNECTION_CODES.includes(systemCodeOf(error) ?? '');
+      return connectionFailure(error, url.host, mayHaveConnected && written ? 'unknown' : 'not-sent');
+    };
 
     const tunnel: Tunnel = { timeoutMs };
     let outgoing: http.ClientRequest;
@@ -68,13 +77,14 @@ export function exchange(
     });
     outgoing.on('response', (incoming) => {
       reply = incoming;
+      connected = true;
       // Whoever reads the body hears of its failure; until then, a failure must not end the process.
       incoming.on('error', () => {});
-      // Ahead of Node, which would fail the body with a bare "aborted".
-      const { socket } = incoming;
+      // Ahead of Node, which would fail the body with a bare "aborted". On workerd a reply has no socket.
+      const socket: Socket | undefined = isNode() ? incoming.socket : undefined;
       const onCut = (): unknown => incoming.complete || stop(new Error('the reply was cut short'));
-      socket.prependListener('close', onCut);
-      outgoing.on('close', () => socket.off('close', onCut));
+      socket?.prependListener('close', onCut);
+      outgoing.on('close', () => socket?.off('close', onCut));
       // A server that refuses an upload early will not read the rest of it.
       // A turn later, since Node may read the reply before it reports a TLS write as done.
       incoming.on(

@@ -7,7 +7,7 @@ import type { ApiRequest, OperationContext } from '../plugin/context.js';
 import type { DispatchOptions } from '../plugin/dispatch.js';
 import { authorization, resolveUrl, toHttpRequest } from './api-request.js';
 import type { Call } from './call.js';
-import { statusError } from './status-error.js';
+import { isRefusal, statusError } from './status-error.js';
 import { type StepServices, Steps, type Target } from './steps.js';
 
 export interface ContextServices extends StepServices {
@@ -55,7 +55,7 @@ export function createContext(
       cleanup,
       effect = base.method === 'GET' || base.method === 'HEAD' ? 'read' : undefined,
     } = request;
-    return steps.take({ run, effect, cost, auth, cleanup, isRefusal: ({ status }) => status >= 400 && status < 500 });
+    return steps.take({ run, effect, cost, auth, cleanup, isRefusal: ({ status }) => isRefusal(status) });
   }
 
   const context: OperationContext & Pick<DispatchOptions, 'handle'> = {

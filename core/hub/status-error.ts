@@ -15,6 +15,12 @@ const CODES: Readonly<Record<number, [code: string, hint: string]>> = {
 
 const EXCERPT_LENGTH = 200;
 
+/**
+ * Whether a status proves that the service did nothing. After a 5xx it may have: Graph's 503 sometimes has. Proxies
+ * also give 408 and 499 when they stop waiting for a request that they have passed on.
+ */
+export const isRefusal = (status: number): boolean => status >= 400 && status < 500 && status !== 408 && status !== 499;
+
 /** The error for a reply that was not accepted: what the provider made of it, completed from the status. */
 export function statusError(
   response: HttpResponse,
@@ -33,8 +39,7 @@ export function statusError(
     status,
     hint: error.hint ?? hint,
     retryAfterMs: error.retryAfterMs ?? retryAfterMs(response.headers, now),
-    // A 4xx is a refusal. After anything else the service may have done the work: Graph's 503 sometimes has.
-    delivery: error.delivery ?? (status >= 400 && status < 500 ? 'not-sent' : 'unknown'),
+    delivery: error.delivery ?? (isRefusal(status) ? 'not-sent' : 'unknown'),
   });
 }
 

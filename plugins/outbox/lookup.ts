@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { PosthornError } from '../../core/index.js';
 import type { JobState } from './api.js';
-import { ANY_OWNER, type JobRow, type Queue, type RowQuery } from './queue/queue.js';
+import { ANY_OWNER, type JobRow, newestFirst, type Queue, type RowQuery } from './queue/queue.js';
 
 export const JOB_ID = /^[\da-f]{32}$/;
 const ID_PREFIX = /^[\da-f]{6,31}$/;
@@ -47,7 +47,7 @@ export async function findRows(queue: Queue, { key, owner, ...filters }: JobFilt
   }
   const rows: JobRow[] = [];
   for (const query of queries) rows.push(...(await queue.find(query)));
-  return rows.sort((one, other) => (one.id < other.id ? 1 : -1)).slice(0, filters.limit);
+  return rows.sort(newestFirst).slice(0, filters.limit);
 }
 
 /** The one job that has this id, or else this key, or else an id that starts like this. */

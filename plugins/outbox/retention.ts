@@ -14,7 +14,7 @@ export async function sweep(queue: Queue, retentionMs: number, now: number): Pro
 }
 
 async function firstReadings(queue: Queue, now: number): Promise<ClockReadings> {
-  const [newest] = await queue.find({ limit: 1 });
+  const [newest] = await queue.find({ before: firstIdAt(now + 1), limit: 1 });
   const trusted = Math.min(now, newest?.updatedAt ?? now);
   return { trusted, seen: trusted };
 }

@@ -13,6 +13,8 @@ describe('a delivery that may have arrived', () => {
     ['a reply cut short', cutReply, 'network'],
     ['a 500', json({}, 500), 'unavailable'],
     ['a 503 with Retry-After', json({}, 503, { 'retry-after': '1' }), 'unavailable'],
+    ["a proxy's 408", json({}, 408), 'timeout'],
+    ["a proxy's 499", json({}, 499), 'rejected'],
     ['a redirect', json({}, 307, { location: '/elsewhere' }), 'bad-response'],
     ['a success of the wrong shape', json({ nothing: true }), 'bad-response'],
     ['a reply that is not HTTP', (response) => response.socket.end('220 hello\r\n'), 'network'],

@@ -74,7 +74,37 @@ test('no statement of adding and sending walks the jobs or sorts them, however m
     .flatMap((text) => querySqlite(path, `EXPLAIN QUERY PLAN ${text}`))
     .filter((step) => /outbox_(jobs|parts)|B-TREE/.test(String(step)));
   expect(steps).toContainEqual(expect.stringContaining('outbox_due (account=? AND <expr>=? AND due_at'));
-  expect(steps.filter((step) => !/^SEARCH .*\(.*[=<]\?.*\)$/.test(String(step)))).toEqual([]);
+  expect(steps.filter((step) => !/^SEARCH .*\(.*[=<>]\?.*\)$/.test(String(step)))).toEqual([]);
+});
+
+test.each([
+  [{ account: 'a', state: 'failed' }, '(account=? AND state=?)'],
+  [{ owner: 'printer', state: 'failed' }, '(owner=? AND state=?)'],
+  [{ owner: 'printer' }, '(owner=?)'],
+])('an index serves the list of %j', async (query, terms) => {
+  const { path, box } = await onDisk();
+  const prepare = vi.spyOn(Libsql.prototype, 'prepare');
+  onTestFinished(() => prepare.mockRestore());
+  await box.list(query);
+  const text = prepare.mock.calls.map(([statement]) => statement).find((statement) => statement.includes('LIMIT'));
+  const steps = querySqlite(path, `EXPLAIN QUERY PLAN ${text}`).filter((step) => /outbox_jobs|B-TREE/.test(step));
+  expect(steps).toEqual([expect.stringContaining(terms)]);
+});
+
+test('a worker whose key was rotated away fails no job, and leaves them to one with the new key', async () => {
+  const path = join(tempDir(), 'posthorn.db');
+  let key = `posthorn-key-${'a'.repeat(43)}`;
+  const { box, service, another, later } = await rig(async () => () => sqliteStore({ path, key }));
+  const { id } = await box.add('a', 'shout', { text: 'old' });
+  const admin = another();
+  key = `posthorn-key-${'b'.repeat(43)}`;
+  await admin.horn.accounts.rotateKey(key);
+  await later(0);
+  expect(await admin.box.get(id)).toMatchObject({ waitingFor: 'account', error: { code: 'key-wrong' } });
+  await admin.box.add('b', 'shout', { text: 'new' });
+  await expect(later(0)).rejects.toMatchObject({ code: 'key-wrong' });
+  await another().later(HOUR);
+  expect(service.texts().sort()).toEqual(['new', 'old']);
 });
 
 test('jobs that are added together share a commit', async () => {

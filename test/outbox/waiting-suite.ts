@@ -10,7 +10,7 @@ export function waitingSuite(database: Database) {
     ['402', 402, 'account'],
     ['403', 403, 'account'],
     ['407', 407, 'account'],
-    ['408', 408, 'network'],
+    ['a refused connection', failure({ code: 'network', retryable: true }), 'network'],
     ['a certificate that is not trusted', failure({ code: 'tls' }), 'network'],
     ['a missing scope', failure({ code: 'scope-missing' }), 'login'],
     ["a code of the provider's own", failure({ code: 'unpaid', affects: 'account' }), 'account'],

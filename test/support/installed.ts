@@ -37,15 +37,24 @@ export async function pack(dir) {
 
 /**
  * An empty project with `posthorn` installed as a user gets it. `from(dir)` gives what to install in place of the
- * tarball, and `also` names more packages. Call `remove` when done.
+ * tarball, and `also` names more packages, of which those in `allowScripts` may run their install scripts.
+ * Call `remove` when done.
  */
-export async function installed({ from = pack, also = [] } = {}) {
+export async function installed({ from = pack, also = [], allowScripts = [] } = {}) {
   const base = mkdtempSync(join(tmpdir(), 'posthorn-installed-'));
   const remove = () => rmSync(base, { recursive: true, force: true });
   const dir = join(base, 'app');
   try {
     mkdirSync(dir);
-    writeFileSync(join(dir, 'package.json'), JSON.stringify({ name: 'app', private: true, type: 'module' }));
+    writeFileSync(
+      join(dir, 'package.json'),
+      JSON.stringify({
+        name: 'app',
+        private: true,
+        type: 'module',
+        allowScripts: Object.fromEntries(allowScripts.map((name) => [name, true])),
+      }),
+    );
     await exec(dir, 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', await from(base), ...also]);
   } catch (error) {
     remove();

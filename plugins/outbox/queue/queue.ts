@@ -149,6 +149,8 @@ export interface Queue {
   close(): Promise<void>;
 }
 
+export const newestFirst = (one: JobRow, other: JobRow): number => (one.id < other.id ? 1 : -1);
+
 export const SWEEP_BATCH = 500;
 
 /** The columns of a {@link JobRow} in `outbox_jobs`. */

@@ -13,6 +13,7 @@ import {
   type JobRow,
   jobRows,
   jobValues,
+  newestFirst,
   outlookRow,
   type Part,
   type Queue,
@@ -98,8 +99,9 @@ export class SqliteQueue implements Queue {
     const index = query.keyHashPrefix === undefined ? '' : 'INDEXED BY outbox_keys';
     const text = `SELECT job.*, held_until AS heldUntil, held_for AS heldFor
       FROM (SELECT ${JOB_COLUMNS} FROM outbox_jobs ${index} WHERE ${where} ORDER BY id DESC LIMIT ?${values.length + 1}) AS job
-      LEFT JOIN outbox_lanes USING (account) ORDER BY id DESC`;
-    return this.#connection.read((sql) => jobRows.parse(sql.all(text, [...values, query.limit])));
+      LEFT JOIN outbox_lanes USING (account)`;
+    // Sorted here, so that any sort in a query plan is a fault.
+    return this.#connection.read((sql) => jobRows.parse(sql.all(text, [...values, query.limit])).sort(newestFirst));
   }
 
   count(query: Pick<RowQuery, 'account' | 'owner'>): ReturnType<Queue['count']> {
@@ -176,7 +178,7 @@ export class SqliteQueue implements Queue {
     const lanes = `UPDATE outbox_lanes SET due_at = 0, held_until = 0, held_for = NULL
       WHERE held_for ${all ? 'IS NOT NULL' : "<> 'rate-limit'"} AND ${ofAccount}`;
     const jobs = `UPDATE outbox_jobs INDEXED BY outbox_waiting SET due_at = ?2, timed_at = ?2
-      WHERE waits_for IS NOT NULL AND ${ofAccount}`;
+      WHERE waits_for = 'mailbox' AND ${ofAccount}`;
     return this.#connection.write((sql) => {
       sql.run(lanes, [account ?? null]);
       sql.run(jobs, [account ?? null, now]);
@@ -187,7 +189,7 @@ export class SqliteQueue implements Queue {
     const text = `SELECT account, held_for AS waitingFor, held_until AS until FROM outbox_lanes AS lane
       WHERE held_until > ? AND EXISTS (SELECT 1 FROM outbox_jobs WHERE account = lane.account AND state = 'queued')
       UNION ALL SELECT account, waits_for, min(due_at) FROM outbox_jobs INDEXED BY outbox_waiting
-      WHERE waits_for IS NOT NULL GROUP BY account ORDER BY 1`;
+      WHERE waits_for = 'mailbox' GROUP BY account ORDER BY 1`;
     return this.#connection.read((sql) => waitingRows.parse(sql.all(text, [now])));
   }
 

@@ -46,7 +46,7 @@ const FORMAT_2 = `
   CREATE INDEX outbox_by_owner ON outbox_jobs (owner, id) WHERE owner IS NOT NULL;
   CREATE INDEX outbox_by_owner_state ON outbox_jobs (owner, state, id) WHERE owner IS NOT NULL;
   CREATE INDEX outbox_timed ON outbox_jobs (timed_at) WHERE timed_at IS NOT NULL;
-  CREATE INDEX outbox_waiting ON outbox_jobs (account) WHERE waits_for IS NOT NULL;
+  CREATE INDEX outbox_waiting ON outbox_jobs (waits_for, account) WHERE waits_for IS NOT NULL;
 
   ALTER TABLE outbox_lanes ADD timed_at INTEGER;
   CREATE INDEX outbox_lanes_timed ON outbox_lanes (timed_at);
