@@ -69,6 +69,8 @@ export interface MailBackend {
   createDraft?(message: OutgoingMail, context: OperationContext): Promise<{ id: string }>;
   updateDraft?(id: string, message: OutgoingMail, context: OperationContext): Promise<{ id: string }>;
   sendDraft?(id: string, context: OperationContext): Promise<MailReceipt>;
+  /** As an operation's `prepare`, for `sendDraft`. */
+  prepareDraft?(id: string, context: OperationContext): Promise<Json | undefined>;
   /** Looks for a draft whose sending has an unknown outcome. */
   confirmDraft?(id: string, context: OperationContext, since: Date): Promise<Confirmation<MailReceipt>>;
   deleteDraft?(id: string, context: OperationContext): Promise<void>;

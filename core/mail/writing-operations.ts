@@ -125,6 +125,7 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       input: draft,
       output: receipt,
       run: ({ id }, context) => backend.with(context, 'sendDraft').sendDraft(id, context),
+      prepare: async ({ id }, context) => backend.of(context.account).prepareDraft?.(id, context),
       confirm: async ({ id }, context, since) =>
         backend.of(context.account).confirmDraft?.(id, context, since) ?? { state: 'unknown', final: true },
     }),

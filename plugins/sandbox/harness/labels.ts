@@ -19,7 +19,7 @@ const mailApi = [
 
 /** What each service calls its requests, and so what a fault's `match` can name. */
 export const labelsOf = {
-  google: [...openId, 'revoke', ...mailApi],
+  google: [...openId, 'revoke', 'settings', ...mailApi],
   microsoft: [...openId, ...mailApi, 'attach'],
   twitter: [
     ...([
@@ -42,4 +42,4 @@ export const labelsOf = {
 export type Label<Service extends ServiceName = ServiceName> = (typeof labelsOf)[Service][number];
 
 /** These come before the real work, so a fault meets them only by `match`. */
-export const preliminaries: readonly string[] = [...openId, 'revoke', 'setup'];
+export const preliminaries: readonly string[] = [...openId, 'revoke', 'setup', 'settings'];
