@@ -2,7 +2,7 @@ import { simpleParser } from 'mailparser';
 import { google } from 'posthorn/google';
 import { expect, test } from 'vitest';
 import { delivery } from '../rest/delivery.js';
-import { fastClock, HELLO, onGmail, type RigOptions } from '../rest/rig.js';
+import { eml, fastClock, HELLO, onGmail, type RigOptions } from '../rest/rig.js';
 
 const NAME = 'Weiß, Lena';
 
@@ -80,4 +80,14 @@ test.each([
   ['ada@gmail.com', 'ada@example.com', false],
 ])('%s is also spelt %s: %s', async (address, other, same) => {
   expect(await google().hasAlias?.(other, Object({ account: { address } }))).toBe(same);
+});
+
+test('replyAll answers from the alias that the mail was for, and leaves out only verified aliases', async () => {
+  const { box, mail, senders } = await named();
+  box.google.addSender({ address: 'sales@example.com' });
+  box.google.addSender({ address: 'pending@example.com', verified: false });
+  const { id } = await box.google.receive(eml('Order', ['Cc: sales@example.com, pending@example.com']));
+  const { accepted } = await mail.replyAll(id, { text: 'Thanks' });
+  expect(await senders()).toEqual([{ name: NAME, address: 'sales@example.com' }]);
+  expect(accepted).toEqual(['ada@example.com', 'user@example.com', 'pending@example.com']);
 });
