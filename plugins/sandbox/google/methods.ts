@@ -122,7 +122,7 @@ export const methods: readonly Method[] = [
     threadsTotal: new Set([...box.messages.values()].map(({ threadId }) => threadId)).size,
     historyId: String(box.historyId),
   })),
-  method('GET /settings/sendAs', 'discovery', ['readonly', 'modify', 'settings.basic'], 1, ({ box }) => ({
+  method('GET /settings/sendAs', 'settings', ['readonly', 'modify', 'settings.basic'], 1, ({ box }) => ({
     sendAs: [...box.senders].map(([sendAsEmail, { name, verified }]) => ({
       sendAsEmail,
       displayName: name || undefined,
