@@ -154,6 +154,19 @@ test('reading through POP3 leaves a message unread', async () => {
   expect(await mail.list().toArray()).toMatchObject([{ unread: true }]);
 });
 
+test('a list goes on past the messages that Dovecot cannot read, though it hangs up at each', async () => {
+  const { mail, address } = await signIn({ imap: dovecot.tls.imap });
+  const numbers = Array.from({ length: 120 }, (_, index) => index + 1);
+  const isDamaged = (number) => [3, 60, 61, 120].includes(number);
+  for (const number of numbers) dovecot.receive(message(number), address, isDamaged(number) ? 0 : undefined);
+  const listed = await mail.list().toArray();
+  expect(listed.map(({ subject }) => Number(subject))).toEqual(
+    numbers.filter((number) => !isDamaged(number)).reverse(),
+  );
+  const damaged = listed[0].id.replace(/^119/, '120');
+  expect(await failureOf(mail.get(damaged))).toMatchObject({ code: 'unavailable', affects: 'message' });
+});
+
 test('IDLE wakes a watch that would otherwise not look for an hour', async () => {
   const { mail, address } = await signIn({ imap: dovecot.tls.imap });
   const { cursor } = await mail.changes();

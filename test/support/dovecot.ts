@@ -32,11 +32,11 @@ export async function startDovecot({ oidc, mechanisms = 'xoauth2 oauthbearer pla
   makeFolder(join(dir, 'mail'));
 
   let arrivals = 0;
-  function receive(raw, address) {
+  function receive(raw, address, mode = 0o644) {
     const maildir = makeFolder(join(makeFolder(join(dir, 'mail', address)), 'Maildir'));
     const [tmp, fresh] = ['tmp', 'new', 'cur'].map((name) => makeFolder(join(maildir, name)));
     const name = `${Math.floor(Date.now() / 1000)}.M${String(++arrivals).padStart(6, '0')}.${randomUUID()}`;
-    writeFileSync(join(tmp, name), raw);
+    writeFileSync(join(tmp, name), raw, { mode });
     own(join(tmp, name));
     renameSync(join(tmp, name), join(fresh, name));
   }

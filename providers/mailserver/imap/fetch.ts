@@ -4,11 +4,15 @@ import type { ImapSession } from './session.js';
 
 // After this many refusals and no success, the fault is taken to be the server's.
 const MAX_REFUSALS = 24;
+const CONTENTS = ['internalDate', 'headers', 'source', 'bodyStructure', 'bodyParts'] as const;
 
 function merged(earlier: FetchMessageObject | undefined, row: FetchMessageObject): FetchMessageObject {
   const bodyParts = earlier?.bodyParts && row.bodyParts && new Map([...earlier.bodyParts, ...row.bodyParts]);
   return { ...earlier, ...row, ...(bodyParts && { bodyParts }) };
 }
+
+const isWhole = (row: FetchMessageObject | undefined, query: FetchQueryObject): boolean =>
+  row !== undefined && CONTENTS.every((item) => !query[item] || row[item] !== undefined);
 
 const highestFirst = (one: FetchMessageObject, other: FetchMessageObject): number => other.uid - one.uid;
 
@@ -19,14 +23,25 @@ export async function fetchMany(
   query: FetchQueryObject,
 ): Promise<FetchMessageObject[]> {
   if (uids.length === 0) return [];
+  const { client, hangUps } = session;
+  const folder = client.mailbox && `${client.mailbox.uidValidity} ${client.mailbox.path}`;
+  const refusal = uids.map((uid) => hangUps.refusalOf(`${uid} ${folder}`)).find(Boolean);
+  if (refusal) throw refusal;
   const wanted = new Set(uids);
   // A server may split a message over rows, and add rows about others whose marks have just changed.
   const byUid = new Map<number, FetchMessageObject>();
   let last: FetchMessageObject | undefined;
-  for await (const row of session.client.fetch(uids.join(','), { uid: true, ...query }, { uid: true })) {
-    // Of a message's rows, only one may have its UID.
-    last = last?.seq === row.seq && !(last.uid && row.uid) ? merged(last, row) : row;
-    if (wanted.has(last.uid)) byUid.set(last.uid, merged(byUid.get(last.uid), last));
+  try {
+    for await (const row of client.fetch(uids.join(','), { uid: true, ...query }, { uid: true })) {
+      // Of a message's rows, only one may have its UID.
+      last = last?.seq === row.seq && !(last.uid && row.uid) ? merged(last, row) : row;
+      if (wanted.has(last.uid)) byUid.set(last.uid, merged(byUid.get(last.uid), last));
+    }
+  } catch (error) {
+    // Dovecot answers in the order of UIDs, and ends the row at which it failed early.
+    const failed = uids.toSorted((one, other) => one - other).find((uid) => !isWhole(byUid.get(uid), query));
+    if (failed && client.byeReason?.startsWith('FETCH failed')) hangUps.note(`${failed} ${folder}`, client.byeReason);
+    throw error;
   }
   return uids.flatMap((uid) => byUid.get(uid) ?? []).sort(highestFirst);
 }

@@ -7,6 +7,7 @@ import { Link } from '../link/link.js';
 import { type Demand, onSession, type Session } from '../link/pool.js';
 import { type Endpoint, endpointOf, type ServersOf } from '../link/servers.js';
 import { imapFailure, isRefusal } from './failure.js';
+import { HangUps } from './hang-ups.js';
 import { ReplyMeter } from './meter.js';
 
 const GREETING_MS = 30_000;
@@ -37,6 +38,8 @@ export class ImapSession implements Session {
   folders: ListedFolder[] | undefined;
   /** Logs a warning for the call that the step belongs to. */
   warn: (fields: Record<string, string | number>, message: string) => void = () => {};
+  /** Those of the step under way, on this connection and on earlier ones. */
+  hangUps = new HangUps();
   #client: ImapFlow | undefined;
   #complaint: ImapFlowError | undefined;
   #mayHaveWritten = false;
@@ -185,14 +188,27 @@ export class Imap {
     return { type: ImapSession, endpoint: endpointOf(this.#serversOf(account), 'imap', account) };
   }
 
-  step<T>(
+  /** A step that may be repeated is taken again after a hang-up at a damaged message, to go on without it. */
+  async step<T>(
     context: OperationContext,
     effect: Parameters<typeof onSession>[2],
     work: (session: ImapSession) => Promise<T>,
   ): Promise<T> {
-    return onSession(context, this.demand(context), effect, (session, signal) => {
-      session.warn = (fields, message) => context.logger.warn({ account: context.account.name, ...fields }, message);
-      return session.run(signal, () => work(session));
-    });
+    const hangUps = new HangUps();
+    const mayRepeat = effect === 'read' || effect === 'idempotent';
+    for (;;) {
+      const done = await onSession(context, this.demand(context), effect, async (session, signal) => {
+        const before = hangUps.count;
+        session.hangUps = hangUps;
+        session.warn = (fields, message) => context.logger.warn({ account: context.account.name, ...fields }, message);
+        try {
+          return { result: await session.run(signal, () => work(session)) };
+        } catch (error) {
+          if (mayRepeat && hangUps.count > before) return undefined;
+          throw error;
+        }
+      });
+      if (done) return done.result;
+    }
   }
 }
