@@ -1,3 +1,4 @@
+import { outbox } from 'posthorn/outbox';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { failureOf, message, open } from '../mailserver/harness.js';
@@ -179,6 +180,23 @@ describe('through Postfix', () => {
       accepted: [address],
       rejected: [{ address: grey.address, reason: expect.stringMatching(/^450/), temporary: true }],
     });
+  });
+
+  test('the outbox tries a greylisted recipient again, and nobody else', async () => {
+    const { horn, mail, address } = await newUser('courier', { plugins: [outbox({ retryDelayMs: 100 })] });
+    const grey = await newUser('cyrus');
+    postfix.greylisted.add(grey.address);
+    const to = [address, grey.address];
+    const { id } = await horn.outbox.add('own', 'send', { to, subject: 'Soon', text: 'Text' });
+    await horn.outbox.drain();
+    await receives(mail, ['Soon']);
+    expect(await subjects(grey.mail.list())).toEqual([]);
+    postfix.greylisted.delete(grey.address);
+    await until(async () => {
+      await horn.outbox.drain();
+      expect(await horn.outbox.get(id)).toMatchObject({ state: 'sent', output: { accepted: to, rejected: [] } });
+    });
+    await inboxes([grey, { mail }], ['Soon']);
   });
 });
 

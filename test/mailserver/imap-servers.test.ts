@@ -1,3 +1,4 @@
+import { buffer } from 'node:stream/consumers';
 import { deflateRawSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
 import {
@@ -239,4 +240,73 @@ describe('a refused draft', () => {
       expect(await failureOf(mail.createDraft(draft))).toMatchObject({ delivery: 'unknown' });
     },
   );
+});
+
+test.each(['imap', 'pop3'])(
+  'over %s, a reply marks the original as answered where there are marks',
+  async (protocol) => {
+    const { box, mail, warn } = await withMail({}, ['Question'], ['smtp', protocol]);
+    await mail.reply((await mail.list().toArray())[0].id, { text: 'Yes' });
+    const stores = commands(box, 'IMAP').filter((command) => command.includes('STORE'));
+    expect(stores).toEqual(protocol === 'imap' ? ['UID STORE 1 +FLAGS (\\Answered)'] : []);
+    expect(warn).not.toHaveBeenCalled();
+  },
+);
+
+describe('attachments and get agree on', () => {
+  const multipart = (type, ...parts) =>
+    `Content-Type: multipart/${type}; boundary=b\r\n\r\n${parts.map((part) => `--b\r\n${part}\r\n`).join('')}--b--\r\n`;
+  const TEXT = 'Content-Type: text/plain\r\n\r\nSee the file.';
+  const file = (headers, body = 'abc') => multipart('mixed', TEXT, `${headers}\r\n\r\n${body}`);
+  const [head, body] = file('Content-Type: application/pdf; name=a.pdf').split(/(?<=boundary=b)\r\n\r\n/);
+
+  test.each([
+    ['an inline text file', file('Content-Disposition: inline; filename=log.txt'), 'log.txt'],
+    ['HTML that has only a name', file('Content-Type: text/html; name=a.html'), 'a.html'],
+    ['a message that is one named part', 'Content-Type: text/plain; name=a.txt\r\n\r\nabc\r\n', 'a.txt'],
+    ['a digest', multipart('digest', '\r\nSubject: Inner\r\n\r\nHello'), undefined],
+    [
+      'a related image',
+      multipart('related', TEXT, 'Content-Type: image/png\r\nContent-ID: <a@b>\r\n\r\nabc'),
+      undefined,
+    ],
+    [
+      'uuencode',
+      file(
+        'Content-Type: a/b; name=a.bin\r\nContent-Transfer-Encoding: x-uuencode',
+        'begin 644 a\r\n#86)C\r\n`\r\nend',
+      ),
+      'a.bin',
+    ],
+    [
+      'an encoding with a comment',
+      file('Content-Type: a/b; name=a.bin\r\nContent-Transfer-Encoding: base64 (x)', 'YWJj'),
+      'a.bin',
+    ],
+    [
+      "a name in the body's character set",
+      multipart(
+        'mixed',
+        'Content-Type: text/plain; charset=gbk\r\n\r\nHi',
+        'Content-Type: a/b; name="\xb2\xe2\xca\xd4"\r\n\r\nabc',
+      ),
+      '测试',
+    ],
+    [
+      'a multipart that was itself encoded',
+      `${head}\r\nContent-Transfer-Encoding: base64\r\n\r\n${btoa(body)}\r\n`,
+      'a.pdf',
+    ],
+  ])('%s', async (_, raw, filename) => {
+    const { box, mail } = await withMail({});
+    await box.mailserver.receive(Buffer.from(`Subject: Files\r\n${raw}`, 'latin1'));
+    const [{ id }] = await mail.list().toArray();
+    const streamed = (await mail.attachments(id)).map(async ({ id: attachmentId, size, ...facts }) => ({
+      ...facts,
+      content: await buffer((await mail.attachment(id, { attachmentId })).content),
+    }));
+    const { attachments } = await mail.get(id);
+    expect(await Promise.all(streamed)).toEqual(attachments);
+    expect(attachments.map((attachment) => attachment.filename)).toEqual([filename]);
+  });
 });
