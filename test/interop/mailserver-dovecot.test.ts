@@ -4,7 +4,7 @@ import { createPosthorn, memoryStore } from 'posthorn';
 import { mailserver } from 'posthorn/mailserver';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { failureOf, message, note, open } from '../mailserver/harness.js';
+import { failureOf, message, note, open, quickRetry } from '../mailserver/harness.js';
 import { startDovecot } from '../support/dovecot.js';
 import { playBrowser, startOidc } from '../support/oidc.js';
 
@@ -155,7 +155,8 @@ test('reading through POP3 leaves a message unread', async () => {
 });
 
 test('a list goes on past the messages that Dovecot cannot read, though it hangs up at each', async () => {
-  const { mail, address } = await signIn({ imap: dovecot.tls.imap });
+  const address = newAddress();
+  const { mail } = await open({ address, imap: dovecot.tls.imap }, quickRetry);
   const numbers = Array.from({ length: 120 }, (_, index) => index + 1);
   const isDamaged = (number) => [3, 60, 61, 120].includes(number);
   for (const number of numbers) dovecot.receive(message(number), address, isDamaged(number) ? 0 : undefined);
