@@ -16,7 +16,7 @@ import { afterDelivery, type Sender } from './sending.js';
 import { dateHeader } from './smtp/message.js';
 import { type Handle, readHandle, remaining } from './smtp/progress.js';
 
-type Drafts = 'drafts' | 'createDraft' | 'updateDraft' | 'sendDraft' | 'confirmDraft' | 'deleteDraft';
+type Drafts = 'drafts' | 'createDraft' | 'updateDraft' | 'prepareDraft' | 'sendDraft' | 'confirmDraft' | 'deleteDraft';
 
 /** A draft's id is that of a message, so it is checked: no draft call may send or delete other mail. */
 async function findDraft(session: ImapSession, id: string, { source = false } = {}): Promise<Buffer | undefined> {
@@ -32,6 +32,7 @@ async function findDraft(session: ImapSession, id: string, { source = false } = 
 const stampOf = (id: string, { account }: OperationContext): string =>
   createHash('sha256').update(`${account.address} ${id}`).digest('hex').slice(0, 32);
 
+/** A direct call has no handle, nor has a job that release 1 began. */
 const handleOf = (id: string, context: OperationContext): Handle =>
   readHandle(context.handle) ?? { format: 1, stamp: stampOf(id, context), date: context.clock.now() };
 
@@ -46,6 +47,11 @@ export function draftsBackend(imap: Imap, sender: Sender): Required<Pick<MailBac
     return {
       id: await imap.step(context, effect, (session) => append(session, 'drafts', content, ['\\Draft', '\\Seen'])),
     };
+  }
+
+  async function read(id: string, context: OperationContext): Promise<OutgoingMail> {
+    const raw = await imap.step(context, 'read', (session) => findDraft(session, id, { source: true }));
+    return { raw: { content: new ByteSource(raw ?? Buffer.alloc(0)) } };
   }
 
   const discard = (id: string, context: OperationContext): Promise<void> =>
@@ -67,13 +73,14 @@ export function draftsBackend(imap: Imap, sender: Sender): Required<Pick<MailBac
       await discard(id, context);
       return saved;
     },
+    prepareDraft: async (id, context) => sender.prepare(await read(id, context), context),
     async sendDraft(id, context) {
-      const raw = await imap.step(context, 'read', (session) => findDraft(session, id, { source: true }));
+      const isQueued = context.handle !== undefined;
+      const message = await read(id, context);
       const handle = handleOf(id, context);
-      const message = { raw: { content: new ByteSource(raw ?? Buffer.alloc(0)) } };
       const receipt = await sender.send(message, context, handle, { Date: dateHeader(handle.date) });
       // The outbox reads it again for the recipients who are deferred.
-      if (remaining(receipt).length === 0) await discardSent(id, context);
+      if (!isQueued || remaining(receipt).length === 0) await discardSent(id, context);
       return receipt;
     },
     async confirmDraft(id, context) {

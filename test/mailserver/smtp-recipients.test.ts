@@ -253,6 +253,14 @@ describe('runs that go on from a handle', () => {
     expect(await confirm()).toMatchObject({ state: 'sent', output: { accepted: [ada] } });
   });
 
+  test("release 1's draft job, which has no handle, is confirmed", async () => {
+    const { box, job, run, confirm } = await ledger(note, { savesSent: true }, { operation: 'sendDraft' });
+    job.handle = undefined;
+    box.fail({ fault: 'accept-then-drop', match: 'send' });
+    await failureOf(run());
+    expect(await confirm()).toMatchObject({ state: 'sent', output: { accepted: [ada] } });
+  });
+
   test("release 1's handle is sent and confirmed", async () => {
     const { box, job, run, confirm } = await ledger(note, {});
     job.handle = { format: 1, stamp: 'from-release-1', date: 1_700_000_000_000 };
@@ -285,4 +293,28 @@ test('the outbox sends past a limit, to each recipient once', async () => {
   const { id } = await horn.outbox.add('own', 'send', { ...note, to });
   await horn.outbox.drain();
   expect([await horn.outbox.get(id), reached(box)]).toMatchObject([{ state: 'sent', output: { accepted: to } }, to]);
+});
+
+test('a draft that is sent directly leaves Drafts, though a recipient is deferred', async () => {
+  const { box, mail } = await onSandbox();
+  box.mailserver.quirks.greylisted = ['grey@example.com'];
+  const { rejected } = await mail.sendDraft((await mail.createDraft({ ...note, cc: 'grey@example.com' })).id);
+  expect([rejected, await mail.drafts().toArray()]).toMatchObject([[{ temporary: true }], []]);
+});
+
+test.each([
+  ['send', false],
+  ['send', true],
+  ['sendDraft', true],
+])('a queued %s reaches a deferred recipient later (first reply lost: %s)', async (operation, isLost) => {
+  const { box, horn, mail } = await onSandbox(undefined, { plugins: [outbox({ retryDelayMs: 1 })] });
+  const grey = 'grey@example.com';
+  Object.assign(box.mailserver.quirks, { greylisted: [grey], savesSent: true });
+  if (isLost) box.fail({ fault: 'accept-then-drop', match: 'send' });
+  const input = { ...note, bcc: grey };
+  const { id } = await horn.outbox.add('own', operation, operation === 'send' ? input : await mail.createDraft(input));
+  await horn.outbox.start();
+  const done = { state: 'sent', output: { accepted: [note.to, grey], rejected: [] } };
+  await vi.waitFor(async () => expect(await horn.outbox.get(id)).toMatchObject(done), 20_000);
+  expect([reached(box), await mail.drafts().toArray()]).toEqual([[note.to, grey], []]);
 });

@@ -85,6 +85,14 @@ test("a proxy's refusal, cut or silence is about the account, and shows no passw
   }
 });
 
+test("an account is shown without its proxy's password", async () => {
+  const { url } = await proxy();
+  const { horn, mail } = await open({ password, smtp: { ...box.mailserver.smtp, proxy: url } });
+  const shown = JSON.stringify([await horn.accounts.list(), await horn.accounts.get('own')]);
+  expect([shown.includes('ann:***@'), shown.includes('tr0ub4dor')]).toEqual([true, false]);
+  expect(await mail.send(note)).toMatchObject({ accepted: [note.to] });
+});
+
 test('an abort ends the wait for a proxy', async () => {
   const stop = new AbortController();
   const silent = await listen((socket) => socket.once('data', () => stop.abort()));
@@ -196,4 +204,10 @@ test.each([
   expect(head.filter((line) => /^Date: \w{3}, \d/.test(line))).toHaveLength(added);
   expect(messageId).toMatch(added ? /^<\w{32}@mail\.test>$/ : '<own@example.com>');
   expect(head.join()).toContain(messageId);
+});
+
+test('a local part with two dots in a row is quoted', async () => {
+  const server = await scriptedSmtp(() => undefined);
+  await (await open({ smtp: server.at })).mail.send({ ...note, to: 'kei..ko.@mobile.example' });
+  expect(server.heard).toContain('RCPT TO:<"kei..ko."@mobile.example>');
 });
