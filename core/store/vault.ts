@@ -146,9 +146,17 @@ export class StoreVault implements Vault {
     for await (const { collection, id, expiresAt } of this.#store.entries()) {
       if (collection === KEYRING_COLLECTION || collection === LOCK_COLLECTION) continue;
       // Under the record's lock, so that a process with the old key can finish a refresh and save its token.
-      await this.lock(recordName(collection, id), () =>
-        this.update(collection, id, (record) => structuredClone(record), { expiresAt }),
-      );
+      await this.lock(recordName(collection, id), () => this.#rewrite(collection, id, expiresAt));
+    }
+  }
+
+  async #rewrite(collection: string, id: string, expiresAt: number | undefined): Promise<void> {
+    for (;;) {
+      const stored = await this.#store.get(collection, id);
+      const record = await this.#read(collection, id, stored);
+      if (record === undefined) return;
+      const value = await this.#write(collection, id, record);
+      if (await this.#store.swap(collection, id, stored, value, { expiresAt })) return;
     }
   }
 

@@ -1,7 +1,7 @@
 import { copyFileSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
-import { createPosthorn, memoryStore, sqliteStore } from 'posthorn';
+import { createPosthorn, definePlugin, memoryStore, sqliteStore } from 'posthorn';
 import { storeSuite } from 'posthorn/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { root, tempDir } from '../support/process.js';
@@ -102,6 +102,17 @@ test('after a rotation only the new key opens the store', async () => {
   await open(path, 'old').rotateKey('new');
   expect(await open(path, 'new').token('me')).toBe('the-access-token');
   expect(await failureOf(open(path, 'old').token('me'))).toMatchObject({ code: 'key-wrong' });
+});
+
+test.each(['text', 7, false, null])('a rotation encrypts the record %j again', async (value) => {
+  const store = sqliteStore({ path: join(tempDir(), 'store.db') });
+  const notes = definePlugin({ id: 'notes', apiVersion: 1, setup: ({ vault }) => vault });
+  await using horn = createPosthorn({ plugins: [notes], store });
+  await horn.notes.update('notes', 'a', () => value);
+  const before = await store.get('notes', 'a');
+  await horn.accounts.rotateKey();
+  expect(await store.get('notes', 'a')).not.toBe(before);
+  expect(await horn.notes.get('notes', 'a')).toBe(value);
 });
 
 test('a rotation of the key file is followed by an instance that is already running', async () => {
