@@ -12,7 +12,7 @@ import { messageMethods } from './graph/messages.js';
 import { replyMethods } from './graph/replies.js';
 import { sendingMethods } from './graph/sending.js';
 import { Uploads } from './graph/uploads.js';
-import { profileMethod } from './graph/users.js';
+import { userMethods } from './graph/users.js';
 import { identityFault } from './identity/aadsts.js';
 import { IdentityPlatform } from './identity/platform.js';
 import { appRoles, resourcesOf, scopesFor, spelled, userScopes } from './identity/scopes.js';
@@ -53,7 +53,7 @@ export async function startMicrosoft(
     uploads.method(outlook.url),
     ...attachmentMethods,
     ...folderMethods,
-    profileMethod,
+    ...userMethods,
   ];
   const served: Served = await harness.serve({
     ...common,

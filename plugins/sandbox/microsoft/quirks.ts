@@ -34,6 +34,26 @@ export interface MicrosoftQuirks {
   emptyFirstPage: boolean;
   /** A round of delta repeats the last change of the round before. Default: false. */
   deltaReplays: boolean;
+  /** Which delta links stay valid: all, the last three generations, or those of the last three rounds. Default: `all`. */
+  deltaLinksKept: 'all' | 'three-generations' | 'three-rounds';
+  /** A delta link that has expired is refused with 400, instead of 410. Default: false. */
+  expiredDeltaAs400: boolean;
+  /** A sent draft whose copy does not show yet goes out again if it is submitted again, instead of 404. Default: false. */
+  resubmitsDrafts: boolean;
+  /** A Sent copy does not have its draft's immutable id. Default: false. */
+  sentCopyGetsNewId: boolean;
+  /** `$search` gives ids that change with a move, whatever the request prefers. Default: true. */
+  searchIgnoresIdType: boolean;
+  /** `eq` on the sender's address misses senders of the same tenant. Default: false. */
+  equalsMissesColleagues: boolean;
+  /** Every nth update, move or submission of a draft is refused with 412. Default: 0, for none. */
+  conflictEvery: number;
+  /** Users are guests of the tenant: the directory knows them, and the mailbox answers a bare 401. Default: false. */
+  guestUsers: boolean;
+  /** Graph refuses every send with 554, as Outlook.com does until an account is verified. Default: false. */
+  sendingBlocked: boolean;
+  /** Further addresses of the default user, who may send as them. Default: none. */
+  aliases: readonly string[];
 }
 
 export const microsoftQuirksSchema = z.strictObject({
@@ -53,4 +73,14 @@ export const microsoftQuirksSchema = z.strictObject({
   deleteSkipsTrash: z.boolean().default(true),
   emptyFirstPage: z.boolean().default(false),
   deltaReplays: z.boolean().default(false),
+  deltaLinksKept: z.enum(['all', 'three-generations', 'three-rounds']).default('all'),
+  expiredDeltaAs400: z.boolean().default(false),
+  resubmitsDrafts: z.boolean().default(false),
+  sentCopyGetsNewId: z.boolean().default(false),
+  searchIgnoresIdType: z.boolean().default(true),
+  equalsMissesColleagues: z.boolean().default(false),
+  conflictEvery: z.int().min(0).default(0),
+  guestUsers: z.boolean().default(false),
+  sendingBlocked: z.boolean().default(false),
+  aliases: z.array(z.string()).default([]),
 }) satisfies z.ZodType<MicrosoftQuirks>;

@@ -90,7 +90,7 @@ export function contentOf(raw: Buffer, parsed: ParsedMail): Content {
     attachments: parsed.attachments.map((file, index) => ({
       id: newId('AAMkAtt'),
       name: file.filename ?? `ATT${String(index + 1).padStart(5, '0')}`,
-      contentType: file.mimeType,
+      contentType: file.method ? `${file.mimeType}; method=${file.method}` : file.mimeType,
       contentId: file.contentId?.replace(/^<|>$/g, ''),
       isInline: file.contentId !== undefined && (file.disposition === 'inline' || file.related === true),
       bytes: bytesOf(file.content),

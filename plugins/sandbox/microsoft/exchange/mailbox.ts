@@ -6,6 +6,8 @@ export interface Marks {
   readonly isRead: boolean;
   readonly flagStatus: string;
   readonly categories: readonly string[];
+  /** Extended properties, by their id in lower case. */
+  readonly extended?: Readonly<Record<string, string>>;
 }
 
 export interface Item {
@@ -68,6 +70,10 @@ export class Mailbox implements Inbox {
   readonly uploadedBytes = new Allowance(150 * 1024 * 1024, 300_000);
   readonly recipients = new Allowance(10_000, 86_400_000);
   version = 0;
+  /** How many requests have set out to change an item. */
+  writes = 0;
+  /** For each series of delta rounds, the highest generation of its links. */
+  readonly deltaGenerations = new Map<number, number>();
   /** A delta link of an earlier epoch has expired. */
   epoch = 0;
   readonly #immutableIds = new Map<string, string>();
@@ -166,10 +172,11 @@ export class Mailbox implements Inbox {
     this.#record(item, true);
   }
 
-  /** The copy keeps the draft's immutable id, and shows once `indexed` says so. */
-  fileSent(draft: Item, content: Content, indexed: () => boolean): void {
+  /** The copy shows once `indexed` says so. */
+  fileSent(draft: Item, content: Content, indexed: () => boolean, keepsId: boolean): void {
     const folder = this.folder('sentitems');
-    const copy: Item = { ...draft, id: newId('AAMkAG'), folder, stage: 'sent', content, receivedAt: content.date };
+    const ids = { id: newId('AAMkAG'), immutableId: keepsId ? draft.immutableId : newId('AAkALg') };
+    const copy: Item = { ...draft, ...ids, folder, stage: 'sent', content, receivedAt: content.date };
     this.#conversations.set(content.messageId, draft.conversationId);
     this.#inTransit.set(draft.immutableId, { draft, copy, indexed });
   }

@@ -94,7 +94,7 @@ export async function parsedOf(content: Content): Promise<ParsedMail> {
     html: content.html,
     attachments: content.attachments.map(({ name, contentType, contentId, isInline, bytes }) => ({
       filename: name,
-      mimeType: contentType,
+      mimeType: contentType.replace(/;.*/, ''),
       disposition: isInline ? 'inline' : 'attachment',
       contentId: contentId && `<${contentId}>`,
       content: bytes,

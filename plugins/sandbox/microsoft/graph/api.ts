@@ -91,6 +91,7 @@ async function admit(graph: Graph, { scopes, label }: Method, request: Request):
   const holds = (names: readonly string[]): boolean =>
     names.some((name) => access.scopes.includes(`${name}.Shared`) || (!shared && access.scopes.includes(name)));
   if (scopes.length > 0) {
+    if (graph.quirks.guestUsers && access.grant.subject !== undefined) refuse({ status: 401 });
     if (!holds(scopes)) fail('ErrorAccessDenied');
     if (shared && address !== sharedAddress) fail(label === 'send' ? 'ErrorSendAsDenied' : 'ErrorAccessDenied');
   }
@@ -143,11 +144,19 @@ export function preference({ request }: Call, name: string): string | undefined 
 }
 
 export function idOf(call: Call, item: Item): string {
-  return preference(call, 'idtype') === 'immutableid' ? item.immutableId : item.id;
+  const ignored = call.query.has('$search') && call.graph.quirks.searchIgnoresIdType;
+  return preference(call, 'idtype') === 'immutableid' && !ignored ? item.immutableId : item.id;
 }
 
 export function itemOf({ box, request }: Call): Item {
   return box.find(request.params.id ?? '') ?? notFound();
+}
+
+/** The item of a request that changes it, which Exchange refuses now and then, having changed the item itself. */
+export function itemToChange(call: Call): Item {
+  const item = itemOf(call);
+  const every = call.graph.quirks.conflictEvery;
+  return every > 0 && ++call.box.writes % every === 0 ? fail('ErrorIrresolvableConflict') : item;
 }
 
 export function folderOf({ box, request }: Call, id = request.params.folder ?? ''): Folder {

@@ -12,6 +12,9 @@ import { renderMessage } from './render.js';
 const stateSchema = z.object({
   folder: z.string(),
   epoch: z.number(),
+  /** The series of rounds that began with one request for everything, and this link's place in it. */
+  series: z.number(),
+  generation: z.number(),
   /** The version that the client knew when this round began. */
   known: z.number(),
   /** The version that this round has come to. */
@@ -34,13 +37,25 @@ function begin({ query, box }: Call, folder: string): State {
     fail('ErrorInvalidUrlQuery', 'Delta can be ordered only by receivedDateTime desc.');
   }
   const options = { top: query.get('$top'), select: query.get('$select'), filter, changeType: query.get('changeType') };
-  return { folder, epoch: box.epoch, known: 0, reached: 0, firstSeen: box.version, ...options };
+  const series = box.deltaGenerations.size;
+  box.deltaGenerations.set(series, 0);
+  return { folder, epoch: box.epoch, series, generation: 0, known: 0, reached: 0, firstSeen: box.version, ...options };
 }
 
-function resume({ box }: Call, folder: string, token: string): State {
+function resume({ box, graph: { quirks } }: Call, folder: string, token: string): State {
   const { data: state } = stateSchema.safeParse(parseJson(Buffer.from(token, 'base64url')));
   if (!state) fail('BadRequest', 'Badly formed token.');
-  return state.folder === folder && state.epoch === box.epoch ? state : fail('SyncStateNotFound');
+  const isKept =
+    quirks.deltaLinksKept === 'all' || state.generation > (box.deltaGenerations.get(state.series) ?? 0) - 3;
+  if (state.folder === folder && state.epoch === box.epoch && isKept) return state;
+  return quirks.expiredDeltaAs400 ? fail('BadRequest', 'Badly formed token.') : fail('SyncStateNotFound');
+}
+
+function nextGeneration({ box, graph: { quirks } }: Call, { series, generation }: State): number {
+  const highest = box.deltaGenerations.get(series) ?? 0;
+  const next = 1 + (quirks.deltaLinksKept === 'three-rounds' ? highest : generation);
+  box.deltaGenerations.set(series, Math.max(highest, next));
+  return next;
 }
 
 function typeOf({ removed, since }: Change, { known }: State): string {
@@ -75,7 +90,13 @@ function delta(call: Call): Reply {
     })),
     ...(fresh.length > size
       ? { '@odata.nextLink': link('$skiptoken', { reached: shown.at(-1)?.version }) }
-      : { '@odata.deltaLink': link('$deltatoken', { known: box.version, reached: box.version }) }),
+      : {
+          '@odata.deltaLink': link('$deltatoken', {
+            known: box.version,
+            reached: box.version,
+            generation: nextGeneration(call, state),
+          }),
+        }),
   });
 }
 

@@ -5,12 +5,14 @@ const errors: Record<string, [status: number, message: string]> = {
   InvalidAuthenticationToken: [401, 'The access token is missing, expired or not valid.'],
   Authorization_RequestDenied: [403, 'Insufficient privileges to complete the operation.'],
   ErrorAccessDenied: [403, 'Access is denied. Check credentials and try again.'],
+  ErrorAccountSuspend: [403, 'The account is suspended.'],
   ErrorSendAsDenied: [403, 'The user does not have the right to send mail on behalf of this account.'],
   ErrorInvalidUser: [404, 'The requested user is invalid.'],
   ErrorItemNotFound: [404, 'The specified object was not found in the store.'],
   MailboxNotEnabledForRESTAPI: [404, 'The mailbox is inactive, soft-deleted or hosted on-premises.'],
   ErrorFolderExists: [409, 'A folder with the specified name already exists.'],
   SyncStateNotFound: [410, 'The sync state is not found.'],
+  ErrorIrresolvableConflict: [412, 'The change key of the request is not the current one of the item.'],
   RequestEntityTooLarge: [413, 'The request is too large.'],
   ErrorMessageSizeExceeded: [413, 'The message exceeds the maximum supported size.'],
   InefficientFilter: [400, 'The restriction or sort order is too complex for this operation.'],
@@ -18,6 +20,7 @@ const errors: Record<string, [status: number, message: string]> = {
   TooManyRequests: [429, 'Please retry again later.'],
   ErrorExceededMessageLimit: [429, 'Cannot send mail. The daily recipient limit is exceeded.'],
   ServiceUnavailable: [503, 'The service is temporarily unavailable.'],
+  ErrorMessageSubmissionBlocked: [554, 'Cannot send mail. The account must be verified first.'],
   ErrorQuotaExceeded: [507, 'The mailbox is full.'],
 };
 

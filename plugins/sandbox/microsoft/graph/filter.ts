@@ -7,6 +7,8 @@ type Value = string | number | boolean | Date | null;
 export interface Property<T> {
   readonly sample: Value;
   of(item: T): Value;
+  /** What `eq` and the other operators see, where that is not what the functions see. */
+  stored?(item: T): Value;
 }
 
 /** What `$filter` and `$orderby` may name, by path in lower case. */
@@ -121,7 +123,7 @@ class Parser {
     const property = this.#property(scope, word);
     const holds = comparisons.get(this.#next().toLowerCase()) ?? invalid('an operator is expected');
     const value = this.#operand(property);
-    return (item) => holds(compare(property.of(item), value));
+    return (item) => holds(compare((property.stored ?? property.of)(item), value));
   }
 
   #call<T>(scope: Scope<T>, name: string): Test<T> {

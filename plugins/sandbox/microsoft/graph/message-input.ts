@@ -35,7 +35,8 @@ export function attachmentOf(file: z.infer<z.ZodObject<typeof fileFields>>, byte
   return {
     id: newId('AAMkAtt'),
     name: file.name,
-    contentType: file.contentType ?? 'application/octet-stream',
+    // Only a part in MIME keeps its parameters, so an invitation that is added as a file has no method.
+    contentType: file.contentType?.replace(/\s*;.*/, '') ?? 'application/octet-stream',
     contentId: file.contentId ?? undefined,
     isInline: file.isInline ?? false,
     bytes,
@@ -70,6 +71,9 @@ export const messageSchema = z.strictObject({
   isDeliveryReceiptRequested: z.boolean().optional(),
   flag: z.looseObject({ flagStatus: z.enum(['notFlagged', 'flagged', 'complete']) }).optional(),
   categories: z.array(z.string()).optional(),
+  singleValueExtendedProperties: z
+    .array(z.strictObject({ id: z.string().regex(/^\w+ (?:0x[\da-f]{1,4}|\{.+)$/i), value: z.string() }))
+    .optional(),
 });
 export type MessageInput = z.infer<typeof messageSchema>;
 
@@ -101,7 +105,8 @@ export function editsContent(input: MessageInput): boolean {
 export function edited({ graph }: Call, item: Item, input: MessageInput): Item {
   checkHeaders(input);
   const { content, marks } = item;
-  const { body } = input;
+  const { body, singleValueExtendedProperties = [] } = input;
+  const extended = singleValueExtendedProperties.map(({ id, value }) => [id.toLowerCase(), value]);
   const keepsMime = item.stage !== 'draft' || !(editsContent(input) || input.importance);
   return {
     ...item,
@@ -124,6 +129,7 @@ export function edited({ graph }: Call, item: Item, input: MessageInput): Item {
       isRead: input.isRead ?? marks.isRead,
       flagStatus: input.flag?.flagStatus ?? marks.flagStatus,
       categories: input.categories ?? marks.categories,
+      extended: { ...marks.extended, ...Object.fromEntries(extended) },
     },
   };
 }
@@ -132,10 +138,18 @@ export function isMime({ request }: Call): boolean {
   return mediaType(request) === 'text/plain';
 }
 
+/** Exchange takes a quoted-printable soft break before a bare LF for an equals sign, and loses the next character. */
+function withMisreadBreaks(raw: Buffer): Buffer {
+  if (!raw.includes('=\n')) return raw;
+  const part = /^content-transfer-encoding: *quoted-printable.*?(?=\n--|(?!.))/gims;
+  const text = raw.toString('latin1').replace(part, (found) => found.replace(/=\n./g, '=3D'));
+  return Buffer.from(text, 'latin1');
+}
+
 /** The message of a request whose body is MIME in base64, with what Exchange does to its header. */
 export async function mimeIn({ request, box, graph: { quirks } }: Call): Promise<Content> {
   const text = request.body.toString('latin1').replace(/\r?\n/g, '');
-  const raw = isBase64(text) ? Buffer.from(text, 'base64') : Buffer.alloc(0);
+  const raw = isBase64(text) ? withMisreadBreaks(Buffer.from(text, 'base64')) : Buffer.alloc(0);
   if (headersOf(raw).length === 0)
     fail('ErrorMimeContentInvalidBase64String', 'Invalid base64 string for MIME content.');
   const parsed = await parseMime(raw);

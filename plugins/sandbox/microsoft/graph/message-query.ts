@@ -1,6 +1,7 @@
 import { compileSearch, mentions, type Term, type Test } from '../../harness/index.js';
 import { type Person, textOf } from '../exchange/content.js';
 import type { Item } from '../exchange/mailbox.js';
+import { tenantId, tenantOf } from '../identity/tenants.js';
 import { fail } from './errors.js';
 import type { Model, Property } from './filter.js';
 
@@ -40,6 +41,16 @@ export const messageModel: Model<Item> = {
   ),
   // Recipients cannot be filtered, only searched.
   collections: new Map([['categories', ({ marks }: Item) => marks.categories]]),
+};
+
+/** A colleague's address is stored as a directory name, which is what `eq` is then compared with. */
+export const modelWithoutColleagues: Model<Item> = {
+  ...messageModel,
+  properties: new Map(messageModel.properties).set('from/emailaddress/address', {
+    ...text(({ content }) => content.from?.address),
+    stored: ({ content: { from } }) =>
+      from && tenantOf(from.address) === tenantId ? `/O=EXCHANGELABS/CN=${from.address}` : (from?.address ?? null),
+  }),
 };
 
 const named = (...people: (Person | undefined)[]): string[] =>

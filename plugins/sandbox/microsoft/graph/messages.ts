@@ -2,11 +2,22 @@ import { z } from 'zod';
 import { json, type Reply } from '../../harness/index.js';
 import type { Folder, Item } from '../exchange/mailbox.js';
 import { mimeOf } from '../exchange/mime-writer.js';
-import { bodyOf, type Call, folderOf, itemOf, type Method, method, toList, toRead, toWrite } from './api.js';
+import {
+  bodyOf,
+  type Call,
+  folderOf,
+  itemOf,
+  itemToChange,
+  type Method,
+  method,
+  toList,
+  toRead,
+  toWrite,
+} from './api.js';
 import { arranged, page } from './collections.js';
 import { fail } from './errors.js';
 import { edited, editsContent, isMime, messageSchema, mimeIn } from './message-input.js';
-import { compileMessageSearch, messageModel } from './message-query.js';
+import { compileMessageSearch, messageModel, modelWithoutColleagues } from './message-query.js';
 import { renderMessage } from './render.js';
 import { newDraft } from './sending.js';
 
@@ -26,7 +37,11 @@ function list(call: Call): Reply {
   const folder = request.params.folder === undefined ? undefined : folderOf(call);
   const items = [...box.items.values()].filter((item) => !folder || item.folder === folder);
   const newestFirst = items.reverse().sort((a, b) => b.receivedAt.getTime() - a.receivedAt.getTime());
-  const found = arranged(call, messageModel, searched(call, newestFirst));
+  const found = arranged(
+    call,
+    graph.quirks.equalsMissesColleagues ? modelWithoutColleagues : messageModel,
+    searched(call, newestFirst),
+  );
   return page(call, found, (item) => renderMessage(call, item), graph.quirks.emptyFirstPage);
 }
 
@@ -47,7 +62,7 @@ async function create(call: Call): Promise<Reply> {
 }
 
 function update(call: Call): Reply {
-  const item = itemOf(call);
+  const item = itemToChange(call);
   const input = bodyOf(call.request, messageSchema);
   if (input.internetMessageHeaders || input.attachments) {
     fail('ErrorInvalidPropertySet', 'Headers and attachments can be set only when a message is created.');
@@ -79,7 +94,7 @@ export const messageMethods: readonly Method[] = [
   })),
   method('PATCH ~/messages/:id', 'modify', toWrite, update),
   method('POST ~/messages/:id/move', 'modify', toWrite, (call) =>
-    saved(call, { ...itemOf(call), folder: destinationOf(call) }),
+    saved(call, { ...itemToChange(call), folder: destinationOf(call) }),
   ),
   method('POST ~/messages/:id/copy', 'modify', toWrite, (call) =>
     saved(call, call.box.create({ ...itemOf(call), folder: destinationOf(call) })),

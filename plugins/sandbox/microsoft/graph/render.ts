@@ -46,6 +46,11 @@ export function renderAttachment(item: Item, file: Attachment, select: string | 
 function expanded({ query, holds }: Call, item: Item): object {
   const clause = query.get('$expand');
   if (clause === null) return {};
+  const id = /^singleValueExtendedProperties\(\$filter=id eq '([^']+)'\)$/i.exec(clause)?.[1];
+  if (id !== undefined) {
+    const value = item.marks.extended?.[id.toLowerCase()];
+    return value === undefined ? {} : { singleValueExtendedProperties: [{ id, value }] };
+  }
   if (!/^attachments(?:\([^()]*\))?$/i.test(clause)) fail('BadRequest', `Cannot expand '${clause}'.`);
   if (!holds(toRead)) fail('ErrorAccessDenied');
   const select = /\$select=([^;)]+)/.exec(clause)?.[1] ?? null;

@@ -4,9 +4,10 @@ import { type Content, emptyContent, isCustom } from '../exchange/content.js';
 import { type Item, noMarks } from '../exchange/mailbox.js';
 import { mimeOf, parsedOf } from '../exchange/mime-writer.js';
 import { sharedAddress } from '../identity/tenants.js';
-import { bodyOf, type Call, itemOf, type Method, method, toSend } from './api.js';
+import { bodyOf, type Call, itemToChange, type Method, method, toSend } from './api.js';
 import { fail, graphError } from './errors.js';
 import { edited, isMime, messageSchema, mimeIn } from './message-input.js';
+import { aliasesOf } from './users.js';
 
 /** A draft that is not saved yet. */
 export function newDraft({ box }: Call, content = emptyContent(), conversationId?: string): Item {
@@ -14,8 +15,10 @@ export function newDraft({ box }: Call, content = emptyContent(), conversationId
 }
 
 function checkSendable({ graph, access, box }: Call, { from, to, cc, bcc, attachments }: Content): string[] {
+  if (graph.quirks.sendingBlocked) fail('ErrorMessageSubmissionBlocked');
   const sender = from?.address.toLowerCase() ?? box.address;
-  if (sender !== box.address && !(sender === sharedAddress && access.scopes.includes('Mail.Send.Shared'))) {
+  const isOwn = [box.address, ...aliasesOf(graph, box.address)].some((own) => own.toLowerCase() === sender);
+  if (!isOwn && !(sender === sharedAddress && access.scopes.includes('Mail.Send.Shared'))) {
     fail('ErrorSendAsDenied');
   }
   const recipients = [...to, ...cc, ...bcc].map(({ address }) => address);
@@ -47,7 +50,7 @@ export async function send(call: Call, draft: Item, saveCopy = true): Promise<Re
   const outgoing = { ...content, bcc: [], raw: raw && bcc.length > 0 ? withHeaders(raw, { Bcc: null }) : raw };
   const parsed = await parsedOf(outgoing);
   const copy = graph.quirks.sentLosesCustomHeaders ? withoutCustomHeaders(content) : content;
-  if (saveCopy) box.fileSent(draft, copy, graph.harness.startIndexing());
+  if (saveCopy) box.fileSent(draft, copy, graph.harness.startIndexing(), !graph.quirks.sentCopyGetsNewId);
   const envelope = { service: 'microsoft', from: from.address, recipients, raw: mimeOf(outgoing) } as const;
   graph.harness.postOffice.deliverParsed(envelope, parsed);
   return { status: 202 };
@@ -66,7 +69,8 @@ export const sendingMethods: readonly Method[] = [
     return send(call, edited(call, newDraft(call), message), saveToSentItems);
   }),
   method('POST ~/messages/:id/send', 'send', toSend, (call) => {
-    const draft = itemOf(call);
+    const waiting = call.graph.quirks.resubmitsDrafts && call.box.findInTransit(call.request.params.id ?? '');
+    const draft = waiting || itemToChange(call);
     return draft.stage === 'draft' ? send(call, draft) : fail('ErrorInvalidOperation', 'Only a draft can be sent.');
   }),
 ];

@@ -26,6 +26,8 @@ export interface Books {
 interface Redeemed {
   readonly grant: Grant;
   readonly nonce?: string | undefined;
+  /** The `scope` of the sign-in, which counts if the token request has none. */
+  readonly scope?: string | null;
 }
 
 const lifetime = { token_type: 'Bearer', expires_in: 3599, ext_expires_in: 3599 };
@@ -43,6 +45,8 @@ export function knownScopes(text: string | null): string[] {
   return words(text).map((scope) => spelled(scope) ?? aadsts(70011, scope));
 }
 
+const isDefault = (scope: string): boolean => scope.endsWith('.default');
+
 /** A token is for one resource. */
 function oneResource(scopes: readonly string[], quirks: MicrosoftQuirks): Resource | undefined {
   const [resource, another] = resourcesOf(scopes);
@@ -56,7 +60,7 @@ function redeem({ authority, devices, quirks }: Books, client: Client, form: URL
       const code = authority.redeemCode(client.id, form);
       if (typeof code === 'string') aadsts(codeProblems[code]);
       if (scopes.length === 0 && resourcesOf(code.grant.scopes).length > 1) aadsts(28003);
-      return { grant: code.grant, nonce: code.query.get('nonce') ?? undefined };
+      return { grant: code.grant, nonce: code.query.get('nonce') ?? undefined, scope: code.query.get('scope') };
     }
     case 'refresh_token': {
       const result = authority.refresh(client.id, form.get('refresh_token') ?? aadsts(900144, 'refresh_token'));
@@ -103,15 +107,21 @@ function appToken({ authority }: Books, client: Client, request: Request): Reply
 export async function issueTokens(books: Books, client: Client, request: Request): Promise<Reply> {
   const form = formOf(request);
   if (form.get('grant_type') === 'client_credentials') return appToken(books, client, request);
-  const resource = oneResource(knownScopes(form.get('scope')), books.quirks);
+  const asked = knownScopes(form.get('scope'));
+  const resource = oneResource(asked, books.quirks);
+  if (asked.some(isDefault) && asked.some((scope) => resourceOf(scope) && !isDefault(scope))) {
+    aadsts(70011, '.default cannot be combined with the scopes of a resource');
+  }
   const redeemed = redeem(books, client, form);
   const { grant } = redeemed;
   if (!admitsUser(request.params.authority ?? '', grant.subject ?? '')) aadsts(50020);
   const scopes = scopesFor(grant.scopes, resource ?? resourcesOf(grant.scopes)[0]);
   if (resource && resourcesOf(scopes).length === 0) aadsts(65001);
+  const all = knownScopes(form.get('scope') ?? redeemed.scope ?? null).filter(isDefault);
   return json(200, {
     ...lifetime,
-    scope: scopes.map((scope) => spelledLike(words(form.get('scope')), scope)).join(' '),
+    // The reply names `.default` beside the single scopes, though no request may.
+    scope: [...scopes, ...all].map((scope) => spelledLike(words(form.get('scope')), scope)).join(' '),
     access_token: books.authority.issueAccess(grant, scopes).token,
     refresh_token: grant.scopes.includes('offline_access') ? books.authority.issueRefresh(grant) : undefined,
     id_token: grant.scopes.includes('openid') ? await idToken(request.url.origin, redeemed) : undefined,
