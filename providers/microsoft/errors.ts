@@ -10,72 +10,131 @@ const errorBody = z.object({
 const MAX_MESSAGE_LENGTH = 1000;
 const HOUR_MS = 3_600_000;
 
-type Meaning = readonly [code: string, hint: string];
+interface Meaning {
+  code: string;
+  hint?: string;
+  affects?: 'message' | 'account';
+  /** Default: by the code. */
+  retryable?: boolean;
+  /** Exchange names a rule that kept it from taking the message, which is proof even under a 5xx status. */
+  isRefusal?: boolean;
+}
 
-const DAILY_CAP: Meaning = ['rate-limited', "The mailbox's sending limit is reached. The outbox waits until it lifts."];
-export const EXPIRED: Meaning = [
-  'cursor-expired',
-  'Get a new cursor from changes(), then list the folder to catch up.',
-];
-const NO_SUCH_ID: Meaning = ['not-found', 'Take the id from list().'];
-const FULL: Meaning = ['rejected', 'The mailbox is full. Free some space in it.'];
+const ofAccount = (code: string, hint: string): Meaning => ({ code, hint, affects: 'account' });
+const ofMessage = (code: string, hint: string): Meaning => ({ code, hint, affects: 'message' });
+const refusal = (meaning: Meaning): Meaning => ({ ...meaning, isRefusal: true });
 
-const CODES = new Map<string, Meaning>([
-  [
-    'erroraccessdenied',
-    ['forbidden', 'Sign in with more access, or have an administrator open this mailbox to the app.'],
-  ],
-  ['errorsendasdenied', ['forbidden', 'Sending as another takes Mail.Send.Shared and the Send As or On Behalf right.']],
-  ['errorinvaliduser', ['invalid-config', "Check the account's address or mailbox."]],
-  [
-    'mailboxnotenabledforrestapi',
-    ['invalid-config', 'The user needs an Exchange Online mailbox, and a licence for it.'],
-  ],
-  ['errorinvalididmalformed', NO_SUCH_ID],
-  ['errorinvalidid', NO_SUCH_ID],
-  [
-    'errormessagesizeexceeded',
-    ['too-large', "The tenant's limit is often 35 MB. An administrator can raise it to 150."],
-  ],
-  ['errorexceededmessagelimit', DAILY_CAP],
-  ['errorsubmissionquotaexceeded', DAILY_CAP],
-  ['errorquotaexceeded', FULL],
-  ['syncstatenotfound', EXPIRED],
-  ['syncstateinvalid', EXPIRED],
-  ['resyncrequired', EXPIRED],
-]);
+export const GUEST_HINT =
+  "A guest or personal account has no mailbox in this tenant. Sign in with authority 'common', or the user's own tenant.";
 
-const STATUSES = new Map([
-  [401, 'auth-failed'],
-  [403, 'forbidden'],
-  [404, 'not-found'],
-  [408, 'timeout'],
-  [409, 'conflict'],
-  [413, 'too-large'],
-  [429, 'rate-limited'],
-  [507, 'rejected'],
-  [509, 'rate-limited'],
+export const EXPIRED: Meaning = {
+  code: 'cursor-expired',
+  hint: 'Get a new cursor from changes(), then list the folder to catch up.',
+};
+const DAILY_CAP = refusal(
+  ofAccount('rate-limited', "The mailbox's sending limit is reached. The outbox waits until it lifts."),
+);
+const FULL = refusal(ofAccount('rejected', 'The mailbox is full. Free some space in it.'));
+const BLOCKED = refusal(
+  ofAccount('forbidden', "Microsoft has blocked this account's sending. Sign in to Outlook on the web and verify it."),
+);
+const NO_MAILBOX = ofAccount('invalid-config', 'The user needs an active Exchange Online mailbox, and a licence.');
+const NO_USER = ofAccount('invalid-config', "Check the account's address or mailbox.");
+const NO_SUCH_ID: Meaning = { code: 'not-found', hint: 'Take the id from list().' };
+const BAD_RECIPIENTS = ofMessage('rejected', "Check the message's recipients.");
+// Exchange's own assistants change items too, so this comes at random, with no If-Match, and a repeat succeeds.
+const CHANGED_MEANWHILE: Meaning = { ...ofAccount('conflict', 'This passes by itself. Try again.'), retryable: true };
+// The pipeline renews the token once before a caller sees a 401.
+const TOKEN_REFUSED = ofAccount('auth-failed', `If the token is new, the user may lack a mailbox. ${GUEST_HINT}`);
+
+const CODES = new Map(
+  Object.entries({
+    ErrorAccessDenied: ofAccount(
+      'forbidden',
+      "Sign in with more access, or have an administrator open this mailbox to the app. Another's mailbox takes Full Access.",
+    ),
+    ErrorSendAsDenied: ofMessage(
+      'forbidden',
+      'Sending as another takes Mail.Send.Shared and the Send As or On Behalf right.',
+    ),
+    ErrorInvalidUser: NO_USER,
+    ErrorNonExistentMailbox: NO_USER,
+    MailboxNotEnabledForRESTAPI: NO_MAILBOX,
+    MailboxNotSupportedForRESTAPI: NO_MAILBOX,
+    RESTAPINotEnabledForComponentSharedMailbox: NO_MAILBOX,
+    OrganizationFromTenantGuidNotFound: NO_MAILBOX,
+    ErrorInvalidLicense: NO_MAILBOX,
+    ErrorAccountDisabled: BLOCKED,
+    ErrorAccountSuspend: BLOCKED,
+    ErrorMessageSubmissionBlocked: BLOCKED,
+    ErrorExceededMessageLimit: DAILY_CAP,
+    ErrorSubmissionQuotaExceeded: DAILY_CAP,
+    ErrorQuotaExceeded: FULL,
+    ErrorSendQuotaExceeded: FULL,
+    ErrorIrresolvableConflict: CHANGED_MEANWHILE,
+    ErrorInvalidRecipients: BAD_RECIPIENTS,
+    ErrorTooManyRecipients: BAD_RECIPIENTS,
+    ErrorMessageSizeExceeded: ofMessage(
+      'too-large',
+      "The tenant's limit is often 35 MB. An administrator can raise it to 150.",
+    ),
+    ErrorInvalidIdMalformed: NO_SUCH_ID,
+    ErrorInvalidId: NO_SUCH_ID,
+    SyncStateNotFound: EXPIRED,
+    SyncStateInvalid: EXPIRED,
+    ResyncRequired: EXPIRED,
+  }).map(([name, meaning]) => [name.toLowerCase(), meaning]),
+);
+
+const STATUSES = new Map<number, Meaning>([
+  [401, TOKEN_REFUSED],
+  [403, { code: 'forbidden' }],
+  [404, { code: 'not-found' }],
+  [408, { code: 'timeout' }],
+  [409, { code: 'conflict' }],
+  // No request of ours has a precondition.
+  [412, CHANGED_MEANWHILE],
+  [413, { code: 'too-large' }],
+  [429, { code: 'rate-limited' }],
+  [507, FULL],
+  [509, { code: 'rate-limited' }],
 ]);
 
 /** Reads Graph's error body. */
 export function explain(response: HttpResponse): PosthornError | undefined {
   const { status, headers } = response;
   const error = errorBody.safeParse(response.json()).data?.error;
+  if (!error && status === 401) {
+    // Graph's own refusals of a token have a body. This one is Exchange's, which does not know the user.
+    return new PosthornError(
+      'auth-failed',
+      'Graph answered 401 with no reason, as it does for a user with no mailbox',
+      {
+        hint: GUEST_HINT,
+        affects: 'account',
+      },
+    );
+  }
   if (!error || status < 400) return undefined;
-  const meaning = CODES.get(error.code.toLowerCase()) ?? (status === 507 ? FULL : undefined);
-  const [code = STATUSES.get(status) ?? (status >= 500 ? 'unavailable' : 'rejected'), hint] = meaning ?? [];
+  const meaning = CODES.get(error.code.toLowerCase()) ??
+    STATUSES.get(status) ?? { code: status >= 500 ? 'unavailable' : 'rejected' };
+  const { code, hint, affects, isRefusal } = meaning;
   const said = [error.code, error.message].filter(Boolean).join(': ');
   // A longer text is left out, not cut: half of an echoed token would escape redaction.
   const shown = said.length > MAX_MESSAGE_LENGTH ? '' : `, ${said.replace(/[\p{Cc}\s]+/gu, ' ')}`;
   return new PosthornError(code, `Graph answered ${status}${shown}`, {
     hint,
-    retryable: ['rate-limited', 'unavailable', 'timeout'].includes(code) && status !== 501,
+    affects,
+    retryable: meaning.retryable ?? (['rate-limited', 'unavailable', 'timeout'].includes(code) && status !== 501),
     retryAfterMs: meaning === DAILY_CAP && !headers['retry-after'] ? HOUR_MS : undefined,
-    delivery: meaning === FULL ? 'not-sent' : undefined,
+    delivery: isRefusal ? 'not-sent' : undefined,
     details: { reason: error.code.slice(0, 100), requestId: (error.innerError ?? error.innererror)?.['request-id'] },
   });
 }
 
 /** A refusal in the words of the call that met it. It keeps the status, Graph's reason and the request's id. */
-export const restated = (cause: PosthornError, [code, hint]: Meaning, message: string): PosthornError =>
-  new PosthornError(code, message, { hint, status: cause.status, details: cause.details, cause });
+export const restated = (cause: PosthornError, { code, hint, affects }: Meaning, message: string): PosthornError =>
+  new PosthornError(code, message, { hint, affects, status: cause.status, details: cause.details, cause });
+
+export const hasReason = (error: unknown, reason: string): error is PosthornError =>
+  error instanceof PosthornError && error.details?.reason === reason;

@@ -15,7 +15,7 @@ import { type MailServers, serverBackend } from '../mailserver/backend.js';
 import { limitsOf, usesRest } from '../mailserver/vendor.js';
 import { explain } from './errors.js';
 import { graph } from './graph/backend.js';
-import { profile } from './graph/reading.js';
+import { hasAlias, identify, probe } from './graph/identity.js';
 import { grantedServers, protocolNeeds } from './scopes.js';
 import { checkAccount, presetOf, scopesOf, serversOf, settingsSchema } from './settings.js';
 
@@ -81,7 +81,10 @@ export function microsoft(
     async identify(context) {
       const { mailbox } = context.account.settings;
       if (typeof mailbox === 'string') return mailbox;
-      return usesRest(context.account) ? (await profile(context)).address : undefined;
+      return usesRest(context.account) ? identify(context) : undefined;
     },
+    mailbox: ({ settings }) => ({ shared: typeof settings.mailbox === 'string' ? settings.mailbox : undefined }),
+    hasAlias: async (address, context) => usesRest(context.account) && hasAlias(address, context),
+    probe: (context) => (usesRest(context.account) ? probe(context) : withinScopes(context).profile(context)),
   });
 }

@@ -5,7 +5,7 @@ import type { Access } from '../mailserver/vendor.js';
 const SEND = ['Mail.Send'];
 export const WRITE = ['Mail.ReadWrite'];
 export const READ = ['Mail.Read', ...WRITE];
-const LIST = [...READ, 'Mail.ReadBasic'];
+export const LIST = [...READ, 'Mail.ReadBasic'];
 
 const NEEDED: Readonly<Record<MailOperationName, readonly (readonly string[])[]>> = {
   profile: [],

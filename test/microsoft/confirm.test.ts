@@ -28,10 +28,10 @@ describe.each([{}, OTHER_QUIRKS])("a draft's id", (quirks) => {
     expect([box.mail.length, labelled(box, 'delete')]).toEqual([1, []]);
   });
 
-  test('shows after a while that nothing was sent, and the same draft goes out', async () => {
+  test('proves nothing by staying a draft, and the same draft goes out if someone chooses so', async () => {
     const { box, job, clock } = await inDoubt('server-error', { quirks });
-    await clock.sleep(MINUTE_MS);
-    expect(await job.confirm()).toEqual({ state: 'not-sent' });
+    await clock.sleep(30 * MINUTE_MS);
+    expect(await job.confirm()).toEqual({ state: 'unknown' });
     await job.run();
     expect([box.mail.length, labelled(box, 'draft').length]).toEqual([1, 1]);
   });
@@ -100,4 +100,112 @@ test("the user's own draft is found after a lost reply, and is not sent again", 
   expect(await job.confirm()).toMatchObject({ state: 'sent', output: { id } });
   expect(await job.run()).toMatchObject({ id });
   expect(box.mail).toHaveLength(1);
+});
+
+const SLOW_TRANSPORT = { microsoft: { sentDraftsLinger: true, resubmitsDrafts: true } };
+const RAW = { raw: 'To: ada@example.com\r\nSubject: Hi\r\n\r\nHello\r\n' };
+
+test('a draft that waits for transport is in doubt however long it waits, and is not deleted', async () => {
+  const { box, job, clock } = await inDoubt('accept-then-error', { quirks: SLOW_TRANSPORT });
+  await clock.sleep(30 * MINUTE_MS);
+  expect(await job.confirm()).toEqual({ state: 'unknown' });
+  await job.discard();
+  box.setIndexLag(0);
+  expect(await job.confirm()).toMatchObject({ state: 'sent' });
+  expect([box.mail.length, labelled(box, 'delete')]).toEqual([1, []]);
+});
+
+test.each([
+  { kind: 'a composed message', message: HELLO },
+  { kind: 'a raw message', message: RAW },
+  { kind: "a message with the caller's Message-ID", message: { ...HELLO, messageId: '<own@example.com>' } },
+])('the sent copy of $kind is found under an id of its own, also by a repeat', async ({ message }) => {
+  const quirks = { microsoft: { sentCopyGetsNewId: true } };
+  const { box, mail, job } = await inDoubt('accept-then-drop', { quirks }, message);
+  expect(await job.confirm()).toEqual({ state: 'unknown' });
+  box.setIndexLag(0);
+  const [copy] = await mail.list({ folder: 'sent' }).toArray();
+  expect(await job.confirm()).toMatchObject({ state: 'sent', output: { id: copy?.id } });
+  expect(await job.run()).toMatchObject({ id: copy?.id });
+  expect(box.mail).toHaveLength(1);
+});
+
+test("a prepared draft that the mailbox's owner has sent is not reported as unsent", async () => {
+  const { box, horn, mail } = await onGraph();
+  const job = delivery(horn.operations, HELLO);
+  await job.prepare();
+  const [draft] = await mail.drafts().toArray();
+  await mail.sendDraft(draft?.id ?? '');
+  await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+  expect([(await job.confirm()).state, box.mail.length]).toEqual(['sent', 1]);
+});
+
+describe("the user's own draft", () => {
+  async function draftInDoubt(fault, quirks) {
+    const clock = fastClock();
+    const rig = await onGraph({ quirks, clock });
+    const { id } = await rig.mail.createDraft(HELLO);
+    const job = delivery(rig.horn.operations, { id }, 'sendDraft');
+    rig.box.fail({ fault, match: 'send' });
+    return { ...rig, job, clock };
+  }
+
+  test('stays in doubt while it reads as a draft', async () => {
+    const { box, job, clock } = await draftInDoubt('accept-then-error', SLOW_TRANSPORT);
+    box.setIndexLag(Number.POSITIVE_INFINITY);
+    await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+    await clock.sleep(30 * MINUTE_MS);
+    expect(await job.confirm()).toEqual({ state: 'unknown' });
+  });
+
+  test('is found when its copy has a new id', async () => {
+    const { job } = await draftInDoubt('accept-then-drop', { microsoft: { sentCopyGetsNewId: true } });
+    await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+    expect(await job.confirm()).toMatchObject({ state: 'sent', output: { accepted: [HELLO.to] } });
+  });
+
+  test('is not mistaken for an earlier message with its Message-ID', async () => {
+    const message = { ...HELLO, messageId: '<same@example.com>' };
+    const { box, horn, mail } = await onGraph();
+    await mail.send(message);
+    const job = delivery(horn.operations, { id: (await mail.createDraft(message)).id }, 'sendDraft');
+    box.fail({ fault: 'server-error', match: 'send' });
+    await expect(job.run()).rejects.toMatchObject({ delivery: 'unknown' });
+    expect(await job.confirm()).toEqual({ state: 'unknown' });
+  });
+});
+
+describe('a handle of the first release', () => {
+  async function stored(seen?: string) {
+    const rig = await onGraph({ quirks: SLOW_TRANSPORT });
+    const { id } = await rig.mail.createDraft(HELLO);
+    const handle = {
+      format: 1,
+      id: 'stamp',
+      at: Date.now(),
+      accepted: [HELLO.to],
+      draft: { id },
+      ...(seen && { seen }),
+    };
+    return { ...rig, id, handle };
+  }
+
+  test('sends its prepared draft', async () => {
+    const { box, horn, id, handle } = await stored();
+    expect(await horn.operations.call('work', 'send', HELLO, { handle })).toMatchObject({ id });
+    expect(box.mail).toHaveLength(1);
+  });
+
+  test.each(['send', 'sendDraft'])('of a %s that time alone had cleared is in doubt again', async (operation) => {
+    const { box, horn, mail, id, handle: prepared } = await stored('draft');
+    const [input, handle] = operation === 'send' ? [HELLO, prepared] : [{ id }, { format: 1 }];
+    box.setIndexLag(Number.POSITIVE_INFINITY);
+    await mail.sendDraft(id);
+    await expect(horn.operations.call('work', operation, input, { handle })).rejects.toMatchObject({
+      delivery: 'unknown',
+    });
+    box.setIndexLag(0);
+    const found = await horn.operations.confirm('work', operation, input, { handle, since: new Date() });
+    expect([found.state, box.mail.length]).toEqual(['sent', 1]);
+  });
 });

@@ -24,7 +24,7 @@ describe('listing', () => {
   test('follows the link of an empty page, and stops at its limit', async () => {
     const { box, mail } = await onGraph({ quirks: { microsoft: { emptyFirstPage: true } } });
     const subjects = await fill(box, 130);
-    expect(await mail.list().page()).toEqual({ items: [], cursor: expect.any(String) });
+    expect((await mail.list().page()).items.map(({ subject }) => subject)).toEqual(subjects.slice(0, 100));
     expect(await subjectsOf(mail.list())).toEqual(subjects);
     expect(await subjectsOf(mail.list({ limit: 105 }))).toEqual(subjects.slice(0, 105));
   });
@@ -64,8 +64,7 @@ describe('listing', () => {
     async (link) => {
       const { box, mail } = await onGraph();
       await fill(box, 2);
-      const { cursor = '' } = await mail.list({ limit: 1 }).page();
-      const changed = { ...JSON.parse(Buffer.from(cursor, 'base64url').toString()), link };
+      const changed = { format: 1, folder: 'inbox', link, skip: 0, seen: 0 };
       await mail.list({ cursor: Buffer.from(JSON.stringify(changed)).toString('base64url') }).page();
       expect(box.requests.at(-1)?.url).toBe('/v1.0/me/mailFolders/inbox/messages');
     },

@@ -20,8 +20,10 @@ export const addressOf = (account: Account): string | undefined => otherMailbox(
 export const isShared = (account: Account): boolean => account.grant === 'user' && otherMailbox(account) !== undefined;
 
 /** Whether the account may do what one of these scopes allows; `undefined` if that is not known. */
-export const may = (context: OperationContext, scopes: readonly string[]): boolean | undefined =>
-  context.hasScope(...forMailbox(scopes, isShared(context.account)));
+export function may({ account }: { account: Account }, scopes: readonly string[]): boolean | undefined {
+  const wanted = forMailbox(scopes, isShared(account)).map((scope) => scope.toLowerCase());
+  return account.scopes?.some((scope) => wanted.includes(scope.slice(scope.lastIndexOf('/') + 1).toLowerCase()));
+}
 
 /** For a need that comes from a call's input, and so is not among its operation's scopes. */
 export function scopeMissing(
@@ -34,6 +36,8 @@ export function scopeMissing(
   return new PosthornError('scope-missing', `${what} needs the scope ${scope}`, {
     hint: `Sign in again with access: '${access}', or grant the app ${scope}.`,
     details: { ...cause?.details, scopes: [scope] },
+    // The account's other calls, such as smaller messages, are not held up by it.
+    affects: 'message',
     status: cause?.status,
     cause,
   });

@@ -4,15 +4,25 @@ import { addressOf, isShared } from './api.js';
 import { changes } from './delta.js';
 import { drafting } from './drafting.js';
 import { filing } from './filing.js';
+import { profile, senders } from './identity.js';
+import { check } from './limits.js';
 import { list } from './listing.js';
-import { check } from './outgoing.js';
 import { reading } from './reading.js';
 import { confirm, discard, prepare, send } from './sending.js';
 
 /** Mail over Microsoft Graph. */
 export const graph: MailBackend = {
   scopes: (operation, account) => graphNeeds(operation, isShared(account)),
-  ...{ addressOf, check, send, prepare, confirm, discard, list, changes },
+  addressOf,
+  profile,
+  senders,
+  check,
+  send,
+  prepare,
+  confirm,
+  discard,
+  list,
+  changes,
   ...reading,
   ...filing,
   ...drafting,

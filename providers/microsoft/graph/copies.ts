@@ -35,6 +35,8 @@ interface Marks {
   at: number;
 }
 
+export const SENT = { url: '/mailFolders/sentitems/messages' };
+
 type Folder = Pick<GraphRequest, 'url' | 'cleanup'>;
 
 /** Looks in a folder for a message whose id never came. */

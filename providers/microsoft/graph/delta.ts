@@ -1,11 +1,10 @@
-import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { type MailChange, type MailChanges, type OperationContext, PosthornError } from '../../../core/index.js';
 import { EXPIRED, restated } from '../errors.js';
 import { hasStatus, path } from './api.js';
 import { folderId } from './folders.js';
 import { time } from './message.js';
-import { fetchPage, fromCursor, ownLink, pagesOf, toCursor } from './paging.js';
+import { fetchPage, fromCursor, type GraphPage, keyOf, ownLink, pagesOf, toCursor } from './paging.js';
 
 const PAGE_SIZE = 500;
 const REMEMBERED = 100;
@@ -17,6 +16,10 @@ const cursorSchema = z.object({
   format: z.literal(1),
   folder: z.string(),
   link: z.string(),
+  /** A later link for the same state, from a poll that found nothing. */
+  spare: z.string().optional(),
+  /** Whether `link` leads to a further page of one round. */
+  midRound: z.boolean().optional(),
   /** The newest messages in the folder: a hash of the id, and when each was received. */
   newest: z.array(z.tuple([z.string(), z.number()])).max(REMEMBERED),
   /** Messages received before this are not remembered. */
@@ -25,7 +28,7 @@ const cursorSchema = z.object({
 type Cursor = z.infer<typeof cursorSchema>;
 
 /** Delta does not say whether a message is new or changed, so the cursor remembers the newest ones. */
-class Memory {
+class SeenIds {
   readonly #newest: Map<string, number>;
   #floor: number | null;
 
@@ -35,7 +38,7 @@ class Memory {
   }
 
   note({ id, receivedDateTime, '@removed': removed }: Entry): MailChange {
-    const key = createHash('sha256').update(id).digest('base64url').slice(0, 8);
+    const key = keyOf(id);
     if (removed) {
       this.#newest.delete(key);
       return { type: 'removed', id };
@@ -73,28 +76,48 @@ export async function changes(
   if (cursor === undefined)
     return { changes: [], cursor: await now(await folderId(context, name), context), more: false };
   const state = fromCursor(cursor, cursorSchema);
-  const url = ownLink(context.account, state.link, deltaUrl(state.folder));
-  const page = await fetchPage(context, { url, pageSize: PAGE_SIZE }, entrySchema).catch((cause: unknown) => {
-    throw hasStatus(cause, 410) ? restated(cause, EXPIRED, 'Graph no longer has the changes since this cursor') : cause;
-  });
+  const { page, used } = await nextPage(context, state);
   const link = page.nextLink ?? page.deltaLink;
   if (link === undefined) throw noLink();
-  const memory = new Memory(state);
-  const found = page.items.map((entry) => memory.note(entry));
-  return {
-    changes: found,
-    cursor: toCursor({ ...state, link, ...memory.trimmed() }),
-    more: page.nextLink !== undefined,
-  };
+  const more = page.nextLink !== undefined;
+  // Exchange seems to keep three generations of a link. Idle polls must not age the cursor saved at the last event.
+  if (page.items.length === 0 && !more && !state.midRound) {
+    return { changes: [], cursor: toCursor({ ...state, link: used, spare: link }), more };
+  }
+  const seen = new SeenIds(state);
+  const found = withoutGone(page.items.map((entry) => seen.note(entry)));
+  const next: Cursor = { format: 1, folder: state.folder, link, midRound: more, ...seen.trimmed() };
+  return { changes: found, cursor: toCursor(next), more };
+}
+
+async function nextPage(
+  context: OperationContext,
+  { folder, link, spare, ...rest }: Cursor,
+): Promise<{ page: GraphPage<Entry>; used: string }> {
+  const url = ownLink(context.account, link, deltaUrl(folder));
+  try {
+    return { page: await fetchPage(context, { url, pageSize: PAGE_SIZE }, entrySchema), used: link };
+  } catch (cause) {
+    // A link is Graph's own work, so a 400 can only mean that Graph no longer takes it.
+    if (!hasStatus(cause, 400, 410) || cause.affects === 'account') throw cause;
+    if (spare !== undefined) return nextPage(context, { ...rest, folder, link: spare });
+    throw restated(cause, EXPIRED, 'Graph no longer has the changes since this cursor');
+  }
+}
+
+/** Leaves out what happened to a message that the same page then removes, since it can no longer be read. */
+function withoutGone(changes: MailChange[]): MailChange[] {
+  const last = new Map(changes.map(({ id, type }) => [id, type]));
+  return changes.filter(({ id, type }) => type === 'removed' || last.get(id) !== 'removed');
 }
 
 /** The only way to the present is through every message of the folder. */
 async function now(folder: string, context: OperationContext): Promise<string> {
-  const memory = new Memory({ newest: [], floor: null });
+  const seen = new SeenIds({ newest: [], floor: null });
   const query = { $select: 'receivedDateTime,isRead,flag,categories' };
   for await (const page of pagesOf(context, { url: deltaUrl(folder), query, pageSize: PAGE_SIZE }, entrySchema)) {
-    for (const entry of page.items) memory.note(entry);
-    const remembered = memory.trimmed();
+    for (const entry of page.items) seen.note(entry);
+    const remembered = seen.trimmed();
     if (page.deltaLink) return toCursor({ format: 1, folder, link: page.deltaLink, ...remembered } satisfies Cursor);
   }
   throw noLink();

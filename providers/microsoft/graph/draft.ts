@@ -1,27 +1,38 @@
 import { z } from 'zod';
 import { type ApiRequest, type OperationContext, PosthornError } from '../../../core/index.js';
-import { call, fetchJson, path, unlessMissing } from './api.js';
+import { call, fetchJson, hasStatus, path, unlessMissing } from './api.js';
 import { COPY_FIELDS, copySchema, findCopy, type Ids } from './copies.js';
-import { recipients } from './message.js';
+import { recipients, text } from './message.js';
 import { apart, type Outgoing, type Payload, recipient, requestBody, STAMP, uniqueIdOf } from './outgoing.js';
 import { addFiles } from './upload.js';
 
 const statusSchema = z.intersection(
   copySchema,
-  z.object({ isDraft: z.boolean(), toRecipients: recipients, ccRecipients: recipients, bccRecipients: recipients }),
+  z.object({
+    isDraft: z.boolean(),
+    parentFolderId: text,
+    toRecipients: recipients,
+    ccRecipients: recipients,
+    bccRecipients: recipients,
+  }),
 );
 
+export interface DraftStatus {
+  ids: Ids;
+  /** No proof that it is unsent: Exchange keeps a submitted message in Drafts until its transport takes it. */
+  isDraft: boolean;
+  folderId: string | undefined;
+  accepted: string[];
+}
+
 /** What has become of a draft; `undefined` if it is nowhere, as it is for a while after it was sent. */
-export async function lookAt(
-  context: OperationContext,
-  draftId: string,
-): Promise<{ ids: Ids; isDraft: boolean; accepted: string[] } | undefined> {
-  const query = { $select: `${COPY_FIELDS},isDraft,toRecipients,ccRecipients,bccRecipients` };
+export async function lookAt(context: OperationContext, draftId: string): Promise<DraftStatus | undefined> {
+  const query = { $select: `${COPY_FIELDS},isDraft,parentFolderId,toRecipients,ccRecipients,bccRecipients` };
   const found = await fetchJson(context, { url: path`/messages/${draftId}`, query }, statusSchema).catch(unlessMissing);
   if (!found) return undefined;
-  const { isDraft, toRecipients, ccRecipients, bccRecipients, ...ids } = found;
+  const { isDraft, parentFolderId, toRecipients, ccRecipients, bccRecipients, ...ids } = found;
   const accepted = new Set([...toRecipients, ...ccRecipients, ...bccRecipients].map(({ address }) => address));
-  return { ids, isDraft, accepted: [...accepted] };
+  return { ids, isDraft, folderId: parentFolderId, accepted: [...accepted] };
 }
 
 /** Makes a complete draft, or leaves none. `fitting` is the whole message, if one request can carry it. */
@@ -86,3 +97,19 @@ export async function removeDraft(context: OperationContext, draftId: string): P
 export async function submitDraft(context: OperationContext, draftId: string): Promise<void> {
   await call(context, { url: path`/messages/${draftId}/send`, method: 'POST', effect: 'deliver' });
 }
+
+export const draftGone = (cause?: unknown): PosthornError =>
+  new PosthornError('not-found', 'The draft is gone, and may have been sent', {
+    hint: 'Look in Sent Items.',
+    delivery: 'unknown',
+    cause,
+  });
+
+export const draftInDoubt = (): PosthornError =>
+  new PosthornError('conflict', 'An earlier attempt may have submitted the draft, though it still reads as one', {
+    hint: 'Look in Sent Items, then resolve or retry the job.',
+    delivery: 'unknown',
+  });
+
+/** Whether Graph refused to send an item in a way that it would if the item had been sent already. */
+export const mayBeSentAlready = (error: unknown): boolean => hasStatus(error, 400, 404) && error.affects === undefined;

@@ -1,18 +1,53 @@
-import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
+import { z } from 'zod';
+import { type MailBackend, type MailReceipt, type OperationContext, PosthornError } from '../../../core/index.js';
 import { hasStatus } from './api.js';
-import { buildDraft, deleteForGood, lookAt, removeDraft, submitDraft } from './draft.js';
+import { findCopy, SENT } from './copies.js';
+import {
+  buildDraft,
+  type DraftStatus,
+  deleteForGood,
+  draftGone,
+  draftInDoubt,
+  lookAt,
+  mayBeSentAlready,
+  removeDraft,
+  submitDraft,
+} from './draft.js';
+import { isDeleted } from './folders.js';
 import { list } from './listing.js';
 import { outgoing, whole } from './outgoing.js';
-import { draftGone, receiptOf, stillDraft } from './sending.js';
+import { receiptOf } from './sending.js';
+
+/** Stored before a draft is submitted. The first release stored only the format, and repeated attempts in doubt. */
+const handleSchema = z.object({
+  format: z.literal(1),
+  attempt: z.object({ uniqueId: z.string().optional(), accepted: z.array(z.string()) }).optional(),
+});
 
 const noDraft = (): PosthornError =>
   new PosthornError('not-found', 'There is no such draft', {
-    hint: 'It may have been sent. drafts() lists the others.',
+    hint: 'It may have been sent or deleted. drafts() lists the others.',
   });
 
-/** A sent message keeps its draft's id, and must not be deleted in its place. */
-async function requireDraft(context: OperationContext, id: string): Promise<void> {
-  if (!(await lookAt(context, id))?.isDraft) throw noDraft();
+/** A sent message keeps its draft's id, and a draft in Deleted Items keeps both its id and `isDraft`. */
+const isLiveDraft = async (context: OperationContext, found: DraftStatus | undefined): Promise<boolean> =>
+  found?.isDraft === true && !(found.folderId !== undefined && (await isDeleted(context, found.folderId)));
+
+/** The receipt of an earlier attempt, if its sent copy shows, under the draft's id or under one of its own. */
+async function earlierReceipt(
+  context: OperationContext,
+  found: DraftStatus | undefined,
+): Promise<MailReceipt | undefined> {
+  if (found?.isDraft === false) return receiptOf(found.ids, found.accepted);
+  const { uniqueId, accepted = [] } = handleSchema.safeParse(context.handle).data?.attempt ?? {};
+  const copy = await findCopy(context, SENT, { uniqueId, at: context.clock.now() });
+  return copy && receiptOf(copy, accepted);
+}
+
+/** Stores what will find the sent copy. The draft's author chose its Message-ID, so an earlier message may have it. */
+async function recordAttempt(context: OperationContext, { ids, accepted }: DraftStatus): Promise<void> {
+  const isReused = await findCopy(context, SENT, { uniqueId: ids.messageId, at: context.clock.now() });
+  await context.checkpoint({ format: 1, attempt: { uniqueId: isReused ? undefined : ids.messageId, accepted } });
 }
 
 export const drafting = {
@@ -25,7 +60,7 @@ export const drafting = {
 
   // Neither MIME nor headers can be written into a draft that exists, so a new one takes its place.
   async updateDraft(id, message, context) {
-    await requireDraft(context, id);
+    if (!(await isLiveDraft(context, await lookAt(context, id)))) throw noDraft();
     const mail = await outgoing(message, context.account);
     const draft = await buildDraft(context, mail, await whole(mail));
     await deleteForGood(context, id).catch(async (error: unknown) => {
@@ -37,27 +72,26 @@ export const drafting = {
   },
 
   async deleteDraft(id, context) {
-    await requireDraft(context, id);
+    if (!(await lookAt(context, id))?.isDraft) throw noDraft();
     await deleteForGood(context, id);
   },
 
   async sendDraft(id, context) {
-    const triedBefore = context.handle !== undefined;
+    const earlier = handleSchema.safeParse(context.handle).data;
     const found = await lookAt(context, id);
-    if (!found) throw triedBefore ? draftGone() : noDraft();
-    if (!found.isDraft && !triedBefore) throw noDraft();
-    if (found.isDraft) {
-      await context.checkpoint({ format: 1 });
-      await submitDraft(context, id).catch((error: unknown) => {
-        throw triedBefore && hasStatus(error, 404) ? draftGone(error) : error;
-      });
-    }
+    const receipt = earlier && (await earlierReceipt(context, found));
+    if (receipt) return receipt;
+    if (!found || !(await isLiveDraft(context, found))) throw earlier ? draftGone() : noDraft();
+    await recordAttempt(context, found);
+    if (earlier && !earlier.attempt) throw draftInDoubt();
+    await submitDraft(context, id).catch((error: unknown) => {
+      throw earlier && mayBeSentAlready(error) ? draftGone(error) : error;
+    });
     return receiptOf(found.ids, found.accepted);
   },
 
-  async confirmDraft(id, context, since) {
-    const found = await lookAt(context, id);
-    if (!found) return { state: 'unknown' };
-    return found.isDraft ? stillDraft(context, since) : { state: 'sent', output: receiptOf(found.ids, found.accepted) };
+  async confirmDraft(id, context) {
+    const output = await earlierReceipt(context, await lookAt(context, id));
+    return output ? { state: 'sent', output } : { state: 'unknown' };
   },
 } satisfies MailBackend;

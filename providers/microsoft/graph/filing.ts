@@ -1,10 +1,11 @@
 import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
-import { call, fetchJson, path } from './api.js';
+import { WRITE } from '../scopes.js';
+import { call, fetchJson, hasStatus, may, path } from './api.js';
 import { createFolder, folderId, folders } from './folders.js';
 import { idSchema, stateSchema } from './message.js';
 
 async function patch(context: OperationContext, id: string, json: object): Promise<void> {
-  await call(context, { url: path`/messages/${id}`, method: 'PATCH', json });
+  await call(context, { url: path`/messages/${id}`, method: 'PATCH', json, effect: 'idempotent' });
 }
 
 async function move(id: string, folder: string, context: OperationContext): Promise<{ id: string }> {
@@ -26,6 +27,19 @@ export const filing = {
       isRead: read,
       flag: flagged === undefined ? undefined : { flagStatus: flagged ? 'flagged' : 'notFlagged' },
     }),
+
+  // Graph has no such field, so these are what Outlook sets: the icon, the last verb and its time (MS-OXOMSG §2.2.1).
+  async markAnswered(id, context) {
+    if (may(context, WRITE) === false) return;
+    const singleValueExtendedProperties = [
+      { id: 'Integer 0x1080', value: '261' },
+      { id: 'Integer 0x1081', value: '102' },
+      { id: 'SystemTime 0x1082', value: new Date(context.clock.now()).toISOString() },
+    ];
+    await patch(context, id, { singleValueExtendedProperties }).catch((error: unknown) => {
+      if (!hasStatus(error, 403)) throw error;
+    });
+  },
 
   async label(id, { add, remove }, context) {
     const request = { url: path`/messages/${id}`, query: { $select: 'id,categories' } };

@@ -49,13 +49,24 @@ async function tree(context: OperationContext): Promise<MailFolder[]> {
   return found;
 }
 
+/** The id of the folder with this well-known name or id, as Graph writes it in lists of folders. */
+async function idOf(context: OperationContext, folder: string): Promise<string | undefined> {
+  const request = { url: path`/mailFolders/${folder}`, query: { $select: 'id' } };
+  return (await fetchJson(context, request, idSchema).catch(unlessMissing))?.id;
+}
+
+/** Whether a folder is Deleted Items or within it, or outside the folders that a user sees, as Recoverable Items is. */
+export async function isDeleted(context: OperationContext, folder: string): Promise<boolean> {
+  if (folder === (await idOf(context, 'drafts'))) return false;
+  const [id, trashId, all] = [await idOf(context, folder), await idOf(context, 'deleteditems'), await tree(context)];
+  const [name, trash] = [id, trashId].map((wanted) => all.find((one) => one.id === wanted)?.name);
+  return name === undefined || (trash !== undefined && `${name}/`.startsWith(`${trash}/`));
+}
+
 /** Names are in the mailbox's language, and a folder does not say its role, so each role is asked for. */
 export async function folders(context: OperationContext): Promise<MailFolder[]> {
   const roles = new Map<string | undefined, MailFolder['role']>();
-  for (const [role, name] of ROLES) {
-    const request = { url: `/mailFolders/${name}`, query: { $select: 'id' } };
-    roles.set((await fetchJson(context, request, idSchema).catch(unlessMissing))?.id, role);
-  }
+  for (const [role, name] of ROLES) roles.set(await idOf(context, name), role);
   return (await tree(context)).map((folder) => ({ ...folder, role: roles.get(folder.id) }));
 }
 

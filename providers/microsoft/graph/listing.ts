@@ -1,108 +1,130 @@
 import { z } from 'zod';
-import {
-  type BackendQuery,
-  type MailSummary,
-  type OperationContext,
-  type Page,
-  PosthornError,
-} from '../../../core/index.js';
-import { READ } from '../scopes.js';
-import { literal, may, path, scopeMissing } from './api.js';
+import type { BackendQuery, MailSummary, OperationContext, Page } from '../../../core/index.js';
+import { literal } from './api.js';
 import { folderId } from './folders.js';
-import { SUMMARY_FIELDS, summarySchema } from './message.js';
-import { fetchPage, fromCursor, ownLink, toCursor } from './paging.js';
+import { SUMMARY_FIELDS } from './message.js';
+import { fromCursor, keyOf, keysSchema, ownLink, toCursor } from './paging.js';
+import { search } from './search.js';
+import { messagesUrl, offsetCursorSchema, PAGE_SIZE, summaryPages } from './summaries.js';
 
-const PAGE_SIZE = 100;
-const MAX_SEARCH_RESULTS = 1000;
-const DAY_MS = 86_400_000;
+/** Asked for beyond a page, to see in the same request where the second of its last message ends. */
+const LOOK_AHEAD = 20;
+const SECOND_MS = 1000;
 
-const cursorSchema = z.object({
-  format: z.literal(1),
+/**
+ * Graph's own links count from the top of the list, which shifts when the caller moves or marks what it has seen. So a
+ * list goes on from the time of its last message, which Graph gives in whole seconds.
+ */
+const timeCursorSchema = z.object({
+  format: z.literal(2),
   /** The folder's id, so that its name is looked up only once. */
   folder: z.string(),
-  link: z.string().optional(),
-  /** Items at the head of that page which have been given already. */
-  skip: z.int().min(0),
-  /** How many items the pages before it had. */
-  seen: z.int().min(0),
+  second: z.int().min(-1e12).max(1e12),
+  /** The messages of that second that are still to be given. */
+  pending: keysSchema,
 });
+const cursorSchema = z.union([timeCursorSchema, offsetCursorSchema]);
+type Position = z.infer<typeof cursorSchema>;
 
-export async function list(query: BackendQuery, context: OperationContext): Promise<Page<MailSummary>> {
-  const { limit = PAGE_SIZE, cursor } = query;
-  const position: z.infer<typeof cursorSchema> = cursor
-    ? fromCursor(cursor, cursorSchema)
-    : {
-        format: 1,
-        folder: query.folder.toLowerCase() === 'all' ? '' : await folderId(context, query.folder),
-        skip: 0,
-        seen: 0,
-      };
-  const url = position.folder ? path`/mailFolders/${position.folder}/messages` : '/messages';
-  // `$filter` cannot look at recipients or bodies, and `$search` cannot be joined with it.
-  const searches = Boolean(query.to ?? query.text ?? query.native);
-  if (searches && may(context, READ) === false) {
-    throw scopeMissing(context.account, 'read', 'A search with to, text or native');
-  }
-  if (cursor && !position.link && position.seen >= MAX_SEARCH_RESULTS) {
-    throw new PosthornError('too-large', `Graph ends a search after ${MAX_SEARCH_RESULTS} messages`, {
-      hint: 'Search again, with before set to the time of the last message.',
-    });
-  }
-  const first = {
-    ...(searches ? { $search: searchOf(query) } : { $filter: filterOf(query), $orderby: 'receivedDateTime desc' }),
-    $select: SUMMARY_FIELDS,
-    $top: Math.min(limit + position.skip, PAGE_SIZE),
-  };
-  const request = position.link ? { url: ownLink(context.account, position.link, url) } : { url, query: first };
-  const page = await fetchPage(context, request, summarySchema);
-  const end = position.skip + limit;
-  const items = page.items.slice(position.skip, end).filter((item) => !searches || matches(item, query));
-  if (end < page.items.length) return { items, cursor: toCursor({ ...position, skip: end }) };
-  const seen = position.seen + page.items.length;
-  const more = page.nextLink !== undefined || (searches && seen >= MAX_SEARCH_RESULTS);
-  return { items, cursor: more ? toCursor({ ...position, link: page.nextLink, skip: 0, seen }) : undefined };
+interface Entry {
+  message: MailSummary;
+  second: number;
 }
 
-function filterOf({ from, subject, unread, flagged, after, before }: BackendQuery): string | undefined {
-  const inSender = (field: string): string => `contains(from/emailAddress/${field},${literal(from ?? '')})`;
-  const isAddress = /^[^\s@]+@[^\s@]+\.[^\s@.]+$/.test(from ?? '');
-  const clauses = [
-    before && `receivedDateTime lt ${before.toISOString()}`,
-    from &&
-      (isAddress ? `from/emailAddress/address eq ${literal(from)}` : `(${inSender('address')} or ${inSender('name')})`),
+export async function list(query: BackendQuery, context: OperationContext): Promise<Page<MailSummary>> {
+  const { limit, cursor, from } = query;
+  const openFolder = async (): Promise<string> =>
+    query.folder.toLowerCase() === 'all' ? '' : folderId(context, query.folder);
+  // `$filter` cannot look at recipients or bodies, and `$search` cannot be joined with it.
+  if (query.to || query.text || query.native) return search(query, context, openFolder);
+  const position: Position = cursor
+    ? fromCursor(cursor, cursorSchema)
+    : { format: 1, folder: await openFolder(), skip: 0, seen: 0 };
+  const { entries, more } = await readOn(query, context, position);
+  const given = entries.slice(0, limit);
+  const items = given.map(({ message }) => message).filter((message) => !hasLongerAddress(message, from));
+  const last = given.at(-1);
+  if (!last || (!more && given.length === entries.length)) return { items };
+  const givenKeys = new Set(given.map(({ message }) => keyOf(message.id)));
+  const ofLastSecond =
+    position.format === 2 && position.second === last.second
+      ? position.pending
+      : entries.filter(({ second }) => second === last.second).map(({ message }) => keyOf(message.id));
+  const pending = ofLastSecond.filter((key) => !givenKeys.has(key));
+  return { items, cursor: toCursor({ format: 2, folder: position.folder, second: last.second, pending }) };
+}
+
+/** The next page's messages, and all the others that share a second with the last of them. */
+async function readOn(
+  query: BackendQuery,
+  context: OperationContext,
+  position: Position,
+): Promise<{ entries: Entry[]; more: boolean }> {
+  const size = Math.min(query.limit ?? PAGE_SIZE, PAGE_SIZE);
+  const url = messagesUrl(position.folder);
+  const resumed = position.format === 2 ? position : undefined;
+  const pending = new Set(resumed?.pending);
+  const end = resumed && new Date((resumed.second + Math.min(1, pending.size)) * SECOND_MS);
+  const top = (pending.size > 0 ? PAGE_SIZE : size) + LOOK_AHEAD;
+  const first = {
+    $filter: filterOf(query, end),
+    $orderby: 'receivedDateTime desc',
+    $select: SUMMARY_FIELDS,
+    $top: top,
+  };
+  const request =
+    position.format === 1 && position.link
+      ? { url: ownLink(context.account, position.link, url) }
+      : { url, query: first };
+
+  const entries: Entry[] = [];
+  const ids = new Set<string>();
+  let skip = position.format === 1 ? position.skip : 0;
+  let second = resumed?.second ?? Math.floor(context.clock.now() / SECOND_MS);
+  for await (const { items } of summaryPages(context, request)) {
+    for (const { changeKey: _, ...message } of items) {
+      // A message whose time cannot be read keeps its place after the one before it.
+      if (message.receivedAt) second = Math.floor(message.receivedAt.getTime() / SECOND_MS);
+      const isGiven = resumed !== undefined && second >= resumed.second && !pending.has(keyOf(message.id));
+      if (skip-- > 0 || isGiven || ids.has(message.id)) continue;
+      const last = entries[size - 1];
+      if (last && (second !== last.second || second === resumed?.second)) return { entries, more: true };
+      ids.add(message.id);
+      entries.push({ message, second });
+    }
+  }
+  return { entries, more: false };
+}
+
+const isAddress = (text: string): boolean => /^[^\s@]+@[^\s@]+\.[^\s@.]+$/.test(text);
+
+/** `eq` is reported to miss senders of the same tenant, whom `startswith` finds. */
+function senderClause(from: string): string {
+  const [address, name, value] = ['from/emailAddress/address', 'from/emailAddress/name', literal(from)];
+  return isAddress(from)
+    ? `(${address} eq ${value} or startswith(${address},${value}))`
+    : `(contains(${address},${value}) or contains(${name},${value}))`;
+}
+
+/** What `startswith` finds in excess, such as ada@example.com.au for ada@example.com. */
+function hasLongerAddress(message: MailSummary, from = ''): boolean {
+  const address = message.from?.address.toLowerCase() ?? '';
+  return isAddress(from) && address.length > from.length && address.startsWith(from.toLowerCase());
+}
+
+function filterOf({ from, subject, unread, flagged, after, before }: BackendQuery, end?: Date): string | undefined {
+  const upTo = end && !(before && before < end) ? end : before;
+  const times = [
+    after && `receivedDateTime ge ${after.toISOString()}`,
+    upTo && `receivedDateTime lt ${upTo.toISOString()}`,
+  ].filter(Boolean);
+  const others = [
+    from && senderClause(from),
     subject && `contains(subject,${literal(subject)})`,
     unread !== undefined && `isRead eq ${!unread}`,
     flagged !== undefined && `flag/flagStatus ${flagged ? 'eq' : 'ne'} 'flagged'`,
   ].filter(Boolean);
-  if (!after && clauses.length === 0) return undefined;
   // The field of `$orderby` must open the filter, or Graph answers InefficientFilter.
-  return [`receivedDateTime ge ${after?.toISOString() ?? '1900-01-01T00:00:00Z'}`, ...clauses].join(' and ');
+  if (times.length === 0 && others.length > 0) times.push('receivedDateTime ge 1900-01-01T00:00:00Z');
+  return [...times, ...others].join(' and ') || undefined;
 }
-
-/** Quotation marks would end a KQL phrase, and the index ignores punctuation anyway. */
-function wordsOf(text: string): string[] {
-  const words = text.split(/["\\\u201c-\u201f\uff02\s]+/).filter(Boolean);
-  if (words.length > 0) return words;
-  throw new PosthornError('invalid-input', `Graph cannot search for ${JSON.stringify(text)}`, {
-    hint: 'Give at least one word.',
-  });
-}
-
-function searchOf({ from, to, subject, text, after, before, native }: BackendQuery): string {
-  // KQL knows only days, in a zone that it does not tell, so these bounds are wide and `matches` trims them.
-  const day = (date: Date, margin: number): string =>
-    new Date(date.getTime() + margin * DAY_MS).toISOString().slice(0, 10);
-  const terms = [
-    ...Object.entries({ from, to, subject }).map(([field, value]) => value && `${field}:"${wordsOf(value).join(' ')}"`),
-    ...(text ? wordsOf(text).map((word) => `"${word}"`) : []),
-    after && `received>=${day(after, -1)}`,
-    before && `received<=${day(before, 1)}`,
-  ].filter(Boolean);
-  if (native) terms.push(terms.length > 0 ? `(${native})` : native);
-  return `"${terms.join(' AND ').replace(/["\\]/g, '\\$&')}"`;
-}
-
-const matches = (item: MailSummary, { unread, flagged, after, before }: BackendQuery): boolean =>
-  (unread ?? item.unread) === item.unread &&
-  (flagged ?? item.flagged) === item.flagged &&
-  !(item.receivedAt && ((after && item.receivedAt < after) || (before && item.receivedAt >= before)));

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import type { Address, MailState, MailSummary } from '../../../core/index.js';
 
-/** Graph writes `null` for what a message lacks. */
-export const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> =>
-  schema.nullish().transform((value) => value ?? undefined);
-const list = <T>(item: z.ZodType<T>): z.ZodType<T[]> => optional(z.array(item)).transform((items) => items ?? []);
+/** Graph writes `null` for what a message lacks. What cannot be read counts as that too, and so fails no list. */
+export const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> => schema.optional().catch(undefined);
+export const list = <T>(item: z.ZodType<T>): z.ZodType<T[]> =>
+  optional(z.array(optional(item))).transform((items = []) => items.filter((one) => one !== undefined));
 export const text = optional(z.string());
 export const idSchema = z.object({ id: z.string() });
 export const time = optional(z.string().pipe(z.coerce.date()));
@@ -41,6 +41,7 @@ const summaryFields = stateFields.extend({
   sentDateTime: time,
   internetMessageId: text,
   internetMessageHeaders: headersSchema,
+  changeKey: text,
 });
 
 export const STATE_FIELDS = Object.keys(stateFields.shape).join(',');
@@ -57,8 +58,16 @@ const toState = (message: z.infer<typeof stateFields>): MailState => ({
 
 export const stateSchema = stateFields.transform(toState);
 
-export const summarySchema = summaryFields.transform((message): MailSummary => {
-  const idsIn = (name: string): string[] => headerOf(message.internetMessageHeaders, name)?.match(/<[^<>\s]+>/g) ?? [];
+/** A summary, with what tells a message from its copies. */
+export type Found = MailSummary & { changeKey: string | undefined };
+
+export const summarySchema = summaryFields.transform((message): Found => {
+  const idsIn = (name: string): string[] => {
+    const value = headerOf(message.internetMessageHeaders, name) ?? '';
+    // Some mailers leave out the brackets.
+    const bare = value.split(/[\s,]+/).filter((word) => /^[^<>@]+@[^<>]+$/.test(word));
+    return value.match(/<[^<>\s]+>/g) ?? bare.map((id) => `<${id}>`);
+  };
   const written = new Date(headerOf(message.internetMessageHeaders, 'Date') ?? Number.NaN);
   return {
     ...toState(message),
@@ -72,5 +81,6 @@ export const summarySchema = summaryFields.transform((message): MailSummary => {
     messageId: message.internetMessageId,
     inReplyTo: idsIn('In-Reply-To')[0],
     references: idsIn('References'),
+    changeKey: message.changeKey,
   };
 });

@@ -2,7 +2,7 @@ import {
   type Account,
   type Address,
   type ApiRequest,
-  ByteSource,
+  type ByteSource,
   type ComposedMail,
   composeMail,
   type OutgoingMail,
@@ -10,18 +10,30 @@ import {
   parseMail,
 } from '../../../core/index.js';
 import { addressOf } from './api.js';
+import { type File, headOf, takeApart, withCrlf } from './mime.js';
 
 /** Graph takes 4 MB in a request. Which megabyte it means is not documented. */
 const MAX_REQUEST_BYTES = 4_000_000;
-const MAX_MESSAGE_BYTES = 150 * 1024 * 1024;
-const MAX_RECIPIENTS = 500;
 const MAX_JSON_HEADERS = 5;
 // Room for the Message-ID that a draft is given.
 const ID_BYTES = 400;
 
-export const STAMP = 'X-Posthorn-Id';
+/** What Graph's own form can say. Any other field makes the message MIME, so that none is dropped. */
+const JSON_FIELDS = new Set<string>([
+  'from',
+  'to',
+  'cc',
+  'bcc',
+  'replyTo',
+  'subject',
+  'text',
+  'html',
+  'headers',
+  'attachments',
+  'messageId',
+] satisfies (keyof OutgoingMail)[]);
 
-export type File = ComposedMail['attachments'][number] & { inline: boolean };
+export const STAMP = 'X-Posthorn-Id';
 
 /** A message as the body of one request. */
 export interface Payload {
@@ -43,21 +55,6 @@ export interface Outgoing {
 
 const base64Size = (bytes: number): number => Math.ceil(bytes / 3) * 4;
 
-export function check(composed: ComposedMail, { raw }: OutgoingMail): void {
-  const recipients = composed.envelope.to.length;
-  if (recipients > MAX_RECIPIENTS) {
-    throw new PosthornError('too-large', `The message has ${recipients} recipients; Graph takes ${MAX_RECIPIENTS}`, {
-      hint: 'Send several messages.',
-    });
-  }
-  const size = raw?.content.size ?? composed.attachments.reduce((sum, { content }) => sum + content.size, 0);
-  if (size > MAX_MESSAGE_BYTES) {
-    throw new PosthornError('too-large', `The message has ${size} bytes; Graph takes ${MAX_MESSAGE_BYTES}`, {
-      hint: 'Send a link to the files.',
-    });
-  }
-}
-
 export async function outgoing(message: OutgoingMail, account: Account, stampId?: string): Promise<Outgoing> {
   const stamp: Record<string, string> = stampId === undefined ? {} : { [STAMP]: stampId };
   const composed = await composeMail(message, { recipients: 'headers', from: addressOf(account), stamp });
@@ -77,18 +74,29 @@ export const requestBody = ({ body, json }: Payload): Pick<ApiRequest, 'body' | 
 export async function whole(mail: Outgoing): Promise<Payload | undefined> {
   const files = filesOf(mail);
   if (files.reduce((sum, { content }) => sum + base64Size(content.size), 0) > MAX_REQUEST_BYTES) return undefined;
-  return (await asJson(mail, files)) ?? asMime(mail, mail.composed.content);
+  const json = (): Promise<Payload | undefined> => asJson(mail, files);
+  const mime = (): Promise<Payload | undefined> => asMime(mail, mail.composed.content);
+  // A calendar that names no method may be meant as an invitation all the same.
+  return files.some(isCalendar) ? ((await mime()) ?? json()) : ((await json()) ?? mime());
 }
 
 /** The message without its files, which must then be added to a draft of it. */
 export async function apart(mail: Outgoing): Promise<{ payload: Payload; files: File[] }> {
   const { content, files } = mail.message.raw ? await takeApart(mail.composed.content) : await leaveOutFiles(mail);
-  const payload = (await asJson(mail, [])) ?? (await asMime(mail, content));
+  const json = await asJson(mail, filesOf(mail).filter(isInvitation));
+  const payload = json ?? (await asMime(mail, content));
   if (payload) return { payload, files };
   throw new PosthornError('too-large', "The message's text and HTML are over the 3 MB that Graph takes", {
     hint: 'Attach images with a cid instead of writing them into the HTML.',
   });
 }
+
+const isCalendar = ({ contentType = '' }: { contentType?: string | undefined }): boolean =>
+  /^text\/calendar\b/i.test(contentType);
+
+/** RFC 6047. Exchange makes an invitation only of a part in MIME; added in any other way, it stays a plain file. */
+const isInvitation = (file: { contentType?: string | undefined }): boolean =>
+  isCalendar(file) && /;\s*method\s*=/i.test(file.contentType ?? '');
 
 const filesOf = ({ message, composed }: Outgoing): File[] =>
   composed.attachments.map((file, index) => {
@@ -115,8 +123,10 @@ export const fileAttachment = async (file: File): Promise<object> => ({
 
 /** JSON encodes files only once and keeps the sender, but has one body and few headers. It is used if nothing is lost. */
 async function asJson({ message, stamp }: Outgoing, files: readonly File[]): Promise<Payload | undefined> {
-  const { text, html, raw, envelope, inReplyTo, references, date } = message;
-  if (raw || envelope || inReplyTo || references?.length || date || (text && html !== undefined)) return undefined;
+  const { text, html } = message;
+  const isGiven = (value: unknown): boolean => value !== undefined && !(Array.isArray(value) && value.length === 0);
+  const needsMime = Object.entries(message).some(([field, value]) => isGiven(value) && !JSON_FIELDS.has(field));
+  if (needsMime || (text && html) || files.some(isInvitation)) return undefined;
   const headers = Object.entries({ ...message.headers, ...stamp }).flatMap(([name, values]) =>
     [values].flat().map((value) => ({ name, value })),
   );
@@ -125,7 +135,7 @@ async function asJson({ message, stamp }: Outgoing, files: readonly File[]): Pro
   if (headers.some(({ value }) => !/^[ -~]{1,900}$/.test(value))) return undefined;
   const json = {
     subject: message.subject,
-    body: html === undefined ? { contentType: 'text', content: text ?? '' } : { contentType: 'html', content: html },
+    body: html ? { contentType: 'html', content: html } : { contentType: 'text', content: text ?? '' },
     from: message.from && recipient(message.from),
     toRecipients: message.to?.map(recipient),
     ccRecipients: message.cc?.map(recipient),
@@ -139,54 +149,22 @@ async function asJson({ message, stamp }: Outgoing, files: readonly File[]): Pro
   return Buffer.byteLength(body) + ID_BYTES <= MAX_REQUEST_BYTES ? { body, json } : undefined;
 }
 
-async function asMime({ message, account }: Outgoing, content: ByteSource): Promise<Payload | undefined> {
+async function asMime(mail: Outgoing, content: ByteSource): Promise<Payload | undefined> {
   if (base64Size(content.size) > MAX_REQUEST_BYTES) return undefined;
-  const bytes = await content.bytes();
-  const from = message.raw ? (await parseMail(headOf(bytes))).from : message.from;
+  const body = withCrlf(await content.bytes()).toString('base64');
+  return body.length > MAX_REQUEST_BYTES ? undefined : { body, sender: await otherSender(mail) };
+}
+
+/** The message's From, if that is not the mailbox. */
+export async function otherSender({ message, composed, account }: Outgoing): Promise<Address | undefined> {
+  const from = message.raw ? (await parseMail(await headOf(composed.content))).from : message.from;
   const mailbox = addressOf(account)?.toLowerCase();
-  const other = mailbox !== undefined && from?.address && from.address.toLowerCase() !== mailbox;
-  return { body: bytes.toString('base64'), sender: other ? from : undefined };
+  return mailbox !== undefined && from?.address && from.address.toLowerCase() !== mailbox ? from : undefined;
 }
 
 async function leaveOutFiles(mail: Outgoing): Promise<{ content: ByteSource; files: File[] }> {
   const { message, composed, account, stamp } = mail;
-  const bare = { ...message, attachments: [], messageId: composed.messageId };
+  const bare = { ...message, attachments: message.attachments?.filter(isInvitation), messageId: composed.messageId };
   const { content } = await composeMail(bare, { recipients: 'headers', from: addressOf(account), stamp });
-  return { content, files: filesOf(mail) };
-}
-
-function headOf(message: Buffer): Buffer {
-  const ends = ['\n\r\n', '\n\n'].map((blank) => message.indexOf(blank)).filter((index) => index >= 0);
-  return message.subarray(0, Math.min(message.length, ...ends) + 1);
-}
-
-/** Graph takes no large MIME, so a raw message keeps its headers and gets a new body without the files. */
-async function takeApart(source: ByteSource): Promise<{ content: ByteSource; files: File[] }> {
-  const bytes = await source.bytes();
-  const fields = (message: Buffer): string[] =>
-    headOf(message)
-      .toString('latin1')
-      .trimEnd()
-      .split(/\r?\n(?![ \t])/);
-  // A message that is one file has that file's name among its own headers.
-  const describesBody = (field: string): boolean =>
-    /^(content-(type|transfer-encoding|disposition|description|id|length|md5)|mime-version)\s*:/i.test(field);
-  const sealed = /^content-type\s*:\s*(multipart\/(signed|encrypted|report)|application\/(x-)?pkcs7)/i;
-  if (fields(bytes).some((field) => sealed.test(field))) {
-    throw new PosthornError('too-large', 'A signed or encrypted message, or a report, must be under 3 MB for Graph', {
-      hint: "Use an account with transport: 'smtp'.",
-    });
-  }
-  const { text, html, attachments } = await parseMail(bytes);
-  const body = await (await composeMail({ text, html }, { recipients: 'headers' })).content.bytes();
-  const head = [...fields(bytes).filter((field) => !describesBody(field)), ...fields(body).filter(describesBody)];
-  const block = Buffer.from(`${head.join('\n')}\n`.replace(/\r?\n/g, '\r\n'), 'latin1');
-  return {
-    content: new ByteSource(Buffer.concat([block, body.subarray(headOf(body).length)])),
-    files: attachments.map(({ filename, content, ...facts }, index) => ({
-      ...facts,
-      filename: filename || `attachment-${index + 1}`,
-      content: new ByteSource(content),
-    })),
-  };
+  return { content, files: filesOf(mail).filter((file) => !isInvitation(file)) };
 }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { type Account, type OperationContext, PosthornError } from '../../../core/index.js';
 import { fetchJson, type GraphRequest, rootOf } from './api.js';
@@ -5,7 +6,7 @@ import { fetchJson, type GraphRequest, rootOf } from './api.js';
 const MAX_PAGES = 10_000;
 const MAX_EMPTY_PAGES = 100;
 
-interface GraphPage<T> {
+export interface GraphPage<T> {
   items: T[];
   nextLink: string | undefined;
   deltaLink: string | undefined;
@@ -46,6 +47,10 @@ export async function allOf<T>(context: OperationContext, request: GraphRequest,
   for await (const page of pagesOf(context, request, item)) items.push(...page.items);
   return items;
 }
+
+/** Stands for a message in a cursor, which an id of 150 characters would make too long. */
+export const keyOf = (id: string): string => createHash('sha256').update(id).digest('base64url').slice(0, 8);
+export const keysSchema = z.array(z.string());
 
 export const toCursor = (state: unknown): string => Buffer.from(JSON.stringify(state)).toString('base64url');
 

@@ -1,15 +1,13 @@
 import { z } from 'zod';
 import { type AttachmentInfo, type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
 import { restated } from '../errors.js';
-import { addressOf, call, fetchJson, hasStatus, inMailbox, otherMailbox, path } from './api.js';
+import { call, fetchJson, hasStatus, inMailbox, path } from './api.js';
 import { optional, STATE_FIELDS, stateSchema, text } from './message.js';
 import { allOf } from './paging.js';
 
 // A message of 150 MB, with its files in base64.
 const MAX_MIME_BYTES = 256 * 1024 * 1024;
 const MAX_HEADER_BYTES = 1024 * 1024;
-
-const userSchema = z.object({ mail: text, userPrincipalName: z.string(), displayName: text });
 
 // Without a selection, Graph would send every file's bytes too.
 const FILE_FIELDS = { $select: 'id,name,contentType,size,isInline,microsoft.graph.fileAttachment/contentId' };
@@ -36,20 +34,6 @@ const fileSchema = z
     }),
   );
 
-export async function profile(context: OperationContext): Promise<{ address: string; name?: string | undefined }> {
-  const address = addressOf(context.account);
-  // The mail scopes do not allow reading a profile, and User.Read only the user's own.
-  if (address && (otherMailbox(context.account) || context.hasScope('User.Read') === false)) return { address };
-  try {
-    const query = { $select: 'mail,userPrincipalName,displayName' };
-    const user = await fetchJson(context, { url: '/v1.0/me', query }, userSchema);
-    return { address: user.mail ?? user.userPrincipalName, name: user.displayName };
-  } catch (error) {
-    if (address && hasStatus(error, 403)) return { address };
-    throw error;
-  }
-}
-
 /** `internetMessageHeaders` may lack the standard ones, so the MIME is read, but only as far as its blank line. */
 async function headOf(context: OperationContext, url: string): Promise<Buffer> {
   const { body } = await context.stream(inMailbox(context, { url }));
@@ -71,8 +55,6 @@ async function headOf(context: OperationContext, url: string): Promise<Buffer> {
 }
 
 export const reading = {
-  profile,
-
   async get(id, part, context) {
     const url = path`/messages/${id}`;
     const [state, raw] = await Promise.all([
@@ -93,7 +75,11 @@ export const reading = {
     const { body } = await context.stream(inMailbox(context, { url: `${url}/$value` })).catch((cause: unknown) => {
       if (!hasStatus(cause, 405)) throw cause;
       const hint = 'Open the link from the message in Outlook.';
-      throw restated(cause, ['unsupported', hint], 'The attachment is only a link to a file that is kept elsewhere');
+      throw restated(
+        cause,
+        { code: 'unsupported', hint },
+        'The attachment is only a link to a file that is kept elsewhere',
+      );
     });
     return { filename, contentType, content: body };
   },

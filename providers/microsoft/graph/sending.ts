@@ -7,16 +7,13 @@ import {
   type OutgoingMail,
   PosthornError,
 } from '../../../core/index.js';
+import { hasReason, restated } from '../errors.js';
 import { READ, WRITE } from '../scopes.js';
-import { call, hasStatus, may, scopeMissing } from './api.js';
-import { findCopy, type Ids, idsSchema } from './copies.js';
-import { buildDraft, lookAt, removeDraft, submitDraft } from './draft.js';
-import { type Outgoing, outgoing, type Payload, requestBody, uniqueIdOf, whole } from './outgoing.js';
-
-/** A draft that has been sent may still read as a draft, but not for this long. */
-const SETTLE_MS = 15_000;
-
-const SENT = { url: '/mailFolders/sentitems/messages' };
+import { addressOf, call, hasStatus, may } from './api.js';
+import { findCopy, type Ids, idsSchema, SENT } from './copies.js';
+import { buildDraft, draftGone, draftInDoubt, lookAt, mayBeSentAlready, removeDraft, submitDraft } from './draft.js';
+import { needsDraft } from './limits.js';
+import { type Outgoing, otherSender, outgoing, type Payload, requestBody, uniqueIdOf, whole } from './outgoing.js';
 
 const handleSchema = z.object({
   format: z.literal(1),
@@ -26,8 +23,11 @@ const handleSchema = z.object({
   accepted: z.array(z.string()),
   uniqueId: z.string().optional(),
   draft: idsSchema.optional(),
-  /** What the last look after an attempt in doubt found. */
-  seen: z.enum(['draft', 'nothing']).optional(),
+  /**
+   * What the last look after an attempt in doubt found. Only the first release wrote `draft`, and it queued such a job
+   * again by itself. After the other two, a further attempt is someone's choice.
+   */
+  seen: z.enum(['draft', 'unproven', 'nothing']).optional(),
 });
 type Handle = z.infer<typeof handleSchema>;
 
@@ -37,23 +37,25 @@ export const receiptOf = (ids: Ids | undefined, accepted: string[]): MailReceipt
   rejected: [],
 });
 
-/** Exchange submits a draft only once, but is given time to show that it has. */
-export const stillDraft = ({ clock }: OperationContext, since: Date): Confirmation<never> =>
-  clock.now() - since.getTime() >= SETTLE_MS ? { state: 'not-sent' } : { state: 'unknown' };
-
-export const draftGone = (cause?: unknown): PosthornError =>
-  new PosthornError('not-found', 'The draft is gone, and an earlier attempt may have sent it', {
-    hint: 'Look in Sent Items.',
-    delivery: 'unknown',
-    cause,
-  });
-
 export async function send(message: OutgoingMail, context: OperationContext): Promise<MailReceipt> {
   const handle = context.handle === undefined ? undefined : handleSchema.parse(context.handle);
-  if (handle?.draft) return sendPrepared(message, context, handle, handle.draft);
+  try {
+    return await (handle?.draft
+      ? sendPrepared(message, context, handle, handle.draft)
+      : sendNew(message, context, handle));
+  } catch (error) {
+    if (!hasReason(error, 'ErrorSendAsDenied') || (await otherSender(await outgoing(message, context.account))))
+      throw error;
+    const hint = `Have an administrator give the user the Send As or On Behalf right to ${addressOf(context.account)}.`;
+    throw restated(error, { code: error.code, hint, affects: 'account' }, error.message);
+  }
+}
+
+async function sendNew(message: OutgoingMail, context: OperationContext, handle?: Handle): Promise<MailReceipt> {
   const named = handle?.uniqueId ? { ...message, messageId: handle.uniqueId } : message;
   const mail = await outgoing(named, context.account, handle?.id);
-  const payload = await whole(mail);
+  // A message that fits in one request only without the stamp goes without it.
+  const payload = (await whole(mail)) ?? (handle && (await whole(await outgoing(named, context.account))));
   // Only a draft can be told its sender for certain.
   const forSender = payload?.sender && !handle && (may(context, WRITE) ?? false);
   if (payload && !forSender) {
@@ -73,17 +75,22 @@ export async function send(message: OutgoingMail, context: OperationContext): Pr
 }
 
 async function draftToSend(context: OperationContext, mail: Outgoing, payload: Payload | undefined): Promise<Ids> {
-  const missing = (cause?: PosthornError): PosthornError =>
-    scopeMissing(context.account, 'manage', "A message over Graph's 4 MB for one request", cause);
   const allowed = may(context, WRITE);
-  if (allowed === false) throw missing();
+  if (allowed === false) throw needsDraft(context.account);
   return buildDraft(context, mail, payload).catch((error: unknown) => {
-    throw !allowed && !payload && isDenied(error) ? missing(error) : error;
+    throw !allowed && !payload && hasReason(error, 'ErrorAccessDenied') ? needsDraft(context.account, error) : error;
   });
 }
 
-const isDenied = (error: unknown): error is PosthornError =>
-  hasStatus(error, 403) && error.details?.reason === 'ErrorAccessDenied';
+/** Looks for the sent copy by the draft's id, and then by its marks, since the copy may have an id of its own. */
+async function lookFor(
+  context: OperationContext,
+  { draft, uniqueId, id: stamp, at }: Handle,
+): Promise<{ copy: Ids | undefined; hasDraft: boolean }> {
+  const found = draft && (await lookAt(context, draft.id));
+  const copy = found?.isDraft === false ? found.ids : await findCopy(context, SENT, { uniqueId, stamp, at });
+  return { copy, hasDraft: found?.isDraft === true };
+}
 
 async function sendPrepared(
   message: OutgoingMail,
@@ -91,15 +98,20 @@ async function sendPrepared(
   handle: Handle,
   draft: Ids,
 ): Promise<MailReceipt> {
-  const found = handle.seen && (await lookAt(context, draft.id));
-  if (found && !found.isDraft) return receiptOf(found.ids, handle.accepted);
-  if (handle.seen === 'nothing' && !found) {
-    // `confirm` never clears this case, so someone has chosen to send again.
-    await context.checkpoint(await prepare(message, context));
-    return send(message, context);
+  if (handle.seen) {
+    const { copy, hasDraft } = await lookFor(context, handle);
+    if (copy) return receiptOf(copy, handle.accepted);
+    if (handle.seen === 'draft') throw draftInDoubt();
+    if (handle.seen === 'nothing' && !hasDraft) {
+      await context.checkpoint(await prepare(message, context));
+      return send(message, context);
+    }
   }
   await submitDraft(context, draft.id).catch((error: unknown) => {
-    throw handle.seen && hasStatus(error, 400, 404) ? draftGone(error) : error;
+    // Even at the first attempt: while the job waited, the mailbox's owner could send its draft.
+    throw mayBeSentAlready(error) && (handle.seen || hasStatus(error, 404) || hasReason(error, 'ErrorInvalidOperation'))
+      ? draftGone(error)
+      : error;
   });
   return receiptOf(draft, handle.accepted);
 }
@@ -110,27 +122,25 @@ export async function prepare(message: OutgoingMail, context: OperationContext):
   const mail = await outgoing(message, context.account, id);
   const uniqueId = uniqueIdOf(mail);
   const marked: Handle = { format: 1, id, at: context.clock.now(), accepted: mail.composed.envelope.to, uniqueId };
-  const payload = await whole(mail);
-  if (payload && may(context, WRITE) === false) return marked;
-  const draft = await draftToSend(context, mail, payload).catch((error: unknown) => {
-    if (payload && hasStatus(error, 403) && error.details?.reason !== 'ErrorSendAsDenied') return undefined;
+  if (may(context, WRITE) === false) return marked;
+  const draft = await draftToSend(context, mail, await whole(mail)).catch((error: unknown) => {
+    // Sending may be allowed where drafts are not. If it is not, the attempt says why.
+    if (hasStatus(error, 403) && (error.code === 'scope-missing' || error.affects !== 'message')) return undefined;
     throw error;
   });
   return draft ? { ...marked, draft, uniqueId: uniqueId && draft.messageId } : marked;
 }
 
-export async function confirm(context: OperationContext, since: Date): Promise<Confirmation<MailReceipt>> {
+/** It never answers `not-sent`, for Graph shows nothing that would prove it. */
+export async function confirm(context: OperationContext): Promise<Confirmation<MailReceipt>> {
   if (context.handle === undefined || may(context, READ) === false) return { state: 'unknown', final: true };
   const handle = handleSchema.parse(context.handle);
-  const { draft, uniqueId, accepted } = handle;
   try {
-    const found = draft && (await lookAt(context, draft.id));
-    const marks = { uniqueId, stamp: draft ? undefined : handle.id, at: handle.at };
-    const copy = found?.isDraft === false ? found.ids : await findCopy(context, SENT, marks);
-    if (copy) return { state: 'sent', output: receiptOf(copy, accepted) };
-    const seen = found ? 'draft' : 'nothing';
-    if (draft && seen !== handle.seen) await context.checkpoint({ ...handle, seen });
-    return found ? stillDraft(context, since) : { state: 'unknown' };
+    const { copy, hasDraft } = await lookFor(context, handle);
+    if (copy) return { state: 'sent', output: receiptOf(copy, handle.accepted) };
+    const seen = hasDraft ? 'unproven' : 'nothing';
+    if (handle.draft && seen !== handle.seen) await context.checkpoint({ ...handle, seen });
+    return { state: 'unknown' };
   } catch (error) {
     if (hasStatus(error, 403) && !error.retryable) return { state: 'unknown', final: true };
     throw error;
@@ -138,6 +148,7 @@ export async function confirm(context: OperationContext, since: Date): Promise<C
 }
 
 export async function discard(context: OperationContext): Promise<void> {
-  const { draft } = handleSchema.safeParse(context.handle).data ?? {};
-  if (draft && (await lookAt(context, draft.id))?.isDraft) await removeDraft(context, draft.id);
+  const { draft, seen } = handleSchema.safeParse(context.handle).data ?? {};
+  // After an attempt in doubt the draft may be waiting for transport, and deleting it would lose the message.
+  if (draft && !seen && (await lookAt(context, draft.id))?.isDraft) await removeDraft(context, draft.id);
 }

@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { type OperationContext, PosthornError } from '../../../core/index.js';
 import { restated } from '../errors.js';
 import { call, fetchJson, hasStatus, isShared, path } from './api.js';
-import { type File, fileAttachment, fileFacts } from './outgoing.js';
+import type { File } from './mime.js';
+import { fileAttachment, fileFacts } from './outgoing.js';
 import { allOf } from './paging.js';
 
 // A session is refused below "3 MB", and a plain request above it. Between the two readings of that, both are tried.
@@ -45,7 +46,8 @@ async function openSession(context: OperationContext, url: string, file: File): 
     if (hasStatus(cause, 400, 403) && size <= PLAIN_UP_TO_BYTES) return undefined;
     if (!hasStatus(cause, 403) || !isShared(context.account)) throw cause;
     const hint = "Keep each file under 3 MB, or use app-only access or transport: 'smtp'.";
-    throw restated(cause, ['forbidden', hint], `Graph lets no user attach a file of ${size} bytes in a shared mailbox`);
+    const meaning = { code: 'forbidden', hint, affects: 'message' } as const;
+    throw restated(cause, meaning, `Graph lets no user attach a file of ${size} bytes in a shared mailbox`);
   }
 }
 
