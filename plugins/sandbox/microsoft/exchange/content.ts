@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { bytesOf, mailboxesOf, type ParsedMail, stripTags } from '../../harness/index.js';
+import { bytesOf, mailboxesOf, type ParsedMail, parameterOf, stripTags } from '../../harness/index.js';
 
 export interface Person {
   readonly name: string;
@@ -70,6 +70,13 @@ export function emptyContent(): Content {
 
 const properties = /^(?:message-id|subject|from|to|cc|bcc|reply-to|date|importance|mime-version|content-.*)$/;
 
+/** The parser drops a type's parameters, and it is the method that makes a calendar an invitation. */
+function calendarTypeIn(raw: Buffer): string {
+  const [type] = /^content-type:\s*text\/calendar.*(?:\r?\n[ \t].*)*/im.exec(raw.toString('latin1')) ?? [];
+  const method = parameterOf(type, 'method');
+  return method ? `text/calendar; method=${method}` : 'text/calendar';
+}
+
 export function contentOf(raw: Buffer, parsed: ParsedMail): Content {
   const importance = parsed.headers.find(({ key }) => key === 'importance')?.value.toLowerCase() ?? '';
   return {
@@ -90,7 +97,7 @@ export function contentOf(raw: Buffer, parsed: ParsedMail): Content {
     attachments: parsed.attachments.map((file, index) => ({
       id: newId('AAMkAtt'),
       name: file.filename ?? `ATT${String(index + 1).padStart(5, '0')}`,
-      contentType: file.method ? `${file.mimeType}; method=${file.method}` : file.mimeType,
+      contentType: file.mimeType === 'text/calendar' ? calendarTypeIn(raw) : file.mimeType,
       contentId: file.contentId?.replace(/^<|>$/g, ''),
       isInline: file.contentId !== undefined && (file.disposition === 'inline' || file.related === true),
       bytes: bytesOf(file.content),
