@@ -58,6 +58,7 @@ const twitterOAuth1: OAuthUri = {
   requestToken: 'https://api.x.com/oauth/request_token',
   authorize: 'https://api.x.com/oauth/authorize',
   token: 'https://api.x.com/oauth/access_token',
+  revoke: 'https://api.x.com/1.1/oauth/invalidate_token',
 };
 
 const sipgate: OAuthUri = {

@@ -3,7 +3,7 @@ import { grantAssertion, type JwtBearerOptions } from './assertions.js';
 import { type Client, isOAuth1, joinScopes, observed } from './client.js';
 import { conceal } from './conceal.js';
 import { signedIn } from './id-token.js';
-import { postSigned } from './oauth1-flow.js';
+import { revokeSigned } from './oauth1-flow.js';
 import { postForm, requestTokens } from './token-endpoint.js';
 import type { Tokens } from './tokens.js';
 
@@ -55,7 +55,7 @@ export async function revoke(
   const { accessToken, refreshToken, tokenSecret } = tokens;
   if (client.preset.revoke === undefined || !(accessToken || refreshToken)) return false;
   const url = new URL(client.preset.revoke);
-  if (isOAuth1(client)) return postSigned(client, url, { token: accessToken, tokenSecret }, signal).then(() => true);
+  if (isOAuth1(client)) return revokeSigned(client, url, { token: accessToken, tokenSecret }, signal);
   const post = (token: string, hint: string): Promise<unknown> =>
     postForm(client, url, new URLSearchParams({ token, token_type_hint: hint }), 'revoke', signal).catch((error) => {
       // Google answers 400 for a token that is already dead, which is the wanted state.

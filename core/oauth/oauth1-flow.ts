@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { toPosthornError } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { withoutSecrets } from '../errors/redact.js';
+import type { HttpResponse } from '../http/types.js';
 import { type Client, endpoint, setFields } from './client.js';
 import { conceal } from './conceal.js';
 import type { Flow } from './flow.js';
@@ -23,7 +24,13 @@ export function oauth1Header(client: Client, method: string, url: URL, signed: S
   return signOAuth1({ ...signed, method, url, consumerKey, consumerSecret, timestamp: clock.now() / 1000 }).header;
 }
 
-export async function postSigned(client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<Reply> {
+async function sendSigned<Result>(
+  client: Client,
+  url: URL,
+  signed: Signed,
+  signal: AbortSignal | undefined,
+  read: (response: HttpResponse) => Result,
+): Promise<Result> {
   const headers = { authorization: oauth1Header(client, 'POST', url, signed), 'content-type': FORM };
   const body = signed.form?.toString() ?? '';
   try {
@@ -35,11 +42,7 @@ export async function postSigned(client: Client, url: URL, signed: Signed, signa
       maxBytes: MAX_REPLY_BYTES,
       signal,
     });
-    if (response.status !== 401 || signed.verifier === undefined) return readReply(client, response, 'code');
-    throw new PosthornError('invalid-grant', `${client.preset.name} refused the PIN or verifier`, {
-      hint: 'It works once and only briefly. Start the sign-in again.',
-      status: response.status,
-    });
+    return read(response);
   } catch (error) {
     throw withoutSecrets(toPosthornError(error), [
       client.clientSecret,
@@ -49,6 +52,26 @@ export async function postSigned(client: Client, url: URL, signed: Signed, signa
     ]);
   }
 }
+
+const postSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<Reply> =>
+  sendSigned(client, url, signed, signal, (response) => {
+    if (response.status !== 401 || signed.verifier === undefined) return readReply(client, response, 'code');
+    throw new PosthornError('invalid-grant', `${client.preset.name} refused the PIN or verifier`, {
+      hint: 'It works once and only briefly. Start the sign-in again.',
+      status: response.status,
+    });
+  });
+
+// X's number for a token that is already dead, which is the wanted state.
+const deadToken = z.object({ errors: z.tuple([z.object({ code: z.literal(89) })], z.unknown()) });
+
+/** `false` if the service will not revoke the token: the keys are wrong, or the app's plan lacks the endpoint. */
+export const revokeSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<boolean> =>
+  sendSigned(client, url, signed, signal, (response) => {
+    if ([401, 402, 403, 404, 410].includes(response.status)) return deadToken.safeParse(response.json()).success;
+    readReply(client, response, 'revoke');
+    return true;
+  });
 
 const credentialsSchema = z.object({
   oauth_token: z.string().min(1),

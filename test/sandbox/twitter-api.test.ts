@@ -32,7 +32,7 @@ test("X's posting rules hold", async () => {
   await v2.deleteTweet(data.id);
   await v2.tweet('Same');
   await expect(v2.reply('Hi', box.twitter.receive('Hello').id)).rejects.toMatchObject(
-    refusal(403, 'not been mentioned'),
+    refusal(403, 'only reply to or quote posts'),
   );
   await v2.tweet(`${'字'.repeat(127)}❤️‍🔥 a.com`);
   await expect(v2.tweet(`${'字'.repeat(127)}❤️‍🔥  a.com`)).rejects.toMatchObject(refusal(403, 'too long'));

@@ -133,13 +133,38 @@ test("the underlying client sends the account's token to no other origin", async
   expect(other.box.requests).toEqual([]);
 });
 
-test('signing out says that keys and an app-only token were not revoked', async () => {
+test('signing out says that an app-only token was not revoked', async () => {
   const { horn, app, box, sent } = await withKeys();
   await app.get(box.twitter.receive('Hello').id);
-  for (const name of ['app', 'keys']) {
-    expect(await horn.accounts.logout(name, { revoke: true })).toEqual({ revoked: false });
-  }
+  expect(await horn.accounts.logout('app', { revoke: true })).toEqual({ revoked: false });
   expect(sent('revoke')).toEqual([]);
+});
+
+test.each([true, false])('signing out revokes OAuth 1.0a keys, if the plan allows it: %s', async (revoked) => {
+  const { horn, box, keys } = await withKeys();
+  box.twitter.quirks.revokesOAuth1 = revoked;
+  const { consumerKey: clientId, consumerSecret: clientSecret, accessToken, accessSecret } = box.twitter.keys;
+  const tokens = { accessToken, tokenSecret: accessSecret };
+  expect(await horn.accounts.logout('keys', { revoke: true })).toEqual({ revoked });
+  await horn.accounts.add('keys', { provider: 'twitter', clientId, clientSecret, tokens });
+  const refusal = { code: 'auth-failed', hint: expect.stringContaining('API key') };
+  expect(await keys.me().catch((error) => error)).toMatchObject(revoked ? refusal : { id: box.twitter.userId });
+  expect(await horn.accounts.logout('keys', { revoke: true })).toEqual({ revoked });
+});
+
+test('an outage at X keeps the keys that were to be revoked', async () => {
+  const { horn, box } = await withKeys();
+  box.fail({ fault: 'server-error', match: 'revoke' });
+  expect(await failure(horn.accounts.logout('keys', { revoke: true }))).toMatchObject({ code: 'unavailable' });
+  expect(await horn.accounts.get('keys')).toMatchObject({ status: 'ready' });
+});
+
+test.each(['read-only', 'Forbidden'])('an OAuth 1.0a account that gets %s is not told of scopes', async (code) => {
+  const { keys, box } = await withKeys();
+  box.fail({ fault: 'error', code, match: 'post' });
+  const { hint } = await failure(keys.post({ text: 'Hi' }));
+  expect(hint).toContain('Read and write');
+  expect(hint).not.toMatch(/scope|tweet\.write/);
 });
 
 test("signing out does not claim that the console's bearer token, which still works, was revoked", async () => {

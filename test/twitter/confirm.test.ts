@@ -129,3 +129,25 @@ test('the outbox gets a thread out once, though every reply is lost', async () =
   expect((await horn.outbox.get(id))?.state).toBe('sent');
   expect(box.posts).toMatchObject([{ replyTo: undefined }, { replyTo: box.posts[0]?.id, media: [{ alt: 'Alt' }] }]);
 });
+
+test('the refusal of a second try does not clear the doubt about the first', async () => {
+  const { horn, box } = await start();
+  const { run } = await job(horn, 'post', { text: 'Once' });
+  box.fail({ fault: 'accept-then-drop', match: 'post' });
+  await failure(run());
+  box.fail({ fault: 'error', code: 'no-credit', match: 'post' });
+  expect(await failure(run())).toMatchObject({ code: 'no-credit', delivery: 'unknown' });
+});
+
+test.each([
+  ['post', { text: 'Two\n lines' }, 'Two lines'],
+  ['post', { text: '❤️‍🔥'.repeat(81) }, `${'❤️‍🔥'.repeat(80)}…`],
+  ['post', { media: [{ content: png() }] }, undefined],
+  ['thread', { posts: ['First', 'Second'] }, 'First'],
+  ['thread', { text: 'word '.repeat(100) }, `${'word '.repeat(16)}…`],
+])('a %s is described by the start of its text', async (operation, input, subject) => {
+  const { horn } = await start();
+  const described: unknown[] = [];
+  await horn.operations.validate('bot', operation, input, { onDescribe: (one) => described.push(one) });
+  expect(described).toEqual([{ subject }]);
+});

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { answering, failure, start } from './support.js';
+import { answering, failure, follow, mp4, start } from './support.js';
 
 const HOUR_MS = 3_600_000;
 
@@ -88,4 +88,56 @@ test.each([
 test('an id that comes as a number and a string is read from the string', async () => {
   const { x } = await answering(201, { data: { id: 1.79e18, id_str: '1790000000000000123' } });
   expect((await x.post({ text: 'Hi' })).id).toBe('1790000000000000123');
+});
+
+test.each([
+  ['no-credit', 'no-credit', 'Buy credit'],
+  ['monthly-cap', 'monthly-cap', 'raise the cap'],
+  ['spend-cap', 'monthly-cap', 'raise the cap'],
+  ['not-enrolled', 'forbidden', 'Pay-per-use'],
+  ['read-only', 'forbidden', 'Read and write'],
+  ['suspended', 'forbidden', 'x.com'],
+  ['locked', 'forbidden', 'x.com'],
+])('%s is trouble with the account', async (fault, code, hint) => {
+  const { x, box } = await start();
+  box.fail({ fault: 'error', code: fault, match: 'post', times: 2 });
+  const expected = { code, affects: 'account', delivery: 'not-sent', hint: expect.stringContaining(hint) };
+  expect(await failure(x.post({ text: 'Hi' }))).toMatchObject(expected);
+  expect(await failure(x.thread({ posts: ['Hi'] }))).toMatchObject(expected);
+});
+
+test.each([
+  [403, 'You are not allowed to create a Tweet with duplicate content.', 'duplicate-post'],
+  [403, 'You can only reply to or quote posts where you are mentioned or are the author.', 'reply-refused'],
+  [403, 'Reply to this conversation is not allowed because you have not been mentioned.', 'reply-refused'],
+  [403, 'You attempted to reply to a Tweet that is deleted or not visible to you.', 'forbidden'],
+  [403, 'Your Tweet text is too long.', 'forbidden'],
+  [403, 'Posts are limited to one cashtag.', 'forbidden'],
+  [403, 'This user is not allowed to post a video longer than 2 minutes.', 'forbidden'],
+  [400, 'Your media IDs are invalid.', 'rejected'],
+  [400, 'The option [your account is locked] is invalid.', 'rejected'],
+])('%i "%s" is trouble with the one post', async (status, detail, code) => {
+  const { x } = await answering(status, { detail });
+  const error = await failure(x.post({ text: 'Hi' }));
+  expect(error).toMatchObject({ code, affects: 'message', delivery: 'not-sent' });
+  expect(error.hint).not.toContain('tweet.write');
+});
+
+test.each([400, 403, 404])("a %i that is not in X's form says nothing against the post", async (status) => {
+  const { x } = await answering(status, '<html>Blocked</html>');
+  expect(await failure(x.post({ text: 'Hi' }))).toMatchObject({ affects: 'account', delivery: 'not-sent' });
+});
+
+test('media whose error comes while it is still in progress fails at once', async () => {
+  const { x, sleeps } = await start({ mediaStates: ['pending', 'failed'], failedMediaStaysInProgress: true });
+  const error = await failure(x.post({ media: [{ content: mp4() }] }));
+  expect(error).toMatchObject({ code: 'media-failed', affects: 'message', delivery: 'not-sent' });
+  expect(error.message).toContain('Unsupported media format');
+  expect(sleeps).toHaveLength(1);
+});
+
+test('a stream without rules says to add one', async () => {
+  const { app } = await start();
+  const error = await follow(() => app.stream()).ended;
+  expect(error).toMatchObject({ code: 'conflict', hint: expect.stringContaining('addRules') });
 });

@@ -74,7 +74,7 @@ export function apiRoutes(world: World, authority: Authority, oauth1: OAuth1, en
     const access = authority.check(bearerOf(request));
     if (typeof access === 'string') refuse(401, 'Unauthorized');
     if (!scopes.every((scope) => access.scopes.includes(scope))) refuse(403, 'Forbidden');
-    return world.network.user(access.grant.subject ?? '');
+    return world.network.users.get(access.grant.subject ?? '') ?? refuse(401, 'Unauthorized');
   }
 
   function answer({ route, label, scopes = readScopes, limit, handle }: Endpoint, request: Request): Reply {

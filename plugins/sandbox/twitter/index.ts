@@ -95,6 +95,7 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
     username: username.default('visitor'),
     replyTo: existingPost,
     quote: existingPost,
+    editOf: existingPost,
   });
 
   return {
@@ -113,14 +114,41 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
     issueKeys,
     issueTokens(options: IssueOptions & { confidential?: boolean } = {}): IssuedTokens {
       const { clientId } = options.confidential ? confidentialClient : publicClient;
-      const subject = network.user(checked(username, options.address ?? defaultUsername, 'user name')).username;
+      const subject = network.user(checked(username, options.address ?? defaultUsername, 'user name')).id;
       const scopes = checked(z.array(z.enum(allScopes)), options.scopes ?? allScopes, 'scope');
       return authority.issueTokens({ clientId, subject, scopes }, options.expiresInMs);
     },
+    repost(id, options) {
+      const given = checked(
+        incoming.pick({ username: true }).extend({ id: existingPost }),
+        { ...options, id },
+        'repost',
+      );
+      const draft = { author: network.user(given.username), text: '', reposted: given.id, media: [], replyingTo: [] };
+      return record(received, network.publish(draft, { trim: false }));
+    },
+    rename(from, to) {
+      const free = username.refine((name) => !network.findUser(name), 'That name is taken');
+      const newName = checked(free, to, 'user name');
+      network.user(checked(username, from, 'user name')).username = newName;
+    },
     receive(text, options) {
-      const { username: name, replyTo: parent, quote: quoted } = checked(incoming, { ...options, text }, 'post');
+      const {
+        username: name,
+        replyTo: parent,
+        quote: quoted,
+        editOf: edited,
+      } = checked(incoming, { ...options, text }, 'post');
       const author = network.user(name);
-      const draft = { author, text, parent, quoted, media: [], replyingTo: network.audience(parent, author, text) };
+      const draft = {
+        author,
+        text,
+        parent,
+        quoted,
+        edited,
+        media: [],
+        replyingTo: network.audience(parent, author, text),
+      };
       return record(received, network.publish(draft, { trim: world.quirks.trimsText }));
     },
   };

@@ -182,7 +182,7 @@ export class Uploads {
   #report({ id: mediaId, opening: { media_category }, media, states: [state] }: Upload): Reply {
     const waiting = state === 'pending' || state === 'in_progress';
     const processing = state && {
-      state,
+      state: state === 'failed' && this.#world.quirks.failedMediaStaysInProgress ? 'in_progress' : state,
       check_after_secs: (waiting ? this.#world.quirks.checkAfterSecs : undefined) ?? undefined,
       progress_percent: { pending: undefined, in_progress: 50, succeeded: 100, failed: 50 }[state],
       error: state === 'failed' ? { code: 1, name: 'InvalidMedia', message: 'Unsupported media format' } : undefined,

@@ -3,7 +3,7 @@ import { findLinks, findTags } from './text.js';
 
 export interface User {
   readonly id: string;
-  readonly username: string;
+  username: string;
   readonly name: string;
   readonly createdAt: Date;
 }
@@ -27,6 +27,9 @@ export interface Draft {
   readonly text: string;
   readonly parent?: Post | undefined;
   readonly quoted?: Post | undefined;
+  readonly reposted?: Post | undefined;
+  /** The version that an edit replaces. */
+  readonly edited?: Post | undefined;
   readonly media: readonly Media[];
   readonly poll?: Poll | undefined;
   /** The @names that X puts before a reply. */
@@ -117,7 +120,8 @@ export class Network {
       const kind = media.type === 'video' ? 'video' : 'photo';
       parts.push(shorten({ target: `${addressOf(draft.author, id)}/${kind}/1`, media }));
     }
-    const shown = parts.filter(Boolean).join(' ');
+    const { reposted } = draft;
+    const shown = reposted ? cutRepost(reposted) : parts.filter(Boolean).join(' ');
     const post: Post = {
       ...draft,
       id,
@@ -125,7 +129,7 @@ export class Network {
       createdAt: new Date(),
       shown,
       links,
-      mentions: this.#mentioned(shown),
+      mentions: reposted ? [] : this.#mentioned(shown),
       deleted: false,
     };
     this.posts.set(id, post);
@@ -136,6 +140,11 @@ export class Network {
   #mentioned(text: string): User[] {
     return findTags(text, 'mentions').flatMap(({ value }) => this.findUser(value) ?? []);
   }
+}
+
+function cutRepost({ author, shown }: Post): string {
+  const whole = [...`RT @${author.username}: ${shown}`];
+  return whole.length > 140 ? `${whole.slice(0, 139).join('')}…` : whole.join('');
 }
 
 const addressOf = (author: User, id: string): string => `https://x.com/${author.username}/status/${id}`;

@@ -79,6 +79,12 @@ export class OAuth1 {
     { method: 'POST', path: '/oauth/request_token', labels: ['token'], handle: (r) => this.#requestToken(r) },
     { method: 'GET', path: /^\/oauth\/auth(orize|enticate)$/, labels: ['authorize'], handle: (r) => this.#ask(r) },
     { method: 'POST', path: '/oauth/access_token', labels: ['token'], handle: (r) => this.#accessToken(r) },
+    {
+      method: 'POST',
+      path: /^\/1\.1\/oauth\/invalidate_token(\.json)?$/,
+      labels: ['revoke'],
+      handle: (r) => this.#revoke(r),
+    },
     { method: 'POST', path: '/oauth2/token', labels: ['token'], handle: (r) => this.#appOnly(r) },
   ];
 
@@ -169,6 +175,15 @@ export class OAuth1 {
       user_id: user.id,
       screen_name: user.username,
     });
+  }
+
+  #revoke(request: Request): Reply {
+    const { parameters } = this.#verified(request, (name) => this.#userTokens.get(name ?? ''));
+    if (!this.#world.quirks.revokesOAuth1)
+      refuseLegacy(403, 453, 'You currently have access to a subset of endpoints.');
+    const token = parameters.get('oauth_token') ?? '';
+    this.#userTokens.delete(token);
+    return json(200, { access_token: token });
   }
 
   #appOnly(request: Request): Reply {

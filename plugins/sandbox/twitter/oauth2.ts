@@ -70,9 +70,14 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
       vendor: 'X',
       account: defaultUsername,
       scopes: words(query.get('scope')),
-      allow: (subject, scopes) =>
-        usernameSyntax.test(subject)
-          ? back({ code: authority.issueCode({ grant: { clientId, subject, scopes }, query }) })
+      allow: (username, scopes) =>
+        usernameSyntax.test(username)
+          ? back({
+              code: authority.issueCode({
+                grant: { clientId, subject: world.network.user(username).id, scopes },
+                query,
+              }),
+            })
           : notice(400, 'No such user', 'A user name has 1 to 15 letters, digits or underscores.'),
       deny: () => back({ error: 'access_denied' }),
     });

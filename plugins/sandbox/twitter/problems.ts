@@ -75,6 +75,42 @@ const namedErrors = new Map<unknown, Reply>([
       }),
     ),
   ],
+  [
+    'spend-cap',
+    json(
+      403,
+      typed('credits', 'SpendCapReached', 'Your enrolled account has reached its billing cycle spend cap.', {
+        reset_date: '2099-01-01',
+      }),
+    ),
+  ],
+  [
+    'not-enrolled',
+    json(
+      403,
+      typed(
+        'client-forbidden',
+        'Client Forbidden',
+        'You must use keys and tokens from an App that is attached to a Project.',
+        {
+          reason: 'client-not-enrolled',
+        },
+      ),
+    ),
+  ],
+  [
+    'read-only',
+    json(
+      403,
+      typed(
+        'oauth1-permissions',
+        'Forbidden',
+        'Your client app is not configured with the appropriate oauth1 app permissions.',
+      ),
+    ),
+  ],
+  ['suspended', json(403, typed('user-suspended', 'Forbidden', 'The user used for authentication is suspended'))],
+  ['locked', problem(403, 'Your account is temporarily locked.')],
   ['duplicate', problem(403, duplicateDetail)],
 ]);
 

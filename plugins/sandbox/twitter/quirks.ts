@@ -20,6 +20,12 @@ export interface TwitterQuirks {
   emptyPages: boolean;
   /** How long search takes to find a post, beyond the index lag. X's takes 30,000. Default: 0. */
   searchLagMs: number;
+  /** Whether search refuses any id as a bound with any time, or only two bounds of one end. Default: `one-kind`. */
+  searchBounds: 'one-kind' | 'one-per-end';
+  /** Whether the app's plan includes the endpoint that revokes OAuth 1.0a tokens. Default: true. */
+  revokesOAuth1: boolean;
+  /** Whether failed media stays `in_progress`, with its error beside that state. Default: false. */
+  failedMediaStaysInProgress: boolean;
   /** Whether posting answers with the 24-hour limit headers. Default: true. */
   dailyHeaders: boolean;
   /** Refuses twitter-api-v2's liberties: JSON token calls, `s256`, a repeated `oauth_token`. Default: false. */
@@ -42,6 +48,9 @@ export const twitterQuirksSchema = z.strictObject({
   missingPostStatus: z.literal([200, 404]).default(200),
   emptyPages: z.boolean().default(false),
   searchLagMs: z.number().min(0).default(0),
+  searchBounds: z.enum(['one-kind', 'one-per-end']).default('one-kind'),
+  revokesOAuth1: z.boolean().default(true),
+  failedMediaStaysInProgress: z.boolean().default(false),
   dailyHeaders: z.boolean().default(true),
   strictSignIn: z.boolean().default(false),
   mediaStates: z

@@ -33,6 +33,9 @@ const searchRange = range.extend({
   sort_order: z.enum(['recency', 'relevancy']).optional(),
 });
 
+const isExcluded = ({ parent, reposted }: Post, { exclude }: z.infer<typeof ownRange>): boolean =>
+  (!!parent && exclude.includes('replies')) || (!!reposted && exclude.includes('retweets'));
+
 export function readingEndpoints(world: World): Endpoint[] {
   const { network, harness } = world;
   const indexed = new WeakMap<Post, () => boolean>();
@@ -71,6 +74,13 @@ export function readingEndpoints(world: World): Endpoint[] {
   function search(call: Call): Reply {
     const query = call.query(searchRange);
     const oldest = Date.now() - weekMs;
+    const { since_id, until_id, start_time, end_time } = query;
+    const mixed =
+      world.quirks.searchBounds === 'one-kind'
+        ? (since_id ?? until_id) && (start_time ?? end_time)
+        : (since_id && start_time) || (until_id && end_time);
+    if (mixed)
+      invalid('since_id', "Invalid use of 'since_id' or 'until_id' in conjunction with 'start_time' or 'end_time'.");
     if (query.since_id && timeOfId(query.since_id) < oldest) {
       invalid('since_id', `'since_id' must be a tweet id created after ${new Date(oldest).toISOString()}.`);
     }
@@ -80,7 +90,10 @@ export function readingEndpoints(world: World): Endpoint[] {
     if (typeof matches === 'string') invalid('query', `There were errors processing your request: ${matches}`);
     const newest = Date.now() - world.quirks.searchLagMs;
     const token = query.next_token ?? query.pagination_token;
-    return page({ ...query, pagination_token: token }, (post) => +post.createdAt <= newest && matches(post));
+    return page(
+      { ...query, pagination_token: token },
+      (post) => +post.createdAt <= newest && !post.reposted && matches(post),
+    );
   }
 
   function aboutUser(call: Call, answer: (user: User) => Reply): Reply {
@@ -91,14 +104,15 @@ export function readingEndpoints(world: World): Endpoint[] {
 
   function ownPosts(call: Call, user: User): Reply {
     const query = call.query(ownRange);
-    return page(query, (post) => post.author === user && !(post.parent && query.exclude.includes('replies')), 3200);
+    const depth = query.exclude.includes('replies') ? 800 : 3200;
+    return page(query, (post) => post.author === user && !isExcluded(post, query), depth);
   }
 
   /** Everyone follows everyone here. */
   function home(call: Call, user: User): Reply {
     const query = call.query(homeRange);
     if (user !== call.user()) refuse(403, 'The id must be that of the authenticated user.');
-    return page(query, (post) => !(post.parent && query.exclude.includes('replies')));
+    return page(query, (post) => !isExcluded(post, query));
   }
 
   /** One key comes from the path and gives an object; a list comes from the query and gives an array. */

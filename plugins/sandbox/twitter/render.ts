@@ -8,7 +8,8 @@ type Fields = Record<string, unknown>;
 const escaped = (text: string): string => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
 export const unlessEmpty = <T>(list: T[]): T[] | undefined => (list.length > 0 ? list : undefined);
 const unlessBare = (fields: Fields): Fields | undefined => (Object.values(fields).some(Boolean) ? fields : undefined);
-const referencedBy = (post: Post): Post[] => [post.parent ?? [], post.quoted ?? []].flat();
+const referencedBy = (post: Post): Post[] => [post.parent ?? [], post.quoted ?? [], post.reposted ?? []].flat();
+const versionsOf = (post: Post): string[] => [...(post.edited ? versionsOf(post.edited) : []), post.id];
 
 export const mediaKey = ({ type, id }: Pick<Media, 'type' | 'id'>): string =>
   `${{ photo: 3, video: 7, animated_gif: 16 }[type]}_${id}`;
@@ -55,13 +56,16 @@ export class Renderer {
     const all = {
       id: post.id,
       text,
-      edit_history_tweet_ids: [post.id],
+      edit_history_tweet_ids: versionsOf(post),
       author_id: post.author.id,
       conversation_id: post.conversationId,
       created_at: post.createdAt.toISOString().replace(/\d{3}Z/, '000Z'),
       in_reply_to_user_id: post.parent?.author.id,
       referenced_tweets: unlessEmpty(
-        referencedBy(post).map(({ id }, index) => ({ type: post.parent && index === 0 ? 'replied_to' : 'quoted', id })),
+        referencedBy(post).map(({ id }, index) => ({
+          type: post.parent && index === 0 ? 'replied_to' : post.reposted ? 'retweeted' : 'quoted',
+          id,
+        })),
       ),
       attachments: unlessBare({ media_keys: unlessEmpty(post.media.map(mediaKey)), poll_ids: post.poll && [post.id] }),
       entities: this.#entities(post, text),

@@ -84,6 +84,13 @@ export class FilteredStream {
 
   #connect(call: Call): Reply {
     const chosen = call.query(selection.extend({ backfill_minutes: whole(0, 5).default(0) }));
+    if (this.#rules.size === 0) {
+      const detail = 'You must define rules prior to connecting to a stream.';
+      refuseWith(
+        409,
+        typed('streaming-connection', 'ConnectionException', detail, { connection_issue: 'RuleConfigurationIssue' }),
+      );
+    }
     // A body that nobody reads is left from a reply that a fault swallowed.
     if (this.#client && this.#client.body.readableFlowing !== null) {
       const detail = 'This stream is currently at the maximum allowed connection limit.';

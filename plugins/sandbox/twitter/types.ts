@@ -58,5 +58,12 @@ export interface TwitterSandbox {
   /** New OAuth 1.0a keys for a user. Default: the default user. */
   issueKeys(username?: string): TwitterKeys;
   /** Makes someone else post, `visitor` by default. No posting rule applies, and a long text becomes a long post. */
-  receive(text: string, options?: { username?: string; replyTo?: string; quote?: string }): SandboxPost;
+  receive(
+    text: string,
+    options?: { username?: string; replyTo?: string; quote?: string; editOf?: string },
+  ): SandboxPost;
+  /** Makes someone repost a post, `visitor` by default. As on X, its text is cut at 140 characters. */
+  repost(id: string, options?: { username?: string }): SandboxPost;
+  /** Gives a user another name. The id and the tokens stay, and the old name is free for someone else. */
+  rename(from: string, to: string): void;
 }

@@ -4,7 +4,7 @@ import { type Call, type Endpoint, readScopes } from './api.js';
 import { id, selection } from './fields.js';
 import type { Uploads } from './media.js';
 import type { Draft, Post, User } from './model.js';
-import { duplicateDetail, invalid, refuse, valid } from './problems.js';
+import { duplicateDetail, invalid, refuse, refuseWith, valid } from './problems.js';
 import { Renderer } from './render.js';
 import { findTags, maxWeight, weightedLength } from './text.js';
 import type { World } from './world.js';
@@ -66,10 +66,8 @@ export function writingEndpoints(world: World, uploads: Uploads, record: (post: 
     const { replyRule } = world.quirks;
     const summoned = parent.mentions.includes(author) || parent.quoted?.author === author;
     if (summoned || replyRule === 'off' || (replyRule === 'others' && parent.author === author)) return parent;
-    return refuse(
-      403,
-      'Reply to this conversation is not allowed because you have not been mentioned or quoted by the author.',
-    );
+    const detail = 'You can only reply to or quote posts where you are mentioned or are the author.';
+    return refuseWith(403, { title: 'Authorization Error', detail, type: 'about:blank', status: 403 });
   }
 
   function quotable(quotedId: string): Post {

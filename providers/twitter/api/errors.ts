@@ -1,52 +1,57 @@
-import { type HttpResponse, PosthornError } from '../../../core/index.js';
+import { type Account, type HttpResponse, PosthornError } from '../../../core/index.js';
 import { type Quota, quotasIn } from './limits.js';
+import { ABOUT_ONE_POST, credentialsHint, type KnownRefusal, permissionHint, REFUSALS } from './refusals.js';
 import { describe, problemSchema, problems, typeOf } from './replies.js';
 
-const replySchema = problemSchema.extend({ errors: problems });
+const replySchema = problemSchema.extend({
+  errors: problems,
+  connection_issue: problemSchema.shape.title,
+  reset_date: problemSchema.shape.title,
+});
 
-const HINTS = {
-  'duplicate-post': 'X has this text from this account already. Change it, or delete the earlier post.',
-  'reply-refused': 'Below Enterprise, X allows a reply only to a post that mentions or quotes the account.',
-  'no-credit': "Buy credit in X's developer console.",
-  'monthly-cap': "Wait for the next billing month, or raise the cap in X's developer console.",
-  unsupported: "X wants another kind of account for this: a user's to write, an app-only one to stream.",
-  forbidden: "Check that the app has write permission, and that X's plan includes this.",
-} as const;
-
-const CODE_BY_STATUS: Readonly<Record<number, string>> = { 400: 'rejected', 401: 'auth-failed', 404: 'not-found' };
+const CODE_BY_STATUS: Readonly<Record<number, string>> = { 400: 'rejected', 404: 'not-found' };
 
 // From the API before v2, whose format X still uses at times.
 const RATE_LIMITED = 88;
-const BAD_TOKEN = 89;
-const DUPLICATE = 187;
+const BAD_CREDENTIALS = [32, 89, 215];
 
 // X asks for this after a 429 that names no time.
 const DEFAULT_WAIT_MS = 60_000;
 
-/** Gives X's refusals their codes. What it does not know is left to the status. */
-export function explain(response: HttpResponse): PosthornError | undefined {
+/** Gives X's refusals their codes, and says whose trouble each is. What it does not know is left to the status. */
+export function explain(response: HttpResponse, { grant }: Account): PosthornError | undefined {
   const { status, headers } = response;
+  if (status < 400 || status >= 500) return undefined;
   const reply = replySchema.safeParse(response.json()).data;
   const all = reply ? [reply, ...reply.errors] : [];
   const said = describe(all);
   const limits = quotasIn(headers);
-  const details = { type: typeOf(reply) || undefined, limits };
+  const details = { type: typeOf(reply) || undefined, resetDate: reply?.reset_date, limits };
   const message = `X answered ${status}${said && `: ${said}`}`;
-  const has = (code: number): boolean => all.some((problem) => problem.code === code);
-  const refusal = (code: keyof typeof HINTS): PosthornError =>
-    new PosthornError(code, message, { hint: HINTS[code], details });
+  const has = (numbers: readonly number[]): boolean => all.some(({ code }) => numbers.some((one) => one === code));
+  // A 400 repeats parts of the request, so its words may be the user's own.
+  const words = status === 400 ? '' : [said, reply?.title, reply?.connection_issue].join(' ');
+  const fits = ({ types = [], numbers = [], says }: KnownRefusal): boolean =>
+    all.some((problem) => types.includes(typeOf(problem))) || has(numbers) || says?.test(words) === true;
+  const refusal = (code: string, affects: KnownRefusal['affects'], hint: string | undefined): PosthornError =>
+    new PosthornError(code, message, { hint, affects, details });
 
-  if (status < 400 || status >= 500) return undefined;
-  if (status === 402) return refusal('no-credit');
-  if (all.some((problem) => typeOf(problem) === 'usage-capped')) return refusal('monthly-cap');
-  if (status === 429 || has(RATE_LIMITED)) return limitError(response, message, limits);
-  if (has(BAD_TOKEN)) return new PosthornError('auth-failed', message, { details });
-  if (has(DUPLICATE) || /duplicate content/i.test(said)) return refusal('duplicate-post');
-  if (/not been mentioned/i.test(said)) return refusal('reply-refused');
-  if (typeOf(reply) === 'unsupported-authentication') return refusal('unsupported');
-  if (status === 403) return refusal('forbidden');
+  const known =
+    REFUSALS.find(fits) ??
+    REFUSALS.find(({ code }) => status === 402 && code === 'no-credit') ??
+    (status === 403 && fits(ABOUT_ONE_POST) ? ABOUT_ONE_POST : undefined);
+  if (known) return refusal(known.code, known.affects, known.hint);
+  if (status === 429 || has([RATE_LIMITED])) return limitError(response, message, limits);
+  if (status === 401 || has(BAD_CREDENTIALS)) return refusal('auth-failed', 'account', credentialsHint(grant));
+  if (status === 403) return refusal('forbidden', 'account', permissionHint(grant));
   const code = CODE_BY_STATUS[status];
-  return code && said ? new PosthornError(code, message, { details }) : undefined;
+  if (!code) return undefined;
+  if (said) return refusal(code, 'message', undefined);
+  return refusal(
+    code,
+    'account',
+    'The answer is not in the form that X uses. Check endpoints.api, and any proxy in between.',
+  );
 }
 
 function limitError({ headers }: HttpResponse, message: string, limits: Quota[]): PosthornError {
@@ -62,6 +67,7 @@ function limitError({ headers }: HttpResponse, message: string, limits: Quota[])
   return new PosthornError(daily ? 'daily-limit' : 'rate-limited', text, {
     hint: 'Wait for retryAfterMs, or queue posts in the outbox.',
     retryable: true,
+    affects: 'account',
     retryAfterMs: resetAt ? Math.max(0, Date.parse(resetAt) - now) : unnamedWaitMs,
     details: { window, resetAt, limits },
   });

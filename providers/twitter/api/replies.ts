@@ -13,6 +13,8 @@ const RENAMED: ReadonlyMap<string, string> = new Map([
   ['media_id_string', 'id'],
   ['note_post', 'note_tweet'],
   ['referenced_posts', 'referenced_tweets'],
+  ['edit_history_post_ids', 'edit_history_tweet_ids'],
+  ['posts', 'tweets'],
   ['repost_count', 'retweet_count'],
   ['post_count', 'tweet_count'],
 ]);
@@ -35,6 +37,7 @@ const text = z.string().optional().catch(undefined);
 export const problemSchema = z.object({
   type: text,
   title: text,
+  name: text,
   detail: text,
   message: text,
   error_description: text,
@@ -56,7 +59,7 @@ const LONGEST_TEXT = 1000;
 /** What X said, on one line. */
 export function describe(list: readonly Problem[]): string {
   const said = list.map(
-    (one) => one.details?.join(' ') ?? one.detail ?? one.message ?? one.error_description ?? one.title,
+    (one) => one.details?.join(' ') ?? one.detail ?? one.message ?? one.error_description ?? one.title ?? one.name,
   );
   // A long text is left out rather than cut, which could leave half of an echoed token.
   return [...new Set(said)]

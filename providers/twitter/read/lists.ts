@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { defineList, field, type OperationContext, type Page } from '../../../core/index.js';
 import { needsUser, readScopes } from '../api/access.js';
-import { id } from '../api/replies.js';
+import { id, isNewer } from '../api/replies.js';
 import { userNamed } from './lookups.js';
 import { LARGEST_PAGE, readPage, wireTime } from './pages.js';
 import { authors, type Post, postFields, postSchema, toPost } from './posts.js';
@@ -29,6 +29,9 @@ interface Source {
   smallestPage: number;
   /** The time at which the list ends by itself. X refuses an `end_time` that is much later. */
   endsAt?: number;
+  /** Search refuses ids and times as bounds together. */
+  oneKindOfBound?: boolean;
+  hasReposts?: boolean;
   tokenName?: string;
   query?: Record<string, string | undefined>;
 }
@@ -38,24 +41,30 @@ async function page(source: Source, input: z.output<typeof range>, context: Oper
   const { owner = await source.owner(), until, token } = CURSOR.exec(cursor)?.groups ?? {};
   // An `until_id` is the tighter of the two.
   const hasEnd = before && !until && before.getTime() < (source.endsAt ?? Infinity);
-  const query = {
-    ...source.query,
-    ...postFields(input.authors),
-    since_id: sinceId,
-    until_id: until,
+  const ids = { since_id: sinceId, until_id: until };
+  const times = {
     start_time: after && wireTime(after),
     // Rounded up, so that no post of the last second is lost.
     end_time: hasEnd ? wireTime(Math.ceil(before.getTime() / 1000) * 1000) : undefined,
+  };
+  // The kind that gives the upper bound is sent, since the list starts there and can stop at the lower one by itself.
+  const oneKind = until || (sinceId && !hasEnd) ? ids : times;
+  const query = {
+    ...source.query,
+    ...postFields(input.authors, source.hasReposts),
+    ...(source.oneKindOfBound ? oneKind : { ...ids, ...times }),
     max_results: Math.max(source.smallestPage, Math.min(limit, pageSize)),
     [source.tokenName ?? 'pagination_token']: token,
   };
   const { data, includes, meta } = await readPage(source.path(owner), query, context);
-  const posts = data
-    .map((wire) => toPost(wire, includes?.users))
-    .filter(({ createdAt: at }) => !at || (at >= (after ?? at) && (!before || at < before)));
+  const isTooOld = ({ id, createdAt }: Post): boolean =>
+    (sinceId !== undefined && !isNewer(id, sinceId)) || (!!after && !!createdAt && createdAt < after);
+  const all = data.map((wire) => toPost(wire, includes));
+  const posts = all.filter((post) => !isTooOld(post) && !(before && post.createdAt && post.createdAt >= before));
   const items = posts.slice(0, limit);
   // X's token would skip the posts that its smallest page held beyond the limit.
   if (posts.length > limit) return { items, cursor: `${owner}.${items.at(-1)?.id}.` };
+  if (source.oneKindOfBound && all.some(isTooOld)) return { items };
   return { items, cursor: meta?.next_token && `${owner}.${until ?? ''}.${meta.next_token}` };
 }
 
@@ -70,8 +79,11 @@ const replies = z.boolean().optional().meta({ description: 'Leave out replies' }
 const reposts = z.boolean().optional().meta({ description: 'Leave out reposts' });
 const exclusions = z.object({ excludeReplies: replies, excludeReposts: reposts });
 
-const excluded = ({ excludeReplies, excludeReposts }: z.output<typeof exclusions>): Source['query'] => ({
-  exclude: [excludeReplies && 'replies', excludeReposts && 'retweets'].filter(Boolean).join(',') || undefined,
+const excluded = ({ excludeReplies, excludeReposts }: z.output<typeof exclusions>): Partial<Source> => ({
+  query: {
+    exclude: [excludeReplies && 'replies', excludeReposts && 'retweets'].filter(Boolean).join(',') || undefined,
+  },
+  hasReposts: !excludeReposts,
 });
 
 const ofUser = (list: string, { username, userId }: z.output<typeof whose>, context: OperationContext): Source => ({
@@ -92,7 +104,11 @@ export const search = defineList({
   page(input, context) {
     const source = { path: () => 'tweets/search/recent', owner: async () => '', query: { query: input.query } };
     const endsAt = context.clock.now() - SEARCH_LAG_MS;
-    return page({ ...source, smallestPage: 10, endsAt, tokenName: 'next_token' }, input, context);
+    return page(
+      { ...source, smallestPage: 10, endsAt, oneKindOfBound: true, hasReposts: true, tokenName: 'next_token' },
+      input,
+      context,
+    );
   },
 });
 
@@ -100,7 +116,7 @@ export const timeline = defineList({
   ...posts,
   summary: "List the account's posts, or another user's",
   input: whose.safeExtend(exclusions.shape),
-  page: (input, context) => page({ ...ofUser('tweets', input, context), query: excluded(input) }, input, context),
+  page: (input, context) => page({ ...ofUser('tweets', input, context), ...excluded(input) }, input, context),
 });
 
 export const mentions = defineList({
@@ -117,6 +133,6 @@ export const home = defineList({
   unsupported: needsUser,
   page(input, context) {
     const source = ofUser('timelines/reverse_chronological', input, context);
-    return page({ ...source, smallestPage: 1, query: excluded(input) }, input, context);
+    return page({ ...source, smallestPage: 1, ...excluded(input) }, input, context);
   },
 });

@@ -68,9 +68,9 @@ const findPosts = (ids: string[], withAuthors: boolean | undefined, context: Ope
     ids,
     (post) => post.id,
     async (batch) => {
-      const reply = await (await v2(context)).get('tweets', { ids: batch, ...postFields(withAuthors) });
+      const reply = await (await v2(context)).get('tweets', { ids: batch, ...postFields(withAuthors, true) });
       const { data, includes, errors } = readReply(postsReply, reply);
-      return { data: data.map((wire) => toPost(wire, includes?.users)), errors };
+      return { data: data.map((wire) => toPost(wire, includes)), errors };
     },
   );
 

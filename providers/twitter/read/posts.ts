@@ -6,7 +6,7 @@ import { USER_FIELDS, type User, userSchema, wireUser } from './users.js';
 /** A post as it is read from X. */
 export interface Post {
   id: string;
-  /** Whole, and as its author wrote it: links lead to their targets, and `& < >` are themselves. */
+  /** Whole, and as its author wrote it: links lead to their targets, and `& < >` are themselves. A repost's is `RT @name: ` and the original's. */
   text: string;
   url: string;
   authorId?: string | undefined;
@@ -20,6 +20,8 @@ export interface Post {
   quote?: string | undefined;
   /** The id of the post that it reposts. */
   repostOf?: string | undefined;
+  /** For an edited post, which gets a new id at each edit: the id of its first version. */
+  editOf?: string | undefined;
   mediaIds: string[];
   hasPoll: boolean;
   lang?: string | undefined;
@@ -39,6 +41,7 @@ export const postSchema = z.object({
   replyTo: id.optional(),
   quote: id.optional(),
   repostOf: id.optional(),
+  editOf: id.optional(),
   mediaIds: z.array(z.string()),
   hasPoll: z.boolean(),
   lang: z.string().optional(),
@@ -54,8 +57,11 @@ const POST_FIELDS = {
     'attachments,author_id,conversation_id,created_at,entities,lang,note_tweet,public_metrics,referenced_tweets',
 };
 
-export const postFields = (withAuthors: boolean | undefined): Record<string, string> =>
-  withAuthors ? { ...POST_FIELDS, ...USER_FIELDS, expansions: 'author_id' } : POST_FIELDS;
+/** X cuts a repost's text at 140 characters, so the original is asked for wherever a reply may hold reposts. */
+export function postFields(withAuthors: boolean | undefined, withReposts = false): Record<string, string> {
+  const expansions = [withAuthors && 'author_id', withReposts && 'referenced_tweets.id'].filter(Boolean).join(',');
+  return { ...POST_FIELDS, ...(withAuthors && USER_FIELDS), ...(expansions && { expansions }) };
+}
 
 const link = z.object({ url: z.string(), expanded_url: z.string().nullish() });
 const written = { text: z.string(), entities: z.object({ urls: z.array(link).optional() }).optional() };
@@ -68,6 +74,7 @@ export const wirePost = resource({
   conversation_id: id.optional(),
   created_at: field.date().optional(),
   lang: z.string().optional(),
+  edit_history_tweet_ids: z.array(id).optional().catch(undefined),
   referenced_tweets: z.array(resource({ type: z.string(), id })).optional(),
   attachments: z
     .object({ media_keys: z.array(z.string()).optional(), poll_ids: z.array(z.string()).optional() })
@@ -82,7 +89,10 @@ export const wirePost = resource({
 });
 export type WirePost = z.output<typeof wirePost>;
 
-export const includes = z.object({ users: z.array(wireUser).optional() }).optional();
+export const includes = resource({
+  users: z.array(wireUser).optional(),
+  tweets: z.array(wirePost).optional(),
+}).optional();
 
 /** A reply with any number of posts. With none, X leaves `data` out. */
 export const postsReply = z.object({
@@ -92,21 +102,25 @@ export const postsReply = z.object({
   meta: z.object({ next_token: z.string().optional() }).optional(),
 });
 
-export function toPost(wire: WirePost, users: readonly User[] = []): Post {
+export function toPost(wire: WirePost, included?: z.output<typeof includes>): Post {
   const referenced = (...types: string[]): string | undefined =>
     wire.referenced_tweets?.find(({ type }) => types.includes(type))?.id;
   const metrics = wire.public_metrics;
+  const repostOf = referenced('retweeted', 'reposted');
+  const original = repostOf === undefined ? undefined : included?.tweets?.find((post) => post.id === repostOf);
+  const [firstVersion] = wire.edit_history_tweet_ids ?? [];
   return {
     id: wire.id,
-    text: writtenText(wire),
+    text: original ? `${/^RT @\w+: /.exec(wire.text)?.[0] ?? ''}${writtenText(original)}` : writtenText(wire),
     url: postUrl(wire.id),
     authorId: wire.author_id,
-    author: users.find((user) => user.id === wire.author_id),
+    author: included?.users?.find((user) => user.id === wire.author_id),
     createdAt: wire.created_at,
     conversationId: wire.conversation_id,
     replyTo: referenced('replied_to'),
     quote: referenced('quoted'),
-    repostOf: referenced('retweeted', 'reposted'),
+    repostOf,
+    editOf: firstVersion === wire.id ? undefined : firstVersion,
     // A media key is a number for the type, an underscore and the id.
     mediaIds: wire.attachments?.media_keys?.map((key) => key.replace(/^\d+_/, '')) ?? [],
     hasPoll: !!wire.attachments?.poll_ids?.length,

@@ -32,7 +32,7 @@ async function mentionsSince(
   const start = cursor === BEGINNING ? { start_time: after && wireTime(after) } : { since_id: cursor };
   const posts = new Map<string, Post>();
   for await (const { data, includes } of timelinePages(path, { ...postFields(authors), ...start }, context)) {
-    for (const wire of data) if (isNewer(wire.id, cursor)) posts.set(wire.id, toPost(wire, includes?.users));
+    for (const wire of data) if (isNewer(wire.id, cursor)) posts.set(wire.id, toPost(wire, includes));
   }
   return [...posts.values()].sort((one, other) => (isNewer(one.id, other.id) ? 1 : -1));
 }

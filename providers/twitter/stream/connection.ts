@@ -43,7 +43,7 @@ function backOffMs({ status = 0 }: PosthornError, failures: Map<number, number>)
 async function* connect(options: z.output<typeof input>, context: OperationContext): AsyncGenerator<string, never> {
   const request: ApiRequest = {
     url: '2/tweets/search/stream',
-    query: { ...postFields(options.authors), backfill_minutes: options.backfillMinutes },
+    query: { ...postFields(options.authors, true), backfill_minutes: options.backfillMinutes },
     // X sends a blank line every 20 s.
     timeoutMs: options.stallMs,
     // Connections are rationed, so a failed one waits by X's rules and not by the usual retries.
@@ -71,7 +71,7 @@ export const stream = defineStream({
           seen.add(data.id);
           if (seen.size > REMEMBERED_IDS) seen.delete(seen.values().next().value ?? '');
           yield {
-            ...toPost(data, includes?.users),
+            ...toPost(data, includes),
             rules: rules.map(({ id, tag }) => ({ id, tag: tag || undefined })),
           };
         }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { field } from '../../../core/index.js';
+import { type DeliveryDescription, field } from '../../../core/index.js';
 import { id } from '../api/replies.js';
 import { MAX_LENGTH, weightedLength } from '../text/length.js';
 import { splitText } from '../text/split.js';
@@ -8,6 +8,7 @@ import { MAX_VIDEO_BYTES } from './media-file.js';
 const MAX_LONG_LENGTH = 25_000;
 const MAX_TEXT_CHARACTERS = 100_000;
 const MAX_THREAD_POSTS = 200;
+const SUBJECT_GRAPHEMES = 80;
 
 const characters = (most: number): z.ZodString =>
   z
@@ -120,6 +121,16 @@ export interface Chain {
   drafts: readonly Draft[];
   replyTo?: string | undefined;
   processingTimeoutMs: number;
+}
+
+/** The start of the first post's text, on one line. */
+export function describeChain({ drafts: [first] }: Chain): DeliveryDescription {
+  const line = first?.text?.replace(/\s+/g, ' ').trim() ?? '';
+  let count = 0;
+  for (const { index } of new Intl.Segmenter().segment(line)) {
+    if (count++ === SUBJECT_GRAPHEMES) return { subject: `${line.slice(0, index)}…` };
+  }
+  return { subject: line || undefined };
 }
 
 export const postChain = ({ replyTo, processingTimeoutMs, ...draft }: z.output<typeof postInput>): Chain => ({

@@ -3,7 +3,7 @@ import { type Confirmation, defineOperation, type OperationContext, PosthornErro
 import { MEDIA_SCOPES, needsUser, WRITE_SCOPES } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { id, readReply } from '../api/replies.js';
-import { type Chain, postChain, postInput, threadChain, threadInput } from './draft.js';
+import { type Chain, describeChain, postChain, postInput, threadChain, threadInput } from './draft.js';
 import { checkMedia } from './media-file.js';
 import { type Position, readHandle, readToken, START, toToken } from './position.js';
 import { type PostReceipt, Publication } from './publication.js';
@@ -34,10 +34,19 @@ export const post = defineOperation({
   unsupported: needsUser,
   scopes: (_account, input) => (input?.media?.length ? MEDIA_SCOPES : WRITE_SCOPES),
   check: ({ media = [] }) => checkMedia(media, 'media'),
+  describe: (input) => describeChain(postChain(input)),
   prepare: async () => START,
   async run(input, context) {
     const publication = new Publication(postChain(input), positionOf(context, START), context);
-    await publication.send();
+    await publication.send().catch((error: unknown) => {
+      if (!publication.isInDoubt || !(error instanceof PosthornError)) throw error;
+      // The refusal of a second try says nothing of the first.
+      throw new PosthornError(error.code, error.message, {
+        ...error.toJSON(),
+        delivery: 'unknown',
+        cause: error.cause,
+      });
+    });
     return only(publication.receipts);
   },
   async confirm(input, context, since) {
@@ -92,6 +101,7 @@ export const thread = defineOperation({
       await checkMedia(media, `posts[${index}].media`);
     if (input.resume !== undefined) readToken(threadChain(input), input.resume);
   },
+  describe: (input) => describeChain(threadChain(input)),
   prepare: resumed,
   async run(input, context) {
     const chain = threadChain(input);

@@ -18,7 +18,7 @@ const initialized = z.object({ data: resource({ id, expires_after_secs: z.number
 const processing = z.object({
   data: z.object({
     processing_info: z
-      .object({ state: z.string(), check_after_secs: z.number().nullish(), error: problemSchema.optional() })
+      .object({ state: z.string(), check_after_secs: z.number().nullish(), error: problemSchema.nullish() })
       .optional(),
   }),
 });
@@ -69,10 +69,12 @@ async function finalize(mediaId: string, name: string, timeoutMs: number, contex
   let info = readReply(processing, await api.post(`media/upload/${mediaId}/finalize`)).data.processing_info;
   const deadline = clock.now() + timeoutMs;
   while (info && info.state !== 'succeeded') {
-    if (info.state === 'failed') {
+    // X has been seen to report the error, and to stay `in_progress` for good.
+    if (info.state === 'failed' || info.error) {
       const reason = describe(info.error ? [info.error] : []) || 'it gave no reason';
       throw new PosthornError('media-failed', `X could not process ${name}: ${reason}`, {
         hint: 'Check its length and encoding: H.264 video with AAC sound is safest.',
+        affects: 'message',
       });
     }
     const leftMs = deadline - clock.now();
@@ -80,6 +82,7 @@ async function finalize(mediaId: string, name: string, timeoutMs: number, contex
       throw new PosthornError('media-timeout', `X had not processed ${name} after ${timeoutMs} ms`, {
         hint: 'Try again, or raise processingTimeoutMs.',
         retryable: true,
+        affects: 'message',
       });
     }
     await pause(Math.min(leftMs, Math.max(SHORTEST_PAUSE_MS, (info.check_after_secs ?? 1) * 1000)), context);

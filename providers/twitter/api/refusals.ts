@@ -1,0 +1,103 @@
+import type { Grant } from '../../../core/index.js';
+
+/** A refusal of X's that is known by its problem type, its number in the API before v2, or its words. */
+export interface KnownRefusal {
+  code: string;
+  affects: 'message' | 'account';
+  hint: string;
+  types?: readonly string[];
+  numbers?: readonly number[];
+  says?: RegExp;
+}
+
+export const permissionHint = (grant: Grant): string =>
+  grant === 'oauth1'
+    ? "In X's developer console, give the app Read and write permission. Then make new tokens: older ones keep their permission."
+    : "Check the scopes that were granted, and that X's plan includes this.";
+
+export const credentialsHint = (grant: Grant): string | undefined => {
+  if (grant === 'app') return "Check the API key and its secret in X's developer console.";
+  if (grant !== 'oauth1') return undefined;
+  return "Check the API key, the access token, their secrets and this machine's clock. Regenerating one ends the old one.";
+};
+
+/** The first that fits counts. Most of them come as a 403, which alone says nothing of whose trouble it is. */
+export const REFUSALS: readonly KnownRefusal[] = [
+  {
+    code: 'monthly-cap',
+    affects: 'account',
+    hint: "Wait for the next billing cycle, or raise the cap in X's developer console.",
+    types: ['usage-capped'],
+    says: /spend ?cap/i,
+  },
+  {
+    code: 'no-credit',
+    affects: 'account',
+    hint: "Buy credit in X's developer console. An automatic top-up can take 5 minutes.",
+    types: ['credits', 'credits-depleted'],
+  },
+  {
+    code: 'forbidden',
+    affects: 'account',
+    hint: "In X's developer console, move the app to the Pay-per-use package and the Production environment.",
+    types: ['client-forbidden'],
+    numbers: [453],
+  },
+  {
+    code: 'forbidden',
+    affects: 'account',
+    hint: permissionHint('oauth1'),
+    types: ['oauth1-permissions'],
+    says: /read-only application/i,
+  },
+  {
+    code: 'forbidden',
+    affects: 'account',
+    hint: 'X has locked, limited or suspended the account or the app. Sign in at x.com to see what it asks for.',
+    types: ['user-suspended'],
+    numbers: [64, 261, 326],
+    says: /\b(your|this) account\b.{0,30}\b(suspended|locked|limited)|user used for authentication is suspended/i,
+  },
+  {
+    code: 'unsupported',
+    affects: 'account',
+    hint: "X wants another kind of account for this: a user's to write, an app-only one to stream.",
+    types: ['unsupported-authentication'],
+  },
+  {
+    code: 'duplicate-post',
+    affects: 'message',
+    hint: 'X has this text from this account already. Change it, or delete the earlier post.',
+    numbers: [187],
+    says: /duplicate content/i,
+  },
+  {
+    code: 'reply-refused',
+    affects: 'message',
+    hint: "Below Enterprise, X allows a reply or a quote only to a post that mentions the account or is the account's own.",
+    says: /not been mentioned|only reply to or quote posts/i,
+  },
+  {
+    code: 'reply-refused',
+    affects: 'message',
+    hint: "The post's author has limited who may reply.",
+    numbers: [433],
+    says: /restricted who can reply|reply to this conversation is not allowed/i,
+  },
+  {
+    code: 'conflict',
+    affects: 'account',
+    hint: 'The filtered stream needs at least one rule: call addRules first.',
+    says: /RuleConfigurationIssue/,
+  },
+];
+
+/** What a 403 says when it is about one post: its text, its media, or the post that it answers or quotes. */
+export const ABOUT_ONE_POST: KnownRefusal = {
+  code: 'forbidden',
+  affects: 'message',
+  hint: 'X refuses this post as it stands. Change its text or media, or what it answers or quotes.',
+  types: ['not-authorized-for-resource', 'resource-not-found', 'resource-unavailable'],
+  numbers: [186, 324, 385],
+  says: /too long|longer than|shorter|cashtag|hashtags|mentions|not visible|\bquot(e|ing)|\b(video|gif|image|media|poll|url|link)s?\b|this (tweet|post)\b/i,
+};
