@@ -50,6 +50,11 @@ export class MailboxHistory {
     });
     return found;
   }
+
+  async all(name: string): Promise<KnownMailbox[]> {
+    const stored = await this.#vault.get(MAILBOXES, name);
+    return stored === undefined ? [] : parseHistory(name, stored);
+  }
 }
 
 function parseHistory(name: string, stored: unknown): KnownMailbox[] {
@@ -72,10 +77,8 @@ function merge(mailbox: KnownMailbox, record: AccountRecord, identity: Identity)
   const join = (old: string[], added: string[]): string[] => [...new Set([...old, ...added])].slice(-MAX_REMEMBERED);
   const addresses = join(mailbox.addresses, identity.addresses);
   const login = identity.login ?? mailbox.login;
-  // The digest of a password is kept only while nothing else names the mailbox.
+  // The digest of a password is stored only if nothing else names the mailbox.
   const needsCredentials = hasUserTokens(record) || (identity.addresses.length === 0 && login === undefined);
-  const credentials = needsCredentials
-    ? join(mailbox.credentials, identity.credentials)
-    : mailbox.credentials.filter((used) => !identity.credentials.includes(used));
+  const credentials = join(mailbox.credentials, needsCredentials ? identity.credentials : []);
   return { ...mailbox, userIds: { ...mailbox.userIds, ...identity.userIds }, addresses, login, credentials };
 }

@@ -19,6 +19,8 @@ export interface Mailboxes {
    * the account led to at the upgrade.
    */
   matches(account: string, id: string | null): Promise<boolean>;
+  /** Whether the name had an account at the upgrade from release 1. If not, `null` never matches it. */
+  existedInRelease1(account: string): Promise<boolean>;
 }
 
 /** What the providers know of an account's owner. */
@@ -55,6 +57,11 @@ export class MailboxIdentities implements Mailboxes {
     return record !== undefined && holds((await this.#resolve(account, record)).found, id);
   }
 
+  async existedInRelease1(account: string): Promise<boolean> {
+    await this.remember(account);
+    return holds(await this.#book.mailboxes.all(account), null);
+  }
+
   /** Throws `wrong-mailbox` unless this record of the account leads to the mailbox with that id. */
   async require(account: string, record: AccountRecord, id: string | null): Promise<void> {
     const { found, failure } = await this.#resolve(account, record);
@@ -73,10 +80,10 @@ export class MailboxIdentities implements Mailboxes {
   async remember(account: string): Promise<void> {
     // A damaged record tells nothing, and must not stand in the way of its own removal.
     const record = await this.#book.find(account).catch(() => undefined);
-    if (record) await this.#book.mailboxes.note(account, record, this.identityOf(account, record), true);
+    if (record) await this.#book.mailboxes.note(account, record, this.#identityOf(account, record), true);
   }
 
-  identityOf(account: string, record: AccountRecord): Identity {
+  #identityOf(account: string, record: AccountRecord): Identity {
     return identityOf(account, record, this.#source.kind(record.provider));
   }
 
@@ -86,7 +93,7 @@ export class MailboxIdentities implements Mailboxes {
   ): Promise<{ found: KnownMailbox[]; failure?: PosthornError | undefined }> {
     const { record, failure } = await this.#source.complete(account, stored);
     const found =
-      this.#known.get(record) ?? (await this.#book.mailboxes.note(account, record, this.identityOf(account, record)));
+      this.#known.get(record) ?? (await this.#book.mailboxes.note(account, record, this.#identityOf(account, record)));
     this.#known.set(record, found);
     return { found, failure };
   }

@@ -1,6 +1,6 @@
 import type { AccountKind } from '../accounts/account.js';
 import type { AccountBook } from '../accounts/book.js';
-import { hasUserTokens, identityOf } from '../accounts/identity.js';
+import { hasUserTokens, identityOf, wrongMailbox } from '../accounts/identity.js';
 import type { OwnerSource } from '../accounts/mailbox.js';
 import type { AccountRecord, Owner } from '../accounts/record.js';
 import { toPosthornError } from '../errors/amend.js';
@@ -69,7 +69,7 @@ export class OwnerLookup implements OwnerSource {
     return road.travel('read', AbortSignal.timeout(LOOKUP_MS), async (call) => {
       const target = await road.target(name, 'identify');
       const nobody: Owner = { userIds: {}, addresses: [] };
-      if (target.record.loginId !== loginId) return nobody;
+      if (target.record.loginId !== loginId) throw wrongMailbox(name);
       const owner = await askOwner(target.provider, road.context(call, target, { retry: false })).catch(
         (error: unknown) => {
           if (cannotBeAsked(error)) return nobody;

@@ -43,6 +43,15 @@ test('a sign-in by pasting survives a slip, and the app is remembered', async ()
   expect((await run(['token', 'work'])).code).toBe(3);
 });
 
+test('a sign-in with a box unticked warns of the scope', async () => {
+  const { start } = configured({ POSTHORN_CLIENT_ID: clientId, POSTHORN_CLIENT_SECRET: clientSecret });
+  const login = start(['login', 'work', '--provider', 'google', '--access', 'send', '--method', 'paste']);
+  const { redirect } = await box.consent(await shown(login.output, /http:\S+(?=\n)/), { scopes: ['openid', 'email'] });
+  login.child.stdin.write(`${redirect}\n`);
+  const stderr = expect.stringMatching(/warning: the sign-in did not grant \S+gmail\.send/);
+  expect(await login.ended).toMatchObject({ code: 0, stderr });
+});
+
 test('an ICS file saved as UTF-16 gives an account whose token other programs can use', async () => {
   const { home, run } = configured({ POSTHORN_CLIENT_ID: 'another-app', POSTHORN_CLIENT_SECRET: 'its-secret' });
   const { refreshToken } = box.google.issueTokens();

@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { sqliteStore } from 'posthorn';
+import { defineProvider, mailOperations, sqliteStore } from 'posthorn';
 import { google } from 'posthorn/google';
 import { mailserver } from 'posthorn/mailserver';
 import { microsoft } from 'posthorn/microsoft';
@@ -116,4 +116,42 @@ test('a service that cannot be reached is named', async () => {
   await horn.accounts.add('me', { provider: 'oauth', preset, clientId: 'app', tokens: { refreshToken: 'r' } });
   const failed = finding('error', new URL(origin).host, 'HTTPS_PROXY');
   expect(await findings(horn)).toMatchObject({ reachability: failed, token: failed });
+});
+
+const sendOnly = mailOperations({ send: async () => ({ accepted: [], rejected: [] }) });
+
+test('a key that no request could try is a warning', async () => {
+  const horn = instance({ plugins: [defineProvider({ id: 'keyed', apiVersion: 1, operations: sendOnly })] });
+  await horn.accounts.add('me', { provider: 'keyed', address: 'me@example.test', tokens: { accessToken: 'wrong' } });
+  expect((await findings(horn)).token).toEqual(finding('warning', 'not tried', 'first real call'));
+});
+
+test('so are a new token that no request could try, and scopes that are not known', async () => {
+  const { preset } = await scripted({ access_token: 'new' });
+  const oauth = () => ({ preset, clientId: 'app' });
+  const horn = instance({ plugins: [defineProvider({ id: 'sender', apiVersion: 1, operations: sendOnly, oauth })] });
+  await horn.accounts.add('me', { provider: 'sender', address: 'me@example.test', tokens: { refreshToken: 'r' } });
+  expect((await findings(horn)).token).toEqual(finding('warning', 'not tried', 'first real call'));
+  const pasted = await added({ tokens: { accessToken: box.google.issueTokens().accessToken } });
+  expect(await findings(pasted)).toMatchObject({
+    token: { status: 'ok' },
+    scopes: finding('warning', 'not checked', 'each call'),
+  });
+});
+
+test('an SMTP server that is down shows although IMAP works', async () => {
+  const { address, password, smtp, imap } = box.mailserver;
+  const port = await listening(createServer().on('connection', (socket) => socket.destroy()));
+  const horn = instance({ plugins: [mailserver()] });
+  await horn.accounts.add('me', { provider: 'mailserver', address, password, imap, smtp: { ...smtp, port } });
+  expect((await findings(horn)).token).toMatchObject({ status: 'error', message: expect.stringContaining('SMTP') });
+});
+
+test('a sign-in names the scopes that the user withheld', async () => {
+  const horn = withVendors();
+  const options = { provider: 'google', access: ['send', 'read'] };
+  expect((await horn.accounts.login('me', options)).withheldScopes).toBeUndefined();
+  const scopes = ['openid', 'https://www.googleapis.com/auth/gmail.readonly'];
+  const account = await horn.accounts.login('me', { openBrowser: (url) => box.openBrowser(url, { scopes }) });
+  expect(account.withheldScopes).toEqual(['https://www.googleapis.com/auth/gmail.send']);
 });
