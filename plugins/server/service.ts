@@ -4,11 +4,11 @@ import type { Outbox } from '../outbox/index.js';
 import { AccountDirectory, Gate, type Limits, probeStore } from './access/index.js';
 import type { RunningServer, ServerOptions } from './api.js';
 import { Hosts, type Protocol, type ProtocolServer, type ServerReport } from './hosts/index.js';
-import { HttpApi, type Queue, WebServer } from './http/index.js';
+import { HttpApi, WebServer } from './http/index.js';
 import { gaugesOf } from './metrics/gauges.js';
 import type { Metrics } from './metrics/metrics.js';
 import { midwareServer } from './midware.js';
-import { smtpProblems, smtpServer } from './smtp/index.js';
+import { BounceReporter, smtpProblems, smtpServer } from './smtp/index.js';
 
 interface Parts {
   readonly host: PluginHost;
@@ -37,14 +37,14 @@ export class Service {
     const { host, outbox, options, limits, metrics } = parts;
     this.#parts = parts;
     this.#gate = new Gate(host, limits, options.allowPlaintext ?? false, (code) => metrics.refused(code));
+    outbox.on('refused', ({ job }) => metrics.recipientsRefused(job));
     this.#directory = new AccountDirectory(host);
     this.#mounted = this.#httpApi({
-      get: (id) => outbox.get(id),
-      list: (query) => outbox.list(query),
-      cancel: (id) => outbox.cancel(id),
+      ...outbox,
       // A mounted handler has no start, and what it queues must not wait for ever.
       add: (...job) => this.#startWorker().then(() => outbox.add(...job)),
-      retry: (id) => this.#startWorker().then(() => outbox.retry(id)),
+      retry: (...job) => this.#startWorker().then(() => outbox.retry(...job)),
+      retryMany: (selection) => this.#startWorker().then(() => outbox.retryMany(selection)),
     });
   }
 
@@ -100,25 +100,29 @@ export class Service {
   }
 
   async #listen(): Promise<Run> {
-    const { limits } = this.#parts;
+    const { host, outbox, limits } = this.#parts;
     const hosts = await this.#open();
     hosts.requireSound();
     this.#gate.allowPlaintext = hosts.config.allowPlaintext;
     const servers = new Map<Protocol, ProtocolServer>();
+    const bounces = new BounceReporter(host, outbox);
     let stopping: Promise<void> | undefined;
     const stopListening = (): Promise<void> => {
-      stopping ??= hosts.close(limits.stopTimeoutMs, () => {
-        for (const server of servers.values()) server.close();
-      });
+      stopping ??= hosts
+        .close(limits.stopTimeoutMs, () => {
+          for (const server of servers.values()) server.close();
+        })
+        .finally(() => bounces.stop());
       return stopping;
     };
     try {
       for (const { protocol } of hosts.config.hosts) {
-        if (!servers.has(protocol)) servers.set(protocol, await this.#speak(protocol, hosts));
+        if (!servers.has(protocol)) servers.set(protocol, await this.#speak(protocol, hosts, bounces));
       }
       await hosts.listen(limits, (connection) => servers.get(connection.hosts[0].protocol)?.accept(connection));
       // It leaves the record by which /health will notice a rotation. A store that is down is for /health to report.
-      await probeStore(this.#parts.host.vault).catch(() => {});
+      await probeStore(host.vault).catch(() => {});
+      bounces.start();
       await this.#startWorker();
     } catch (error) {
       await stopListening();
@@ -128,14 +132,15 @@ export class Service {
     return { hosts, stopListening };
   }
 
-  async #speak(protocol: Protocol, hosts: Hosts): Promise<ProtocolServer> {
+  async #speak(protocol: Protocol, hosts: Hosts, bounces: BounceReporter): Promise<ProtocolServer> {
     const { host, outbox, options, limits } = this.#parts;
-    if (protocol === 'smtp') return smtpServer(hosts, { host, outbox, gate: this.#gate, directory: this.#directory });
+    if (protocol === 'smtp')
+      return smtpServer(hosts, { host, outbox, bounces, gate: this.#gate, directory: this.#directory });
     if (protocol === 'midware') return midwareServer(options.broker, host, this.#gate);
     return new WebServer(hosts, this.#httpApi(outbox), limits, host.logger);
   }
 
-  #httpApi(queue: Queue): HttpApi {
+  #httpApi(queue: Outbox): HttpApi {
     const { host, outbox, metrics } = this.#parts;
     const render = async (): Promise<string> => metrics.render(await gaugesOf(this.#directory, outbox, this.#hosts));
     return new HttpApi({ host, queue, gate: this.#gate, directory: this.#directory, metrics: render });

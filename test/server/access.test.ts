@@ -64,8 +64,9 @@ describe('keys', () => {
     expect(await status('/v1/courier/work/echo', { name: 'a' })).toBe(403);
     expect(await status('/v1/courier/home/send', message)).toBe(403);
     expect(await status('/v1/courier/nobody/send', message)).toBe(403);
-    const queue = async (path, body) => (await request(`/v1/courier/${path}?at=2099-01-01T00:00:00Z`, body)).json.id;
-    const own = await queue('work/send', message);
+    const queue = async (path, body, options = {}) =>
+      (await request(`/v1/courier/${path}?at=2099-01-01T00:00:00Z`, body, options)).json.id;
+    const own = await queue('work/send', message, { key });
     for (const id of [await queue('home/send', message), await queue('work/fail', {}), 'none']) {
       expect([await status(`/v1/outbox/${id}`), await status(`/v1/outbox/${id}/cancel`, '')]).toEqual([404, 404]);
     }

@@ -29,14 +29,28 @@ export function courier() {
     waiting: [] as { finish: () => void; signal: AbortSignal }[],
     ticks: 0,
     streamsOpen: 0,
+    /** Refuses each message but a delivery report. */
     refuseMail: false,
+    /** Thrown at a message to that address. */
+    failures: new Map<string, PosthornError>(),
+    aliases: [] as string[],
   };
-  const { send } = mailOperations({
+  const { send, senders } = mailOperations({
+    senders: async () => seen.aliases.map((address) => ({ address })),
     async send(message, { account }) {
-      if (seen.refuseMail) throw new PosthornError('rejected', 'Refused', { delivery: 'not-sent' });
       const { content, envelope } = await composeMail(message, { recipients: 'envelope', from: account.address });
-      seen.mail.push({ account: account.name, ...envelope, raw: (await content.bytes()).toString() });
-      return { id: `m${seen.mail.length}`, accepted: envelope.to, rejected: [] };
+      const raw = (await content.bytes()).toString();
+      if (seen.refuseMail && !raw.includes('multipart/report')) {
+        throw new PosthornError('rejected', 'Refused', { delivery: 'not-sent' });
+      }
+      const failure = seen.failures.get(envelope.to[0] ?? '');
+      if (failure) throw failure;
+      const accepted = envelope.to.filter((address) => !address.includes('gone'));
+      const rejected = envelope.to
+        .filter((address) => !accepted.includes(address))
+        .map((address) => ({ address, reason: '550 5.1.1 No such user' }));
+      seen.mail.push({ account: account.name, from: envelope.from, to: accepted, raw });
+      return { id: `m${seen.mail.length}`, accepted, rejected };
     },
   });
   const call = (input, output, run, effect: 'read' | 'deliver' = 'read') =>
@@ -44,6 +58,7 @@ export function courier() {
   const nothing = z.strictObject({});
   const operations = {
     send,
+    senders,
     echo: call(tree, tree, async (input) => input),
     download: call(
       z.strictObject({ size: z.int() }),

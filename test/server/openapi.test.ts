@@ -44,6 +44,10 @@ test('requests and replies fit the document', async () => {
     ['/v1/courier/{account}/fail', '', { code: 'rate-limited', retryAfterMs: 1 }],
     ['/v1/accounts', '', undefined],
     ['/v1/outbox', '', undefined],
+    ['/v1/outbox/counts', '', undefined],
+    ['/v1/outbox/waiting', '', undefined],
+    ['/v1/outbox/retry', '', {}],
+    ['/v1/outbox/cancel', '', { account: 'work', state: 'queued' }],
     ['/health', '', undefined],
   ] as const;
   for (const [path, query, body] of calls) {

@@ -54,7 +54,12 @@ describe('a message', () => {
       await submit(dated);
       await horn.outbox.drain();
     }
-    expect(await horn.outbox.counts()).toMatchObject({ failed: 2, sent: 1 });
+    const { items } = await horn.outbox.list();
+    expect(items.filter(({ key }) => key?.startsWith('smtp:')).map(({ state }) => state)).toEqual([
+      'sent',
+      'failed',
+      'failed',
+    ]);
   });
 });
 

@@ -7,5 +7,5 @@ import { keysCollection } from './key-record.js';
  */
 export async function probeStore(vault: Vault): Promise<void> {
   for await (const _ of vault.entries(keysCollection)) break;
-  await vault.update('server.health', 'probe', (probe) => probe ?? true);
+  await vault.update('server.health', 'probe', (probe) => probe ?? {});
 }

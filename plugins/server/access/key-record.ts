@@ -19,10 +19,12 @@ const common = z.object({
   revokedAt: z.number().optional(),
 });
 
+const mailboxes = z.array(z.object({ account: z.string(), id: z.string() }));
+
 // A release that knows only format 1 refuses format 2, where it would otherwise ignore the key's restrictions.
 const recordSchema = z.union([
-  common.extend({ version: z.literal(1) }),
-  common.extend({ version: z.literal(2), mailboxes: z.array(z.object({ account: z.string(), id: z.string() })) }),
+  common.extend({ version: z.literal(1), mailboxes: mailboxes.default([]) }),
+  common.extend({ version: z.literal(2), mailboxes }),
 ]);
 
 export type KeyRecord = z.output<typeof recordSchema>;

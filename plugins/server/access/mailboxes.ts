@@ -19,8 +19,14 @@ export async function presentMailboxes(
   return found;
 }
 
-function boundMailbox(record: KeyRecord, account: string): string | null | undefined {
-  return record.version === 1 ? null : record.mailboxes.find((mailbox) => mailbox.account === account)?.id;
+const storedMailbox = ({ mailboxes }: KeyRecord, account: string): string | undefined =>
+  mailboxes.find((mailbox) => mailbox.account === account)?.id;
+
+/** `undefined` for a key that is older than its account and has not been used with it. */
+async function boundMailbox(host: PluginHost, record: KeyRecord, account: string): Promise<MailboxId> {
+  const stored = storedMailbox(record, account);
+  if (stored !== undefined || record.version !== 1) return stored;
+  return (await host.mailboxes.existedInRelease1(account)) ? null : undefined;
 }
 
 /**
@@ -33,14 +39,14 @@ export async function mailboxOf(
   account: string,
 ): Promise<MailboxId> {
   if (key.record.accounts.includes('*')) return undefined;
-  let bound = boundMailbox(key.record, account);
+  let bound = await boundMailbox(host, key.record, account);
   if (bound !== undefined) return bound;
   const [present] = await presentMailboxes(host, [account]);
   if (!present) return noMailbox;
   await host.vault.update(keysCollection, key.id, (stored) => {
     const record = readKeyRecord(stored);
-    bound = boundMailbox(record, account);
-    if (bound !== undefined || record.version === 1) return stored;
+    bound = storedMailbox(record, account);
+    if (bound !== undefined) return stored;
     bound = present.id;
     return { ...record, mailboxes: [...record.mailboxes, present] };
   });
@@ -48,12 +54,12 @@ export async function mailboxOf(
 }
 
 /** The accounts of a key whose names have passed to other mailboxes. */
-export async function changedMailboxes({ accounts, mailboxes }: PluginHost, record: KeyRecord): Promise<string[]> {
+export async function changedMailboxes(host: PluginHost, record: KeyRecord): Promise<string[]> {
   const changed: string[] = [];
   for (const account of record.accounts.includes('*') ? [] : record.accounts) {
-    const bound = boundMailbox(record, account);
-    if (bound === undefined || !(await accounts.get(account))) continue;
-    if (!(await mailboxes.matches(account, bound))) changed.push(account);
+    const bound = await boundMailbox(host, record, account);
+    if (bound === undefined || !(await host.accounts.get(account))) continue;
+    if (!(await host.mailboxes.matches(account, bound))) changed.push(account);
   }
   return changed;
 }

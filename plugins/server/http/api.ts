@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../../core/index.js';
+import type { Outbox } from '../../outbox/index.js';
 import { type AccountDirectory, forClient, type Gate, probeStore } from '../access/index.js';
 import { callOperation } from './calls.js';
-import type { Exchange, Queue } from './exchange.js';
-import { changeJob, listJobs, showJob } from './jobs.js';
+import type { Exchange } from './exchange.js';
+import { changeJob, changeJobs, countJobs, listJobs, listWaiting, resolveJob, showJob } from './jobs.js';
 import { openApiDocument } from './openapi.js';
 import { sendError, sendJson, sendText } from './reply.js';
 import { bearerOf, invalid, queryOf } from './request.js';
@@ -11,7 +12,7 @@ import { bearerOf, invalid, queryOf } from './request.js';
 interface Wiring {
   readonly host: PluginHost;
   readonly gate: Gate;
-  readonly queue: Queue;
+  readonly queue: Outbox;
   readonly directory: AccountDirectory;
   metrics(): Promise<string>;
 }
@@ -40,7 +41,7 @@ export class HttpApi {
     response.once('close', () => response.writableFinished || gone.abort());
     try {
       const url = URL.parse(request.url ?? '', 'http://host') ?? new URL('http://host');
-      const route = this.#route(segmentsOf(url));
+      const route = this.#route(segmentsOf(url), request.method);
       if (!route) {
         throw new PosthornError('not-found', 'There is no such route', { hint: 'GET /openapi.json lists them.' });
       }
@@ -66,7 +67,7 @@ export class HttpApi {
     for (const stop of this.#stops) stop.abort(reason);
   }
 
-  #route(path: readonly string[]): Route | undefined {
+  #route(path: readonly string[], method: string | undefined): Route | undefined {
     const [first, scope, subject, action] = path;
     if (path.length === 1) {
       if (first === 'health') return { method: 'GET', open: (response) => this.#health(response) };
@@ -77,12 +78,7 @@ export class HttpApi {
     if (scope === 'accounts') {
       return path.length === 2 ? { method: 'GET', keyed: (exchange) => this.#accounts(exchange) } : undefined;
     }
-    if (scope === 'outbox') {
-      if (subject === undefined) return { method: 'GET', keyed: listJobs };
-      if (action === undefined) return { method: 'GET', keyed: (exchange) => showJob(exchange, subject) };
-      if (action !== 'cancel' && action !== 'retry') return undefined;
-      return { method: 'POST', keyed: (exchange) => changeJob(exchange, subject, action) };
-    }
+    if (scope === 'outbox') return outboxRoute(method, subject, action);
     const info = this.#wiring.host.operations
       .list()
       .find(({ provider, name }) => provider === scope && name === action);
@@ -122,6 +118,21 @@ export class HttpApi {
     const type = 'text/plain; version=0.0.4; charset=utf-8';
     sendText(response, 200, await this.#wiring.metrics(), { 'content-type': type });
   }
+}
+
+function outboxRoute(method: string | undefined, subject?: string, action?: string): Route | undefined {
+  if (subject === undefined) return { method: 'GET', keyed: listJobs };
+  if (action === 'resolve') return { method: 'POST', keyed: (exchange) => resolveJob(exchange, subject) };
+  if (action === 'cancel' || action === 'retry') {
+    return { method: 'POST', keyed: (exchange) => changeJob(exchange, subject, action) };
+  }
+  if (action !== undefined) return undefined;
+  if (subject === 'counts') return { method: 'GET', keyed: countJobs };
+  if (subject === 'waiting') return { method: 'GET', keyed: listWaiting };
+  if (method === 'POST' && (subject === 'cancel' || subject === 'retry')) {
+    return { method, keyed: (exchange) => changeJobs(exchange, subject) };
+  }
+  return { method: 'GET', keyed: (exchange) => showJob(exchange, subject) };
 }
 
 function segmentsOf({ pathname }: URL): string[] {

@@ -37,7 +37,13 @@ export async function callOperation(exchange: Exchange, account: string, info: O
     if ((await host.operations.find(account, name, { mailbox })).provider !== provider) {
       await host.operations.validate(account, name, input, options);
     }
-    const job = await queue.add(account, name, input, { key: idempotencyKey, at, remote: true });
+    const job = await queue.add(account, name, input, {
+      key: idempotencyKey,
+      owner: key.id,
+      mailbox,
+      at,
+      remote: true,
+    });
     // Relative, so that it holds wherever the handler is mounted.
     const up = url.pathname.endsWith('/') ? '../../..' : '../..';
     response.setHeader('location', `${up}/outbox/${encodeURIComponent(job.id)}`);

@@ -3,13 +3,11 @@ import type { PluginHost } from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
 import type { Gate, StoredKey } from '../access/index.js';
 
-export type Queue = Pick<Outbox, 'add' | 'get' | 'list' | 'cancel' | 'retry'>;
-
 /** A request whose key has been admitted, and what answering it takes. */
 export interface Exchange {
   readonly host: PluginHost;
   readonly gate: Gate;
-  readonly queue: Queue;
+  readonly queue: Outbox;
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly url: URL;

@@ -1,6 +1,15 @@
 import { z } from 'zod';
 import type { OperationInfo } from '../../../core/index.js';
-import { jobQuery, jobSchema } from './jobs.js';
+import {
+  cancelSelection,
+  countsQuery,
+  countsSchema,
+  jobQuery,
+  jobSchema,
+  resolution,
+  retrySelection,
+  waitingSchema,
+} from './job-schemas.js';
 
 type Schema = Readonly<Record<string, unknown>>;
 
@@ -112,6 +121,19 @@ function pathOf(info: OperationInfo): Schema {
   return { post };
 }
 
+function inline(schema: z.ZodType): z.core.JSONSchema.JSONSchema {
+  const { $schema: _, ...rest } = z.toJSONSchema(schema, { io: 'input' });
+  return rest;
+}
+
+const inQuery = (query: z.ZodType): Schema => ({
+  parameters: Object.entries(inline(query).properties ?? {}).map(([name, schema]) => ({ name, in: 'query', schema })),
+});
+
+const inBody = (body: z.ZodType): Schema => ({
+  requestBody: { required: !body.safeParse({}).success, content: json(inline(body)) },
+});
+
 function ownPaths(): Schema {
   const route = (operationId: string, summary: string, result: Schema, more: Schema = {}): Schema => ({
     operationId,
@@ -120,19 +142,37 @@ function ownPaths(): Schema {
     responses: { 200: { description: 'The result', content: result }, ...failure },
     ...more,
   });
-  const onJob = (id: string, summary: string): Schema =>
-    route(id, summary, json(ref('Job')), { parameters: [inPath('id')] });
-  const query = z.toJSONSchema(jobQuery);
-  const parameters = Object.entries(query.properties ?? {}).map(([name, schema]) => ({ name, in: 'query', schema }));
+  const jobId = { ...inPath('id'), description: 'The job’s id, a unique start of it, or its Idempotency-Key' };
+  const onJob = (id: string, summary: string, more: Schema = {}): Schema =>
+    route(id, summary, json(ref('Job')), { parameters: [jobId], ...more });
+  const count = json(inline(z.object({ count: z.int() })));
   const health = json({ type: 'object', properties: { status: { const: 'ok' } } });
   return {
     '/health': { get: route('health', 'Whether the server can read its store', health, { security: [] }) },
     '/metrics': { get: route('metrics', 'Prometheus metrics', { 'text/plain': { schema: text } }) },
     '/v1/accounts': { get: route('listAccounts', 'The accounts of this key', json(pageOf(ref('Account')))) },
-    '/v1/outbox': { get: route('listJobs', 'The jobs of this key', json(pageOf(ref('Job'))), { parameters }) },
+    '/v1/outbox': { get: route('listJobs', 'The jobs of this key', json(pageOf(ref('Job'))), inQuery(jobQuery)) },
+    '/v1/outbox/counts': {
+      get: route(
+        'countJobs',
+        'The jobs of this key, counted by state',
+        json(inline(countsSchema)),
+        inQuery(countsQuery),
+      ),
+    },
+    '/v1/outbox/waiting': {
+      get: route('listWaiting', 'The accounts for which jobs of this key wait', json(pageOf(inline(waitingSchema)))),
+    },
+    '/v1/outbox/cancel': { post: route('cancelJobs', 'Cancel every job that matches', count, inBody(cancelSelection)) },
+    '/v1/outbox/retry': {
+      post: route('retryJobs', 'Queue every job that matches again', count, inBody(retrySelection)),
+    },
     '/v1/outbox/{id}': { get: onJob('getJob', 'Show a job') },
     '/v1/outbox/{id}/cancel': { post: onJob('cancelJob', 'Cancel a job that has not been sent') },
     '/v1/outbox/{id}/retry': { post: onJob('retryJob', 'Queue a job again') },
+    '/v1/outbox/{id}/resolve': {
+      post: onJob('resolveJob', 'Record what became of an unknown job', inBody(resolution)),
+    },
   };
 }
 

@@ -9,12 +9,19 @@ export async function gaugesOf(
   outbox: Outbox,
   hosts: Hosts | undefined,
 ): Promise<Gauge[]> {
-  const [jobs, accounts] = await Promise.all([outbox.counts(), directory.countByStatus()]);
+  const [jobs, waiting, accounts] = await Promise.all([outbox.counts(), outbox.waiting(), directory.countByStatus()]);
+  const reasons = { 'rate-limit': 0, login: 0, network: 0, account: 0, mailbox: 0 };
+  for (const { waitingFor } of waiting) reasons[waitingFor]++;
   return [
     {
       name: 'posthorn_outbox_jobs',
       help: 'Jobs in the outbox, by state.',
       samples: Object.entries(jobs).map(([state, count]) => [{ state }, count]),
+    },
+    {
+      name: 'posthorn_outbox_waiting_accounts',
+      help: 'Accounts whose jobs cannot go out for now, by reason.',
+      samples: Object.entries(reasons).map(([reason, count]) => [{ reason }, count]),
     },
     {
       name: 'posthorn_accounts',

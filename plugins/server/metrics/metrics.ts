@@ -1,4 +1,5 @@
 import { type CallInfo, PosthornError } from '../../../core/index.js';
+import type { Job } from '../../outbox/index.js';
 
 type Labels = Readonly<Record<string, string>>;
 
@@ -30,6 +31,7 @@ export class Metrics {
   readonly #calls = new Map<string, number>();
   readonly #refusals = new Map<string, number>();
   readonly #durations = new Map<string, { labels: Labels; buckets: number[]; sum: number }>();
+  #refusedRecipients = 0;
 
   async measure({ provider, operation }: CallInfo, next: () => Promise<unknown>): Promise<unknown> {
     const startedAt = performance.now();
@@ -49,8 +51,13 @@ export class Metrics {
     add(this.#refusals, series('posthorn_refusals_total', { code }), 1);
   }
 
+  recipientsRefused({ recipients = [] }: Job): void {
+    this.#refusedRecipients += recipients.filter(({ state }) => state === 'refused').length;
+  }
+
   render(gauges: readonly Gauge[]): string {
     const duration = 'posthorn_call_duration_seconds';
+    const recipients = 'posthorn_outbox_refused_recipients_total';
     const histogram = [...this.#durations.values()].flatMap(({ labels, buckets, sum }): [string, number][] => [
       ...buckets.map((count, index): [string, number] => [
         series(`${duration}_bucket`, { ...labels, le: String(bucketsSeconds[index] ?? '+Inf') }),
@@ -63,6 +70,9 @@ export class Metrics {
       family('posthorn_calls_total', 'counter', 'Calls to providers, by outcome.', this.#calls),
       family(duration, 'histogram', 'How long calls to providers took.', histogram),
       family('posthorn_refusals_total', 'counter', 'Requests refused before any call.', this.#refusals),
+      family(recipients, 'counter', 'Recipients of jobs that a mail server refused.', [
+        [recipients, this.#refusedRecipients],
+      ]),
       ...gauges.map(({ name, help, samples }) =>
         family(
           name,

@@ -2,6 +2,7 @@ import type { Hosts, ProtocolServer } from '../hosts/index.js';
 import { Relay, type RelayParts } from './relay.js';
 import { SmtpSession } from './session.js';
 
+export { BounceReporter } from './bounces/index.js';
 export { smtpProblems } from './problems.js';
 
 /** SMTP submission (RFC 6409) into the outbox. */

@@ -1,10 +1,12 @@
-import { ByteSource, type PluginHost, PosthornError } from '../../../core/index.js';
+import { type PluginHost, PosthornError } from '../../../core/index.js';
 import { activeKeys, changedMailboxes, type Limits, mayRun } from '../access/index.js';
 import { type Hosts, messageOf, type Problem } from '../hosts/index.js';
 import { findSend, inputOf, trial } from './relay.js';
 
 /** As large as a scan of some pages, and within what every service takes. */
-const scanBytes = 10 * 1024 * 1024;
+const scanBytes = 5 * 1024 * 1024;
+/** Of keys, and of each host's accounts, so that a start stays quick with thousands. */
+const maxChecked = 50;
 
 /** What the gateway would refuse, of the accounts that its hosts and keys name. These can change while it runs, so only warnings. */
 export async function smtpProblems(hosts: Hosts, host: PluginHost, limits: Limits): Promise<Problem[]> {
@@ -15,10 +17,11 @@ export async function smtpProblems(hosts: Hosts, host: PluginHost, limits: Limit
     problems.push({ level: 'warning', message: `The API keys cannot be read: ${messageOf(error)}` });
     return [];
   });
-  const senders = keys.filter((key) => mayRun(key, 'send'));
+  const senders = keys.filter((key) => mayRun(key, 'send')).slice(0, maxChecked);
+  const named = [...new Set(senders.flatMap((key) => key.accounts))].slice(0, maxChecked);
   const size = Math.min(scanBytes, limits.maxRequestBytes);
   for (const { account: ofHost, tag } of gateways) {
-    for (const account of ofHost ? [ofHost] : new Set(senders.flatMap((key) => key.accounts))) {
+    for (const account of ofHost ? [ofHost] : named) {
       // A key may well be meant for HTTP, and for an account that is not mail.
       if (!ofHost && !(await findSend(host.operations, account).catch(() => undefined))) continue;
       const problem = await accountProblem(host, account, size);
@@ -49,7 +52,7 @@ async function accountProblem(
       return { message: `Mail through "${account}" will wait until it is signed in again` };
     }
     consequence = `Large messages through "${account}" will be refused`;
-    await tryWith({ content: blankMessage(size) });
+    await tryWith(scanOf(size));
     return undefined;
   } catch (error) {
     return {
@@ -59,13 +62,13 @@ async function accountProblem(
   }
 }
 
-/** Its bytes are made only if they are read. */
-const blankMessage = (size: number): ByteSource =>
-  new ByteSource({
-    size,
-    async *read(start, end) {
-      const bytes = Buffer.alloc(end - start, '\r\n');
-      bytes.write(trial.head.slice(start));
-      yield bytes;
-    },
-  });
+/** A message of at most this size, nearly all of which is one file. */
+function scanOf(size: number): Buffer {
+  const head = [
+    'Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\nA scan\r\n--b',
+    'Content-Type: application/pdf\r\nContent-Disposition: attachment; filename=scan.pdf',
+    'Content-Transfer-Encoding: base64\r\n\r\n',
+  ].join('\r\n');
+  const line = `${'A'.repeat(76)}\r\n`;
+  return Buffer.from(`${head}${line.repeat(Math.max(0, (size - head.length) / line.length - 1))}--b--\r\n`);
+}

@@ -16,6 +16,7 @@ import {
   type StoredKey,
 } from '../access/index.js';
 import type { Host } from '../hosts/index.js';
+import { type BounceReporter, headersToQuote, isAutomatic } from './bounces/index.js';
 import { completeMessage, headerOf, isDeviceName, joinMessage, type Submitted, splitMessage } from './message.js';
 
 export interface Envelope {
@@ -30,7 +31,7 @@ export interface Route {
   readonly account: string;
   readonly info: OperationInfo;
   readonly mailbox: MailboxId;
-  readonly bounceTo: string | undefined;
+  readonly gateway: Pick<Host, 'names' | 'bounceTo'>;
 }
 
 interface Submission {
@@ -46,6 +47,7 @@ export interface RelayParts {
   readonly gate: Gate;
   readonly directory: AccountDirectory;
   readonly outbox: Pick<Outbox, 'add'>;
+  readonly bounces: BounceReporter;
 }
 
 const operation = 'send';
@@ -80,12 +82,12 @@ export class Relay {
   }
 
   /** The host's account; else the one that the user name names, by name or address; else the key's only one. */
-  async chooseRoute(key: StoredKey, username: string, { account: ofHost, bounceTo }: Host): Promise<Route> {
+  async chooseRoute(key: StoredKey, username: string, gateway: Host): Promise<Route> {
     const { host, gate } = this.#parts;
-    const account = ofHost ?? onlyAccount(key) ?? (await this.#accountNamed(key, username));
+    const account = gateway.account ?? onlyAccount(key) ?? (await this.#accountNamed(key, username));
     gate.permit(key, operation, account);
     const mailbox = await gate.mailboxOf(key, account);
-    return { key, account, mailbox, bounceTo, info: await findSend(host.operations, account, { mailbox }) };
+    return { key, account, mailbox, gateway, info: await findSend(host.operations, account, { mailbox }) };
   }
 
   /** Refuses an account that cannot send, or a sender that the key may not name. Gives the sender, if it is an address. */
@@ -110,16 +112,35 @@ export class Relay {
 
   /** Resolves to the job's id once the message is durable. */
   async submit(route: Route, { raw, envelope, sender }: Submission): Promise<string> {
-    const { host, outbox } = this.#parts;
-    const { account } = route;
-    const given = splitMessage(raw);
+    const { host, outbox, bounces } = this.#parts;
+    const { account, gateway } = route;
+    const owner = route.key.id;
+    const now = host.clock.now();
     const address = (await host.accounts.get(account))?.address;
-    const message = completeMessage(given, host.clock.now(), address);
+    const given = splitMessage(raw);
+    const message = completeMessage(given, now, address);
     const input = inputOf(joinMessage(message), sender, envelope.to);
     await this.#permit(route, input);
+
+    const mailbox = route.mailbox === undefined ? await host.mailboxes.idOf(account) : route.mailbox;
+    const from = isReachable(address) ? address : undefined;
+    const to = gateway.bounceTo ?? (isReachable(sender) ? sender : from);
+    const note = to !== undefined &&
+      !isAutomatic(given, envelope.from) && {
+        owner,
+        account,
+        mailbox,
+        to,
+        from,
+        hostName: gateway.names[0] ?? 'localhost',
+        recipients: [...envelope.to],
+        headers: headersToQuote(message),
+        acceptedAt: now,
+      };
     const identity = `smtp:${isRecognizable(given) ? digestOf(account, raw, envelope) : randomUUID()}`;
     for (let key = identity; ; ) {
-      const job = await outbox.add(account, operation, input, { key, remote: true });
+      if (note) await bounces.expect({ ...note, key });
+      const job = await outbox.add(account, operation, input, { key, owner, mailbox, remote: true });
       if (job.state !== 'failed' && job.state !== 'cancelled') return job.id;
       // That copy will never go out, so this one is no duplicate.
       key = `${identity}:${job.id}`;
@@ -144,6 +165,10 @@ export class Relay {
     });
   }
 }
+
+/** Nobody reads the mail of `root@localhost` or `scan@printer.local`. */
+const isReachable = (address: string | undefined): boolean =>
+  /@[^@[]+\.(?!(local|localdomain|invalid)$)[^@.]+$/i.test(address ?? '');
 
 /**
  * A client that misses the 250 sends the same bytes again (RFC 1047). Without both Message-ID and Date, the same bytes

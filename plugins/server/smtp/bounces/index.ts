@@ -1,0 +1,2 @@
+export { headersToQuote, isAutomatic } from './note.js';
+export { BounceReporter } from './reporter.js';
