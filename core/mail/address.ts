@@ -43,7 +43,10 @@ export function wireAddress(address: string): string | undefined {
 
 /** The parsers make a recipient of a comment that stands by itself, as after a group. */
 export const withoutLoneComments = (text: string): string =>
-  text.replace(/"[^"]*"|([,;])\s*\([^()@]*\)\s*(?=[,;]|$)/g, (whole, separator?: string) => separator ?? whole);
+  text.replace(
+    /"[^"]*"|([,:;])\s*\((?:[^()@]|\([^()@]*\)){0,500}\)\s*(?=[,;]|$)/g,
+    (whole, separator?: string) => separator ?? whole,
+  );
 
 /** Reads a list as a person or a header writes it. An entry that is no address keeps its text as `address`. */
 export const splitAddresses = (text: string): Address[] =>

@@ -113,3 +113,14 @@ test.each([
   const error = await failureOf(mail.send({ to, ...message }));
   expect([error.code, error.message]).toEqual(['invalid-input', expect.stringContaining(problem)]);
 });
+
+test('comments in and after a group are no recipients', async () => {
+  const raw = 'To: Club: bo@example.com; (that is all)\r\nCc: Nobody: (none (yet));\r\n\r\nHello';
+  expect((await composed({ to: null, raw })).envelope.to).toEqual(['bo@example.com']);
+});
+
+test('a local part with misplaced dots is quoted', async () => {
+  const { envelope, source } = await composed({ to: 'Yuki <yu..ki.@example.jp>' });
+  expect(envelope.to).toEqual(['"yu..ki."@example.jp']);
+  expect(source).toContain('To: Yuki <"yu..ki."@example.jp>\r\n');
+});

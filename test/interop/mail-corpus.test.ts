@@ -21,8 +21,12 @@ describe.each(files)('%s', (name) => {
   test('parses as mailparser has it', async () => {
     const options = { skipHtmlToText: true, skipTextToHtml: true, keepCidLinks: true, keepDeliveryStatus: true };
     const [ours, theirs] = [await parseMail(read(name)), await simpleParser(read(name), options)];
+    // Mailparser makes a person with no address of a comment in or after a group.
     const people = (field) =>
-      [theirs[field] ?? []].flat().flatMap(({ value }) => value.flatMap((entry) => entry.group ?? entry));
+      [theirs[field] ?? []]
+        .flat()
+        .flatMap(({ value }) => value.flatMap((entry) => entry.group ?? entry))
+        .filter(({ address }) => address);
     expect([ours.subject, [ours.from ?? []].flat(), ours.to, ours.cc]).toEqual([
       theirs.subject ?? '',
       ...['from', 'to', 'cc'].map(people),

@@ -59,7 +59,9 @@ export async function parseMime(raw: Buffer): Promise<ParsedMail> {
 
 /** The mailboxes of an address header, with groups opened. */
 export function mailboxesOf(list: readonly Address[] | undefined): { name: string; address: string }[] {
-  return (list ?? []).flatMap((entry) => entry.group ?? [{ name: entry.name, address: entry.address ?? '' }]);
+  const all = (list ?? []).flatMap((entry) => entry.group ?? [{ name: entry.name, address: entry.address ?? '' }]);
+  // Postal-mime makes a mailbox with no address of a comment in or after a group.
+  return list?.some(({ group }) => group) ? all.filter(({ address }) => address !== '') : all;
 }
 
 export function bytesOf(content: ArrayBuffer | Uint8Array | string): Buffer {
