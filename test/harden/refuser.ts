@@ -52,7 +52,7 @@ const cases = {
   'INI lines': () => parseIni(Buffer.alloc(16 * MIB, '\n')),
   'credentials file': () => readCredentials(Buffer.alloc(16 * MIB + 1)),
   'mail bytes': () => parseMail(Buffer.alloc(256 * MIB + 1)),
-  'mail header': () => parseMail(Buffer.alloc(16 * MIB, 'x')),
+  'mail header': () => parseMail(Buffer.alloc(16 * MIB, 'a: b')),
   'mail headers': () => parseMail(Buffer.alloc(16 * MIB, 'a: b\r\n')),
   'mail parts': () => parseMail(`Content-Type: multipart/mixed; boundary=b\n\n${'--b\n\nx\n'.repeat(MIB)}`),
   'mail nesting': () =>

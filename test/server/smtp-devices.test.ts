@@ -16,7 +16,7 @@ describe('a device’s commands', () => {
     ['<root>', 'work@example.com'],
     ['<scan@NPI_1>', 'work@example.com'],
     ['<Office Printer>', 'work@example.com'],
-    ['<scan..1@example.com>', 'work@example.com'],
+    ['<scan@example..com>', 'work@example.com'],
     ['', 'work@example.com'],
     ['scan@example.com', 'scan@example.com'],
     [' scan@example.com SIZE=100', 'scan@example.com'],
