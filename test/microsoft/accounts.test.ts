@@ -207,3 +207,12 @@ describe('an app', () => {
     await expect(horn.accounts.add('app', { ...app, authority: 'example.com' })).rejects.toThrow('has no address');
   });
 });
+
+test("a sign-in for an alias is taken as its user's", async () => {
+  const { box } = await open({ quirks: { microsoft: { aliases: ['sales@outlook.test'] } } });
+  const openBrowser = (url) => box.openBrowser(url.replace('sales%40', 'user%40'));
+  const own = createPosthorn({ plugins: [microsoft(box.microsoft.options)], store: memoryStore(), openBrowser });
+  onTestFinished(() => own.close());
+  const account = await own.accounts.login('work', { provider: 'microsoft', address: 'sales@outlook.test' });
+  expect(account.address).toBe(box.microsoft.address);
+});

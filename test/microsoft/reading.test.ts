@@ -133,3 +133,10 @@ test.each([
   const details = { reason, requestId: expect.any(String) };
   await expect(mail.send(HELLO)).rejects.toMatchObject({ code, details, delivery: 'not-sent' });
 });
+
+test.each(['10:00:00 +0200', '10:00:00 CEST'])('a list reads a Date at %s as get does', async (time) => {
+  const { box, mail } = await onGraph();
+  const { id } = await box.microsoft.receive(eml('Dated', [`Date: Tue, 7 Jul 2026 ${time}`]));
+  const date = new Date('2026-07-07T08:00:00Z');
+  expect([await mail.get(id), ...(await mail.list().toArray())]).toMatchObject([{ date }, { date }]);
+});

@@ -61,14 +61,13 @@ export const stateSchema = stateFields.transform(toState);
 /** A summary, with what tells a message from its copies. */
 export type Found = MailSummary & { changeKey: string | undefined };
 
-export const summarySchema = summaryFields.transform((message): Found => {
+export const summarySchema = summaryFields.transform((message): Found & { dateHeader: string | undefined } => {
   const idsIn = (name: string): string[] => {
     const value = headerOf(message.internetMessageHeaders, name) ?? '';
     // Some mailers leave out the brackets.
     const bare = value.split(/[\s,]+/).filter((word) => /^[^<>@]+@[^<>]+$/.test(word));
     return value.match(/<[^<>\s]+>/g) ?? bare.map((id) => `<${id}>`);
   };
-  const written = new Date(headerOf(message.internetMessageHeaders, 'Date') ?? Number.NaN);
   return {
     ...toState(message),
     subject: message.subject ?? '',
@@ -77,7 +76,8 @@ export const summarySchema = summaryFields.transform((message): Found => {
     cc: message.ccRecipients,
     bcc: message.bccRecipients,
     replyTo: message.replyTo,
-    date: Number.isNaN(written.getTime()) ? message.sentDateTime : written,
+    date: message.sentDateTime,
+    dateHeader: headerOf(message.internetMessageHeaders, 'Date'),
     messageId: message.internetMessageId,
     inReplyTo: idsIn('In-Reply-To')[0],
     references: idsIn('References'),
