@@ -70,6 +70,11 @@ export function emptyContent(): Content {
 
 const properties = /^(?:message-id|subject|from|to|cc|bcc|reply-to|date|importance|mime-version|content-.*)$/;
 
+/** The parser takes a comment after a group for one more recipient. */
+function peopleOf(list: ParsedMail['to']): Person[] {
+  return mailboxesOf(list?.filter((entry, index) => entry.group || entry.address || !list[index - 1]?.group));
+}
+
 /** The parser drops a type's parameters, and it is the method that makes a calendar an invitation. */
 function calendarTypeIn(raw: Buffer): string {
   const [type] = /^content-type:\s*text\/calendar.*(?:\r?\n[ \t].*)*/im.exec(raw.toString('latin1')) ?? [];
@@ -83,10 +88,10 @@ export function contentOf(raw: Buffer, parsed: ParsedMail): Content {
     messageId: parsed.messageId ?? newMessageId(),
     subject: parsed.subject ?? '',
     from: mailboxesOf(parsed.from && [parsed.from])[0],
-    to: mailboxesOf(parsed.to),
-    cc: mailboxesOf(parsed.cc),
-    bcc: mailboxesOf(parsed.bcc),
-    replyTo: mailboxesOf(parsed.replyTo),
+    to: peopleOf(parsed.to),
+    cc: peopleOf(parsed.cc),
+    bcc: peopleOf(parsed.bcc),
+    replyTo: peopleOf(parsed.replyTo),
     text: parsed.text,
     html: parsed.html,
     importance: ['low', 'high'].includes(importance) ? importance : 'normal',
