@@ -1,6 +1,6 @@
 import type { AccountKind } from './account.js';
 import { refuseOtherProvider } from './drafts.js';
-import { addedCredentialsId, compare, credentialsIdOf, identityOf, plainAddress } from './identity.js';
+import { addedCredentialsId, compare, credentialsIdOf, hasUserTokens, identityOf, plainAddress } from './identity.js';
 import { type AccountRecord, toAccount } from './record.js';
 
 type Kind = AccountKind & { identify?: unknown; identifyUser?: unknown };
@@ -16,7 +16,7 @@ function formerCredentialsId(
     const { userIds, addresses, login } = identityOf(name, record, kind);
     return Object.keys(userIds).length === 0 && addresses.length === 0 && login === undefined;
   };
-  const canAsk = (kind.identify ?? kind.identifyUser) !== undefined;
+  const canAsk = (kind.identify ?? kind.identifyUser) !== undefined && [current, next].some(hasUserTokens);
   return !canAsk && namesNobody(current) && namesNobody(next) ? credentialsIdOf(current) : undefined;
 }
 

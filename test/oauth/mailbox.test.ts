@@ -41,6 +41,7 @@ const smtp = { host: 'mail.example.test', port: 587, security: 'starttls' };
 const ada = { provider: 'mailserver', address: 'ada@example.test', password: 'one', smtp };
 const zoe = { ...ada, address: 'zoe@example.test' };
 const nameless = { provider: 'mailserver', preset: 'yahoo', clientId: 'app', smtp };
+const appOnly = { provider: 'twitter', appOnly: true, clientSecret: 'secret' };
 const tokens = (refreshToken) => ({ tokens: { refreshToken } });
 const gmail = (address, refreshToken) => ({ provider: 'google', address, ...tokens(refreshToken) });
 const outlook = (mailbox, address = 'ada@outlook.test') => ({
@@ -76,6 +77,7 @@ describe.each([false, true])('added credentials, with a logout in between: %s', 
     ['another user', false, { ...nameless, user: 'ada', ...tokens('r') }, { ...nameless, user: 'zoe', ...tokens('r') }],
     ['another shared mailbox', false, outlook('sales@outlook.test'), outlook('legal@outlook.test')],
     ["a delegate's own mailbox", false, outlook('sales@outlook.test'), outlook(undefined)],
+    ["an app's new key", !logout, { ...appOnly, clientId: 'k1' }, { ...appOnly, clientId: 'k2' }],
     ['a rotated key', !logout, { provider: 'keyed', password: 'k1' }, { provider: 'keyed', password: 'k2' }],
   ])('%s keeps the id: %s', async (_, same, first, second) => {
     const { accounts, add, idOf, matches } = await start();
