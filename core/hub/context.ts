@@ -65,10 +65,10 @@ export function createContext(
     clock,
     shared,
     handle: options.handle,
-    async checkpoint(next, partialOutput) {
+    async checkpoint(next, partialOutput, ifSent) {
       context.handle = next;
       if (!options.onCheckpoint) return;
-      await options.onCheckpoint(next, partialOutput);
+      await options.onCheckpoint(next, partialOutput, ifSent);
       call.delivery.checkpointed();
     },
     describe: (description) => options.onDescribe?.(description),

@@ -20,6 +20,12 @@ export interface DeliveryDescription {
   recipients?: readonly string[] | undefined;
 }
 
+/** Where a delivery stands if the step that is under way arrives. */
+export interface PendingCheckpoint {
+  handle: Json;
+  partialOutput: unknown;
+}
+
 /** How one step of an operation is paced and repeated. */
 export interface StepOptions {
   /**
@@ -64,9 +70,10 @@ export interface OperationContext {
   /**
    * Records how far a delivery has come. Under the outbox the handle is durable once this resolves, and a later `run`
    * must go on from it without repeating anything. `partialOutput` is the operation's result as far as it is known: the
-   * job shows it, and ends as `sent` with it if the rest is given up.
+   * job shows it, and ends as `sent` with it if the rest is given up. A step that reaches only some recipients also
+   * gives `ifSent` before it sends: if its response is lost and a person resolves the job as sent, it goes on from there.
    */
-  checkpoint(handle: Json, partialOutput?: unknown): Promise<void>;
+  checkpoint(handle: Json, partialOutput?: unknown, ifSent?: PendingCheckpoint): Promise<void>;
   /** Tells the outbox what is being delivered, where the input alone does not say, as with a reply's recipients. */
   describe(description: DeliveryDescription): void;
   /** An authorized request. Throws for any status that is neither 2xx nor accepted. */

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Abortable } from '../accounts/api.js';
 import type { Json } from '../errors/posthorn-error.js';
-import type { DeliveryDescription, Effect, Progress } from './context.js';
+import type { DeliveryDescription, Effect, PendingCheckpoint, Progress } from './context.js';
 import type { Confirmation } from './operation.js';
 
 /** The last argument of an operation's method. */
@@ -24,7 +24,7 @@ export interface DispatchOptions extends CallOptions {
   /** What `prepare` or the last checkpoint gave. */
   handle?: Json | undefined;
   /** Makes a new handle durable. */
-  onCheckpoint?: ((handle: Json, partialOutput?: unknown) => Promise<void>) | undefined;
+  onCheckpoint?: ((handle: Json, partialOutput?: unknown, ifSent?: PendingCheckpoint) => Promise<void>) | undefined;
   /** Told a delivery's subject and recipients, by `validate` and whenever the provider learns more. */
   onDescribe?: ((description: DeliveryDescription) => void) | undefined;
   /** Told `true` while a delivery that has sent nothing waits for its turn, and `false` before it may go on. */

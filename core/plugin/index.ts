@@ -1,5 +1,13 @@
 export type { Listing, MethodParameters, Methods } from './client.js';
-export type { ApiRequest, DeliveryDescription, Effect, OperationContext, Progress, StepOptions } from './context.js';
+export type {
+  ApiRequest,
+  DeliveryDescription,
+  Effect,
+  OperationContext,
+  PendingCheckpoint,
+  Progress,
+  StepOptions,
+} from './context.js';
 export type { CallOptions, DispatchOptions, OperationInfo, Operations } from './dispatch.js';
 export {
   type CallOperation,

@@ -134,7 +134,7 @@ export interface Outbox {
   retry(id: string, options?: JobOwner): Promise<Job>;
   /** Retries every job that matches, by default the `failed` ones, and says how many that were. */
   retryMany(selection?: JobSelection<'failed' | 'queued' | 'unknown'>): Promise<{ count: number }>;
-  /** Records what a person found out about an `unknown` job. */
+  /** Records what a person found out about an `unknown` job. If it arrived, any `deferred` recipients are tried next. */
   resolve(id: string, outcome: 'sent' | 'failed', options?: JobOwner): Promise<Job>;
   /** Starts the background worker, which keeps the process alive until `stop` or `horn.close`. */
   start(): Promise<void>;

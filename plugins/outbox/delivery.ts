@@ -5,18 +5,16 @@ import {
   PosthornError,
   toPosthornError,
 } from '../../core/index.js';
-import type { Job } from './api.js';
 import { classify } from './classify.js';
 import { Lease } from './lease.js';
 import { type JobRecord, storedDescription } from './ledger.js';
 import { afterLook, afterLostReply, afterRefusal, afterSuccess, type Decision, storedOutput } from './policy.js';
 import type { JobRow } from './queue/queue.js';
-import { receiptIn, refusalsIn } from './recipients.js';
 import { announce, discard, type Services } from './services.js';
 
 /** Takes a leased job one step: sends it, or looks for it if an attempt is in doubt. Throws only if it cannot store that. */
 export async function advance(services: Services, row: JobRow, controller: AbortController): Promise<void> {
-  const { ledger, queue, events, outages, budget } = services;
+  const { ledger, queue, outages, budget } = services;
   const lease = new Lease(services, await ledger.open(row), controller);
   try {
     const { inDoubt, inputBytes = 0 } = lease.entry.record;
@@ -29,8 +27,7 @@ export async function advance(services: Services, row: JobRow, controller: Abort
     await lease.finish(move);
     const stored = { ...lease.entry.row, heldUntil: hold?.until, heldFor: hold?.reason };
     if (move.state === 'sent') outages.succeeded(row.account);
-    const job = event && announce(services, event, { row: stored, record: lease.entry.record });
-    if (job && endedWithRefusals(job)) events.emit('refused', job);
+    if (event) announce(services, event, { row: stored, record: lease.entry.record });
     if (move.state === 'failed' && !record.resumes) {
       await discard(services, { row, record: { ...lease.entry.record, handle: record.handle } });
     }
@@ -38,9 +35,6 @@ export async function advance(services: Services, row: JobRow, controller: Abort
     lease.stopRenewing();
   }
 }
-
-const endedWithRefusals = ({ state, output, error }: Job): boolean =>
-  (state === 'sent' || state === 'failed') && (receiptIn(output)?.rejected ?? refusalsIn(error)).length > 0;
 
 async function send(services: Services, lease: Lease): Promise<Decision> {
   const { contents, operations, ledger, settings, outages } = services;
@@ -117,11 +111,12 @@ function dispatchOptions(lease: Lease, delivering: boolean): DispatchOptions {
     handle,
     retry: false,
     signal: lease.signal,
-    onCheckpoint(next, output) {
+    onCheckpoint(next, output, ifSent) {
       if (!delivering) return lease.save({ handle: next });
       return lease.save({
         handle: next,
         resumes: true,
+        ifSent: ifSent && { handle: ifSent.handle, partialOutput: storedOutput(ifSent.partialOutput) },
         ...(output !== undefined && { partialOutput: storedOutput(output) }),
       });
     },

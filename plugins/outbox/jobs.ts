@@ -3,6 +3,7 @@ import { type Page, PosthornError, parseOrThrow, toPosthornError } from '../../c
 import type { Job, JobOwner, JobQuery, JobSelection, JobState } from './api.js';
 import { type Entry, type Move, SETTLED, storedDescription } from './ledger.js';
 import { findRow, findRows, JOB_ID, visibleTo } from './lookup.js';
+import { afterResolvedSent } from './policy.js';
 import { type JobRow, STATES } from './queue/queue.js';
 import { announce, discard, freshStart, keyField, ownerField, type Services } from './services.js';
 
@@ -78,11 +79,13 @@ export class Jobs {
 
   async resolve(reference: string, given: 'sent' | 'failed', options: JobOwner): Promise<Job> {
     const state = parseOrThrow(z.enum(['sent', 'failed']), given, 'invalid-input', 'Cannot resolve a job');
+    const { ledger, settings } = this.#services;
     const entry = await this.#move(await this.#find(reference, options), 'resolved', ['unknown'], ({ record }) => {
-      const error = state === 'failed' && record.error ? { ...record.error, delivery: 'not-sent' as const } : undefined;
+      if (state === 'sent') return afterResolvedSent(settings, record, ledger.now());
+      const error = record.error && { ...record.error, delivery: 'not-sent' as const };
       return { state, changes: { ...SETTLED, ...freshStart(record), since: undefined, error } };
     });
-    return announce(this.#services, state, entry);
+    return announce(this.#services, entry.row.state === 'queued' ? 'queued' : state, entry);
   }
 
   async #cancel(row: JobRow, from: readonly JobState[]): Promise<Job> {

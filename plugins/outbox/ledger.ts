@@ -50,6 +50,8 @@ const recordSchema = z.object({
   output: z.unknown().optional(),
   /** The result as of the last checkpoint. */
   partialOutput: z.unknown().optional(),
+  /** The checkpoint that holds if the attempt in doubt arrived. */
+  ifSent: z.object({ handle: json, partialOutput: z.unknown() }).optional(),
   error: z
     .object({
       code: z.string(),
@@ -155,6 +157,7 @@ export class Ledger {
       inDoubt: record.lookingSince !== undefined,
       addressed: description?.recipients ?? [],
       receipt: receiptIn(output ?? decode(record.partialOutput)),
+      ifSent: receiptIn(decode(record.ifSent?.partialOutput)),
       complete: output !== undefined,
       error,
     });

@@ -57,9 +57,25 @@ export function afterSuccess(settings: Settings, record: JobRecord, result: unkn
   return { state: 'queued', dueAt: now + backOffMs(settings, failures), changes, event: 'retrying' };
 }
 
+/** A person found that the attempt in doubt arrived. Recipients who were not part of it have yet to be tried. */
+export function afterResolvedSent(settings: Settings, record: JobRecord, now: number): Move {
+  if (!record.ifSent) return sent(undefined);
+  const { handle, partialOutput } = record.ifSent;
+  const next = afterSuccess(settings, { ...record, partialOutput }, decode(partialOutput), now);
+  if (next.state === 'sent') return next;
+  return { ...next, dueAt: now, changes: { ...next.changes, handle, ifSent: undefined } };
+}
+
 const sent = (result: unknown): Decision => ({
   state: 'sent',
-  changes: { ...SETTLED, handle: undefined, error: undefined, partialOutput: undefined, output: storedOutput(result) },
+  changes: {
+    ...SETTLED,
+    handle: undefined,
+    error: undefined,
+    partialOutput: undefined,
+    ifSent: undefined,
+    output: storedOutput(result),
+  },
   event: 'sent',
 });
 
@@ -191,8 +207,6 @@ const isFinal = ({ code }: PosthornError): boolean =>
     'scope-missing',
     'unsupported',
     'invalid-input',
-    'account-not-found',
-    'wrong-mailbox',
     'store-damaged',
   ].includes(code);
 

@@ -26,6 +26,8 @@ export interface RecipientFacts {
   addressed: readonly string[];
   /** The result, or as much of it as was checkpointed. */
   receipt: Receipt | undefined;
+  /** What the result is if the attempt in doubt arrived, where that attempt reached only some. */
+  ifSent: Receipt | undefined;
   /** Whether `receipt` is the final result. */
   complete: boolean;
   error: { message: string; details?: Readonly<Record<string, unknown>> | undefined } | undefined;
@@ -49,6 +51,11 @@ export function recipientsOf(facts: RecipientFacts): JobRecipient[] {
   for (const address of addressed) set(unfinished(address));
   for (const { address, reason, temporary } of [...(receipt?.rejected ?? []), ...refusalsIn(error)]) {
     set(temporary && !complete ? unfinished(address, reason) : { address, state: 'refused', reason });
+  }
+  if (doubtful && facts.ifSent) {
+    for (const { address, reason, temporary } of facts.ifSent.rejected) {
+      set({ address, state: temporary ? 'deferred' : 'refused', reason });
+    }
   }
   for (const address of receipt?.accepted ?? []) set({ address, state: 'accepted' });
   return [...outcomes.values()];

@@ -7,6 +7,7 @@ import type { OutboxEvents } from './events.js';
 import type { Entry, JobRecord, Ledger } from './ledger.js';
 import type { Outages } from './outages.js';
 import type { Queue } from './queue/queue.js';
+import { receiptIn, refusalsIn } from './recipients.js';
 import type { Settings } from './settings.js';
 
 /** What the parts of one outbox share. */
@@ -33,6 +34,8 @@ export const ownerField = z
 export function announce({ ledger, events }: Services, event: OutboxEvent, entry: Entry): Job {
   const job = ledger.describe(entry);
   events.emit(event, job);
+  const ended = event === 'sent' || event === 'failed';
+  if (ended && (receiptIn(job.output)?.rejected ?? refusalsIn(job.error)).length > 0) events.emit('refused', job);
   return job;
 }
 

@@ -1,6 +1,6 @@
 import type { Job, Outbox } from 'posthorn/outbox';
 import type { Sandbox } from 'posthorn/sandbox';
-import type { Order } from './workload.js';
+import { type Order, REFUSED } from './workload.js';
 
 /** One order, as the outbox reports it and as the vendors saw it. */
 export interface Finding {
@@ -8,6 +8,12 @@ export interface Finding {
   job: Job | undefined;
   /** Every one of its messages or posts arrived. */
   delivered: boolean;
+  /** Every recipient that the job calls `unknown` has it. */
+  doubtfulArrived: boolean;
+  /** It left from a mailbox that it was not queued for. */
+  wrongMailbox: boolean;
+  /** The job says of a recipient what is not so. */
+  misreported: boolean;
   /** Arrivals beyond the first. */
   duplicates: number;
   /** A file differs, or a post of a thread answers the wrong post. */
@@ -31,13 +37,24 @@ export async function audit(orders: Order[], outbox: Outbox, box: Sandbox): Prom
   const mail = groupBy(box.mail, ({ subject }) => subject);
   const posts = groupBy(box.posts, ({ text }) => text);
   return orders.map((order) => {
-    const { key, texts, file } = order;
-    const arrivals = texts.map((text) => (mail.get(text) ?? posts.get(text) ?? []).length);
+    const { key, texts, file, recipients } = order;
+    const job = jobs.get(key);
+    const copiesFor = (address) => (mail.get(key) ?? []).filter((one) => one.recipients.includes(address)).length;
+    const arrivals = recipients?.map(copiesFor) ?? texts.map((text) => (posts.get(text) ?? []).length);
+    const delivered = arrivals.every((count) => count > 0);
+    const outcomes = job?.recipients ?? [];
     const chain = texts.flatMap((text) => posts.get(text)?.slice(0, 1) ?? []);
     return {
       order,
-      job: jobs.get(key),
-      delivered: arrivals.every((count) => count > 0),
+      job,
+      delivered,
+      doubtfulArrived: recipients
+        ? outcomes.every(({ address, state }) => state !== 'unknown' || copiesFor(address) > 0)
+        : delivered,
+      wrongMailbox: (mail.get(key) ?? []).some(({ from }) => from.startsWith('stranger@')),
+      misreported: outcomes.some(({ address, state }) =>
+        state === 'accepted' ? copiesFor(address) === 0 : state === 'refused' && address !== REFUSED,
+      ),
       duplicates: arrivals.reduce((sum, count) => sum + Math.max(0, count - 1), 0),
       garbled:
         chain.some((post, index) => post.replyTo !== chain[index - 1]?.id) ||
@@ -49,9 +66,12 @@ export async function audit(orders: Order[], outbox: Outbox, box: Sandbox): Prom
 /** It did not arrive, and the outbox does not say that it needs a person. */
 export const isLost = ({ delivered, job }: Finding) => !delivered && job?.state !== 'unknown';
 
-/** It arrived and could be looked up, yet it is not `sent`. With no way to look, `unknown` is right too. */
+/** It arrived and could be looked up, yet it is not `sent`. With no way to look, `unknown` is right too, as
+ * it is after several transactions, whose copies in Sent look alike. */
 export const isUnconfirmed = ({ delivered, job, order }: Finding) =>
-  delivered && job?.state !== 'sent' && !(order.sender.blind && job?.state === 'unknown');
+  delivered && job?.state !== 'sent' && !((order.sender.blind || isPartial(order)) && job?.state === 'unknown');
+
+const isPartial = ({ recipients = [] }: Order) => recipients.length > 1;
 
 export function tally(findings: Finding[]) {
   const count = (test: (finding: Finding) => boolean) => findings.filter(test).length;
@@ -62,14 +82,23 @@ export function tally(findings: Finding[]) {
     'unknown, did not': count(({ job, delivered }) => job?.state === 'unknown' && !delivered),
     duplicates: findings.reduce((sum, { duplicates }) => sum + duplicates, 0),
     lost: count(isLost),
+    'wrong mailbox': count(({ wrongMailbox }) => wrongMailbox),
+    'partly refused': count(({ order }) => isPartial(order)),
     unconfirmed: count(isUnconfirmed),
   };
 }
 
 export function problemsIn(findings: Finding[]): string[] {
   return findings.flatMap((finding) => {
-    const { order, job, duplicates, garbled } = finding;
-    const faults = { duplicated: duplicates, garbled, lost: isLost(finding), unconfirmed: isUnconfirmed(finding) };
+    const { order, job, duplicates, garbled, wrongMailbox, misreported } = finding;
+    const faults = {
+      duplicated: duplicates,
+      garbled,
+      'from the wrong mailbox': wrongMailbox,
+      misreported,
+      lost: isLost(finding),
+      unconfirmed: isUnconfirmed(finding),
+    };
     return Object.entries(faults)
       .filter(([, found]) => found)
       .map(([name]) => `${order.key} of ${order.sender.name} is ${name}: ${JSON.stringify(job)}`);

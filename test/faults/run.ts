@@ -8,8 +8,8 @@ import { startPostgres } from '../support/postgres.js';
 import { audit, type Finding, isUnconfirmed, problemsIn, tally } from './audit.js';
 import { Crew } from './crew.js';
 import { type Instance, openInstance, type Setup } from './instance.js';
-import { faultCounter, startWeather } from './weather.js';
-import { type Order, ordersFor, randomFrom, SENDERS } from './workload.js';
+import { faultCounter, startOutage, startWeather } from './weather.js';
+import { greylistedFor, type Order, ordersFor, RECIPIENT_LIMIT, randomFrom, SENDERS, STRANGERS } from './workload.js';
 
 export interface Plan {
   database: 'sqlite' | 'postgres';
@@ -20,13 +20,14 @@ export interface Plan {
 }
 
 const ADD_EVERY_MS = 40;
+const CHANGE_OF_MAILBOX_MS = 5000;
 const TICK_MS = 500;
 const LONGEST_QUIET_MS = 60_000;
 // What has not moved for this long is stuck. The looks for a job that is already unknown come a minute or more apart.
 const PATIENCE_MS = 150_000;
 
 class Run {
-  readonly events = { tokenExpiries: 0, signIns: 0, databaseRestarts: 0 };
+  readonly events = { tokenExpiries: 0, signIns: 0, databaseRestarts: 0, outages: 0, waitedForMailbox: 0 };
   readonly crew: Crew;
   readonly countFaults: ReturnType<typeof faultCounter>;
   horn: Instance;
@@ -67,7 +68,15 @@ class Run {
     ];
     try {
       for (const [number, order] of this.#orders.entries()) {
-        await Promise.all([this.#add(order), sleep(ADD_EVERY_MS)]);
+        // The jobs just before the change of mailbox fall due during it.
+        const untilChange = Math.floor(this.#plan.jobs / 4) - number;
+        const at = untilChange >= 0 && untilChange < 24 ? new Date(Date.now() + 2000) : undefined;
+        await Promise.all([this.#add(order, at), sleep(ADD_EVERY_MS)]);
+        if (untilChange === 0) await this.#changeMailboxes();
+        if (number % 500 === 100) {
+          startOutage(this.#box, 12);
+          this.events.outages++;
+        }
         if (number % 100 === 0) await this.#tend();
         if (number !== Math.floor(this.#plan.jobs / 2)) continue;
         this.#expireTokens();
@@ -97,12 +106,28 @@ class Run {
 
   /** Does what a person would after looking at the recipient's end. */
   async decide(findings: Finding[]) {
-    for (const { job, delivered } of findings) {
+    for (const { job, doubtfulArrived } of findings) {
       if (job?.state !== 'unknown') continue;
-      const deciding = delivered ? this.horn.outbox.resolve(job.id, 'sent') : this.horn.outbox.retry(job.id);
+      const deciding = doubtfulArrived ? this.horn.outbox.resolve(job.id, 'sent') : this.horn.outbox.retry(job.id);
       // A late look may have moved it on.
       await deciding.catch((error) => (error.code === 'conflict' ? undefined : Promise.reject(error)));
     }
+  }
+
+  /** Gives two names to other mailboxes, and then back, with new credentials. */
+  async #changeMailboxes() {
+    const { accounts, outbox } = this.horn;
+    for (const [name, signIn] of Object.entries(STRANGERS)) {
+      await accounts.logout(name);
+      await accounts.add(name, signIn(this.#box));
+    }
+    await sleep(CHANGE_OF_MAILBOX_MS);
+    await this.#until(async () => {
+      const { items } = await outbox.list({ state: 'queued', limit: 1000 });
+      this.events.waitedForMailbox = items.filter(({ waitingFor }) => waitingFor === 'mailbox').length;
+      return this.events.waitedForMailbox > 0;
+    });
+    for (const { name, signIn } of SENDERS) if (name in STRANGERS) await accounts.add(name, signIn(this.#box));
   }
 
   #expireTokens() {
@@ -110,10 +135,10 @@ class Run {
     this.events.tokenExpiries++;
   }
 
-  async #add({ sender, operation, input, key }: Order) {
+  async #add({ sender, operation, input, key }: Order, at: Date | undefined) {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.horn.outbox.add(sender.name, operation, input, { key });
+        return await this.horn.outbox.add(sender.name, operation, input, { key, at });
       } catch (error) {
         if (!(error instanceof PosthornError && error.retryable) || tries === 10) throw error;
       }
@@ -150,7 +175,11 @@ export async function faultRun(plan: Plan) {
   const dir = mkdtempSync(join(tmpdir(), 'posthorn-faults-'));
   const server = plan.database === 'postgres' ? await startPostgres() : undefined;
   // X's refusal of a repeated text would hide our duplicates.
-  const quirks = { twitter: { duplicateWindowMs: 0 }, mailserver: { savesSent: true } };
+  const greylisted = Array.from({ length: plan.jobs }, (_, job) => greylistedFor(job));
+  const quirks = {
+    twitter: { duplicateWindowMs: 0 },
+    mailserver: { savesSent: true, recipientLimit: RECIPIENT_LIMIT, greylisted },
+  };
   const box = await sandbox({ seed: plan.seed, quirks });
   const setup: Setup = {
     store: server ? { connectionString: server.connectionString } : { path: join(dir, 'posthorn.db') },

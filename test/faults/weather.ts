@@ -30,6 +30,21 @@ export function startWeather(box: Sandbox) {
   box.fail({ fault: 'server-error', match: 'token', probability: 0.05 });
 }
 
+/** Each service refuses its accounts' next requests for a reason that has nothing to do with the messages. */
+export function startOutage(box: Sandbox, times: number) {
+  box.fail({ fault: 'error', service: 'twitter', match: 'post', code: 'no-credit', times });
+  box.fail({ fault: 'error', service: 'google', match: 'upload', code: 'failedPrecondition', times });
+  box.fail({
+    fault: 'error',
+    service: 'microsoft',
+    match: 'send',
+    code: 'ErrorIrresolvableConflict',
+    status: 412,
+    times,
+  });
+  box.fail({ fault: 'server-error', service: 'mailserver', match: 'login', status: 454, times });
+}
+
 /** Counts the faults that requests have met. The sandbox's log is bounded, so it must be called now and then. */
 export function faultCounter(box: Sandbox) {
   const counted = new WeakSet<LoggedRequest>();

@@ -78,7 +78,20 @@ export interface Order {
   /** The subject of the message, or the text of each post, in order. No two are the same in a run. */
   texts: string[];
   file?: Buffer | undefined;
+  /** Those of a message's recipients who should get it. */
+  recipients?: string[] | undefined;
 }
+
+/** The sandbox refuses this address, defers the next at first, and takes this many in one transaction. */
+export const REFUSED = 'nobody@example.invalid';
+export const greylistedFor = (job: number) => `grey-${job}@example.com`;
+export const RECIPIENT_LIMIT = 2;
+
+/** The mailboxes that two accounts' names are given to for a while. Nothing may leave from them. */
+export const STRANGERS: Record<string, (box: Sandbox) => { provider: string }> = {
+  gmail: (box) => oauth(box, 'google', 'stranger@gmail.test'),
+  'smtp-password': (box) => byPassword(box, 'stranger@mail.test'),
+};
 
 const PIXEL = Buffer.from(
   'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==',
@@ -96,8 +109,12 @@ export function ordersFor(jobs: number, random: () => number): Order[] {
       // A few are larger than a stored part.
       const file = kind < 0.2 ? Buffer.alloc(kind < 0.01 ? 600_000 : 2000, key) : undefined;
       const attachments = file && [{ filename: 'data.bin', content: file }];
-      const input = { to: 'ada@example.com', subject: key, text: 'The same in every message.', attachments };
-      return { key, sender, operation: 'send', input, texts: [key], file };
+      const isPartial = route === 'SMTP' && kind > 0.7;
+      const others = ['bo', 'cy', 'di'].map((name) => `${name}@example.com`);
+      const recipients = ['ada@example.com', ...(isPartial ? [greylistedFor(number), ...others] : [])];
+      const to = isPartial ? [REFUSED, ...recipients] : recipients;
+      const input = { to, subject: key, text: 'The same in every message.', attachments };
+      return { key, sender, operation: 'send', input, texts: [key], file, recipients };
     }
     // X escapes the signs and shortens the link, so a look-up must undo both.
     const text = `${key}: tea & <cake> at https://example.com/menu`;

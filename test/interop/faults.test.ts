@@ -5,10 +5,11 @@ test.concurrent.for(['sqlite', 'postgres'] as const)(
   'a short fault run on %s has no duplicate, no loss and no delivery left unconfirmed',
   { timeout: 900_000 },
   async (database, { expect }) => {
-    const { problems, afterDeciding, faults, events } = await faultRun({ database, jobs: 160, seed: 1 });
+    const { problems, total, afterDeciding, faults, events } = await faultRun({ database, jobs: 160, seed: 1 });
     expect(problems).toEqual([]);
     expect(afterDeciding.sent).toBe(160);
-    expect(Object.keys(faults)).toEqual(expect.arrayContaining(['accept-then-drop', 'server-error']));
-    expect(events.kills).toBeGreaterThan(0);
+    expect(Object.keys(faults)).toEqual(expect.arrayContaining(['accept-then-drop', 'server-error', 'error']));
+    for (const count of [events.kills, events.waitedForMailbox, total['partly refused']])
+      expect(count).toBeGreaterThan(0);
   },
 );

@@ -126,8 +126,8 @@ export function waitingSuite(database: Database) {
       expect(await box.get(id)).toMatchObject({ state: 'failed', error: { code: 'account-not-found' } });
     });
 
-    test('a delivery in doubt is not looked for in another mailbox', async () => {
-      const { horn, box, service } = await rig(database);
+    test('a delivery in doubt is looked for only in its own mailbox', async () => {
+      const { horn, box, service, later } = await rig(database, { confirmMs: 0 });
       await horn.accounts.add('work', as('alice@example.test', 'alice-1'));
       service.script['/send'] = ['accept-then-hang'];
       const { id } = await box.add('work', 'send', { text: 'hi' });
@@ -137,6 +137,9 @@ export function waitingSuite(database: Database) {
       await box.stop({ signal: AbortSignal.abort() });
       await box.drain();
       expect([(await box.get(id)).state, service.count('/look')]).toEqual(['unknown', 0]);
+      await horn.accounts.add('work', as('alice@example.test', 'alice-2'));
+      await later(HOUR);
+      expect([(await box.get(id)).state, service.count('/send')]).toEqual(['sent', 1]);
     });
   });
 }

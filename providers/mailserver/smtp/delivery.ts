@@ -165,7 +165,12 @@ export class SmtpDelivery {
   async #checkpoint(): Promise<void> {
     if (!this.#hasCheckpoint) return;
     const progress = this.#progress;
-    await this.#context.checkpoint({ ...progress }, progress.accepted.length > 0 ? receiptOf(progress) : undefined);
+    const taken = progress.pending && { ...progress, ...progress.pending, pending: undefined };
+    await this.#context.checkpoint(
+      { ...progress },
+      progress.accepted.length > 0 ? receiptOf(progress) : undefined,
+      taken && { handle: taken, partialOutput: receiptOf(taken) },
+    );
   }
 
   #withRefusals(failure: PosthornError): PosthornError {
