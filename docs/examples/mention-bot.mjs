@@ -23,7 +23,12 @@ let answered = 0;
 for await (const mention of horn.twitter('bot').watch({ after: anHourAgo, authors: true })) {
   const text = `X counts your post as ${weightedLength(mention.text)} characters.`;
   // The key makes a restart harmless: a mention that is seen again gives the job that it already has.
-  const { id } = await horn.outbox.add('bot', 'post', { text, replyTo: mention.id }, { key: `answer-${mention.id}` });
+  const { id } = await horn.outbox.add(
+    'bot',
+    'post',
+    { text, replyTo: mention.id },
+    { key: `answer-${mention.editOf ?? mention.id}` },
+  );
   await horn.outbox.drain();
   console.log(`${mention.author?.username}: ${mention.text}\n  ${(await horn.outbox.get(id))?.state}: ${text}`);
   if (++answered === box.twitter.received.length) break;

@@ -202,13 +202,7 @@ function giveUp(record: JobRecord, changes: Partial<JobRecord>): Decision {
 
 /** Whether a look that failed like this would fail again. */
 const isFinal = ({ code }: PosthornError): boolean =>
-  [
-    'forbidden',
-    'scope-missing',
-    'unsupported',
-    'invalid-input',
-    'store-damaged',
-  ].includes(code);
+  ['forbidden', 'scope-missing', 'unsupported', 'invalid-input', 'store-damaged'].includes(code);
 
 const interrupted = (): PosthornError =>
   new PosthornError('interrupted', 'The worker stopped during the delivery', {

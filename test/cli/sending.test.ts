@@ -108,7 +108,16 @@ test('a key queues once, a later job waits, and the outbox commands settle both'
     stdout: expect.stringContaining(`sent     ${job.id}`),
   });
   expect(box.mail).toHaveLength(before + 1);
-  expect((await run(['outbox', 'list'])).stdout).toMatch(/queued +schedule .*\n.* sent /);
+  expect((await run(['outbox', 'list'])).stdout).toMatch(
+    /queued: schedule +ada@example.com .*\n.* sent +ada@example.com /,
+  );
+  expect(await json(['outbox', 'show', 'invoice-1'])).toMatchObject({
+    id: job.id,
+    recipients: [{ state: 'accepted' }],
+  });
+  expect(await json(['outbox', 'show', later.id.slice(0, 16)])).toMatchObject({ id: later.id });
+  expect((await run(['outbox', 'cancel'])).code).toBe(2);
+  expect(await json(['outbox', 'cancel', '--state', 'queued', '--account', 'work'])).toEqual({ count: 1 });
   expect(await json(['outbox', 'cancel', later.id])).toMatchObject({ state: 'cancelled' });
   expect((await run(['outbox', 'resolve', job.id, 'failed'])).stderr).toContain('[conflict]');
 });

@@ -58,7 +58,7 @@ describe('copyStore', () => {
     const at = new Date(Date.now() + 9 * HOUR);
     await Promise.all(Array.from({ length: 510 }, () => box.add('b', 'shout', { text: 'later' }, { at })));
     const target = inPostgres(newSchema(), quickKey);
-    expect(await copyStore(closing(source()), target)).toEqual({ entries: 3, jobs: 511 });
+    expect(await copyStore(closing(source()), target)).toEqual({ entries: 5, jobs: 511 });
     const moved = await open(target);
     await moved.box.drain();
     expect([(await moved.box.get(id)).waitingFor, (await moved.box.counts()).queued]).toEqual(['rate-limit', 511]);

@@ -132,7 +132,7 @@ test('nothing that was stored can be read without the key', async () => {
   const rows = await server.query(`SELECT decode(value, 'base64') AS bytes FROM ${schema}.store_entries WHERE id = 'a'
     UNION ALL SELECT decode(record, 'base64') || key_hash::bytea FROM ${schema}.outbox_jobs
     UNION ALL SELECT bytes FROM ${schema}.outbox_parts`);
-  expect(rows).toHaveLength(4);
+  expect(rows).toHaveLength(5);
   for (const { bytes } of rows) expect(bytes.toString('latin1')).not.toMatch(/private|token-a/);
   const wrong = { connectionString, schema, key: key.replace(/.$/, 'x') };
   await expect(addAccount(wrong)).rejects.toMatchObject({ code: 'key-wrong' });

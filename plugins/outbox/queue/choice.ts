@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
-import { type Logger, PosthornError, type Store } from '../../../core/index.js';
+import { type Logger, PosthornError, SQLITE_IN_MEMORY, type Store } from '../../../core/index.js';
 import type { Queue } from './queue.js';
-import { IN_MEMORY } from './sqlite-connection.js';
+
 import { SqliteQueue } from './sqlite-queue.js';
 
 const offered = new WeakMap<Store, (logger: Logger) => Queue>();
@@ -20,7 +20,7 @@ export function queueFor(store: Store, path: string | undefined, logger: Logger)
   const own = sqlitePathOf(store);
   if (own !== undefined) return new SqliteQueue(own);
   if (store.kind === 'memory') {
-    const queue = new SqliteQueue(IN_MEMORY);
+    const queue = new SqliteQueue(SQLITE_IN_MEMORY);
     offerQueue(store, () => queue);
     return queue;
   }

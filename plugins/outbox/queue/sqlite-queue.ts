@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError, SqliteConnection, type SqliteStatements } from '../../../core/index.js';
 import {
   ANY_OWNER,
   accountRows,
@@ -22,7 +22,6 @@ import {
   stateCounts,
   waitingRows,
 } from './queue.js';
-import { type Sql, SqliteConnection } from './sqlite-connection.js';
 import { MIGRATIONS } from './sqlite-schema.js';
 
 /** Where the jobs are worked. A copy that was cut off while `moving` can be run again. */
@@ -46,12 +45,12 @@ export class SqliteQueue implements Queue {
 
   /** `moving` is for the copy to another store, which alone may write once that has begun. */
   constructor(path: string, { moving = false } = {}) {
-    const readMeta = (sql: Sql): z.output<typeof metaRow> => {
+    const readMeta = (sql: SqliteStatements): z.output<typeof metaRow> => {
       const meta = metaRow.parse(sql.get('SELECT format, moved FROM outbox_meta'));
       checkFormat(`The outbox in ${path}`, meta.format, FORMAT);
       return meta;
     };
-    const formatOf = (sql: Sql): number =>
+    const formatOf = (sql: SqliteStatements): number =>
       sql.get("SELECT 1 FROM sqlite_schema WHERE name = 'outbox_meta'") ? readMeta(sql).format : 0;
     this.#connection = new SqliteConnection(path, {
       open(sql) {
@@ -218,7 +217,7 @@ export class SqliteQueue implements Queue {
 }
 
 /** No earlier than now, which sends an account with a backlog to the end of the line. */
-function nextTurn(sql: Sql, account: string, heldUntil: number, now: number): void {
+function nextTurn(sql: SqliteStatements, account: string, heldUntil: number, now: number): void {
   const earliest = `SELECT (SELECT min(due_at) ${IN_LANE} = 0) AS unsettled, (SELECT min(due_at) ${IN_LANE} = 1) AS queued`;
   const { unsettled, queued } = dueRow.parse(sql.get(earliest, [account]));
   const times = [unsettled, queued === null ? null : Math.max(queued, heldUntil), heldUntil > now ? heldUntil : null];
