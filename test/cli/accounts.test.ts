@@ -1,19 +1,24 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { sandbox } from 'posthorn/sandbox';
 import { afterAll, expect, test, vi } from 'vitest';
+import { bundled } from '../support/process.js';
 import { terminal } from './run.js';
 
 const box = await sandbox();
 afterAll(() => box.close());
+
+// The command runs as a bundle, so a file that it loads cannot find the source tree by the package's name.
+const providerUrl = (id) => pathToFileURL(bundled(`providers/${id}/index.ts`)).href;
 
 /** With no --sandbox: a configuration names the stand-ins' endpoints, as it would a tenant's. */
 function configured(env = {}) {
   const cli = terminal(undefined, env);
   writeFileSync(
     join(cli.home, 'posthorn.config.mjs'),
-    `import { google } from 'posthorn/google';
-    import { microsoft } from 'posthorn/microsoft';
+    `import { google } from '${providerUrl('google')}';
+    import { microsoft } from '${providerUrl('microsoft')}';
     export default { plugins: [
       google(${JSON.stringify({ endpoints: box.google.options.endpoints })}),
       microsoft(${JSON.stringify(box.microsoft.options)}),
