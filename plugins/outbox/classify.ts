@@ -14,25 +14,27 @@ export type FailureClass =
 const LOCAL_LOGIN = { reason: 'login', probeMs: 30_000 } as const;
 // A wrong password that is tried often gets the account locked.
 const REFUSED_LOGIN = { reason: 'login', probeMs: HOUR_MS / 4 } as const;
+const NETWORK = { reason: 'network' } as const;
+const OTHER = { reason: 'account' } as const;
 
-const ACCOUNT_CODES: ReadonlyMap<string, { reason: HoldReason; probeMs?: number }> = new Map<
-  string,
-  { reason: HoldReason; probeMs?: number }
->([
-  ['login-required', LOCAL_LOGIN],
-  ['provider-not-found', LOCAL_LOGIN],
-  ['auth-failed', REFUSED_LOGIN],
-  ['invalid-client', REFUSED_LOGIN],
-  ['invalid-config', REFUSED_LOGIN],
-  ['scope-missing', { reason: 'login' }],
-  ['rate-limited', { reason: 'rate-limit' }],
-  ...['network', 'timeout', 'tls', 'proxy', 'unavailable', 'bad-response'].map(
-    (code) => [code, { reason: 'network' }] as const,
-  ),
-  ...['forbidden', 'internal', 'invalid-plugin', 'dependency-missing'].map(
-    (code) => [code, { reason: 'account' }] as const,
-  ),
-]);
+const ACCOUNT_CODES: Readonly<Record<string, { reason: HoldReason; probeMs?: number }>> = {
+  'login-required': LOCAL_LOGIN,
+  'provider-not-found': LOCAL_LOGIN,
+  'auth-failed': REFUSED_LOGIN,
+  'invalid-client': REFUSED_LOGIN,
+  'invalid-config': REFUSED_LOGIN,
+  'scope-missing': { reason: 'login' },
+  'rate-limited': { reason: 'rate-limit' },
+  network: NETWORK,
+  timeout: NETWORK,
+  tls: NETWORK,
+  proxy: NETWORK,
+  unavailable: NETWORK,
+  'bad-response': NETWORK,
+  internal: OTHER,
+  'invalid-plugin': OTHER,
+  'dependency-missing': OTHER,
+};
 
 /** RFC 9110: credentials, payment, permission, a proxy's credentials, and rate (RFC 6585). None is about the content. */
 const ACCOUNT_STATUSES = [401, 402, 403, 407, 429];
@@ -44,7 +46,7 @@ const ACCOUNT_STATUSES = [401, 402, 403, 407, 429];
 export function classify({ code, affects, status = 0 }: PosthornError): FailureClass {
   if (code === 'wrong-mailbox' || code === 'account-not-found') return { affects: 'mailbox' };
   if (affects === 'message') return { affects };
-  const known = ACCOUNT_CODES.get(code);
+  const known = Object.hasOwn(ACCOUNT_CODES, code) ? ACCOUNT_CODES[code] : undefined;
   if (known) return { affects: 'account', ...known };
   if (status === 429) return { affects: 'account', reason: 'rate-limit' };
   const concernsAccount = affects === 'account' || ACCOUNT_STATUSES.includes(status) || /^(store|key)-/.test(code);
