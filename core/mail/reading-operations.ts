@@ -78,7 +78,7 @@ const schemas = {
         .int()
         .min(10)
         .default(30_000)
-        .meta({ description: 'How often to ask, where the service cannot tell' }),
+        .meta({ description: 'How often to ask, unless the service tells sooner' }),
     }),
     output: change.extend({ cursor: z.string() }),
   },

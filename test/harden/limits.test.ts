@@ -91,7 +91,6 @@ async function endlessServers() {
     'IMAP empty literals': imap('* 1 FETCH (', 'a {0}\r\n'),
     'IMAP message rows': imap('', '* 1 FETCH (UID 7 FLAGS ())\r\n'),
     'IMAP rows of a huge folder': imap('', '* 1 FETCH (UID 8 FLAGS ())\r\n', /^UID FETCH/, {
-      EXAMINE: '* 300000 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
       SELECT: '* 300000 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
     }),
     'IMAP search rows': imap('', `* SEARCH${' 1234567'.repeat(1000)}\r\n`, /^UID SEARCH/),

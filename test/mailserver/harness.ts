@@ -120,7 +120,6 @@ export const scriptedImap = (special) =>
     const usual = {
       CAPABILITY: '* CAPABILITY IMAP4rev1',
       LIST: '* LIST () "/" INBOX',
-      EXAMINE: '* 1 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
       SELECT: '* 1 EXISTS\r\n* OK [UIDVALIDITY 1] Valid',
       UID: '* SEARCH 7',
     };

@@ -39,7 +39,7 @@ test('after a lost reply the outbox finds the message in Sent, though it gets th
   box.mailserver.quirks.savesSent = true;
   box.setIndexLag(60_000);
   const settled = lostReply(rig, 'send', { ...note, cc: 'bo@example.com' });
-  await vi.waitFor(() => expect(commands(box, 'IMAP').join()).toMatch(/SELECT|EXAMINE/), 20_000);
+  await vi.waitFor(() => expect(commands(box, 'IMAP').join()).toContain('SELECT'), 20_000);
   box.setIndexLag(0);
   expect(await settled).toMatchObject({ state: 'sent', output: { accepted: [note.to, 'bo@example.com'] } });
   expect(box.mail).toHaveLength(1);
