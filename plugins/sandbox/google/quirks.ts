@@ -46,6 +46,12 @@ export interface GoogleQuirks {
   historyOmitsLabels: boolean;
   /** `gmail.metadata` blocks searches and bodies even beside a wider scope. Default: true. */
   metadataScopeNarrows: boolean;
+  /** A finished upload session sends again when it is given the whole message again. Default: false. */
+  resendsFinishedUploads: boolean;
+  /** The Sent copy of a message lacks its `X-` headers. Default: false. */
+  sentLosesCustomHeaders: boolean;
+  /** A message for a thread that does not exist goes out, and is then refused. Default: false. */
+  sendsBeforeCheckingThread: boolean;
 }
 
 export const googleQuirksSchema = z.strictObject({
@@ -71,4 +77,7 @@ export const googleQuirksSchema = z.strictObject({
   historyFilterKeepsRemovals: z.boolean().default(false),
   historyOmitsLabels: z.boolean().default(false),
   metadataScopeNarrows: z.boolean().default(true),
+  resendsFinishedUploads: z.boolean().default(false),
+  sentLosesCustomHeaders: z.boolean().default(false),
+  sendsBeforeCheckingThread: z.boolean().default(false),
 }) satisfies z.ZodType<GoogleQuirks>;

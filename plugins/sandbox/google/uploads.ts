@@ -132,6 +132,8 @@ export class Uploads {
     const { quirks } = this.#gmail;
     const session = this.#sessionOf(request) ?? notFound();
     if (session.result && quirks.staleUploadStatus && request.body.length === 0) return { status: 308 };
+    if (session.result && quirks.resendsFinishedUploads && request.body.length === session.total)
+      return write(session.call, session.writer, session.metadata, request.body);
     if (session.result) return quirks.forgetFinishedUploads ? notFound() : session.result;
     const { start, end, total = session.total } = rangeOf(request) ?? invalid('Failed to parse Content-Range header.');
     if (total !== (session.total ?? total)) invalid('The total size differs from the one declared.');

@@ -65,7 +65,16 @@ function threadFor({ box }: Call, mail: ParsedMail, threadId: string | null | un
   return mail.inReplyTo && mail.references ? box.parentOf(mail, threadId)?.threadId : undefined;
 }
 
-function send({ gmail: { harness }, box }: Call, { raw, parsed }: Content, threadId: string | undefined): Message {
+function withoutCustomHeaders(raw: Buffer): Buffer {
+  const custom = headersOf(raw).filter(({ name }) => /^x-/i.test(name));
+  return withHeaders(raw, Object.fromEntries(custom.map(({ name }) => [name, null])));
+}
+
+function send(
+  { gmail: { harness, quirks }, box }: Call,
+  { raw, parsed }: Content,
+  threadId: string | undefined,
+): Message {
   const recipients = (['to', 'cc', 'bcc'] as const).flatMap((field) =>
     mailboxesOf(parsed[field]).map(({ address }) =>
       isAddress(address) ? address : invalid(`Invalid ${field} header`),
@@ -75,7 +84,8 @@ function send({ gmail: { harness }, box }: Call, { raw, parsed }: Content, threa
   if (recipients.length > 500) invalid('Too many recipients');
   const waitMs = harness.limits ? box.sends.spend() : 0;
   if (waitMs > 0) refuse(userRateLimit(waitMs, true));
-  const sent = box.add({ raw, parsed }, { labelIds: ['SENT'], threadId, indexed: harness.startIndexing() });
+  const copy = { raw: quirks.sentLosesCustomHeaders ? withoutCustomHeaders(raw) : raw, parsed };
+  const sent = box.add(copy, { labelIds: ['SENT'], threadId, indexed: harness.startIndexing() });
   harness.postOffice.deliverParsed(
     {
       service: 'google',
@@ -109,10 +119,7 @@ async function sendDraft(call: Call, metadata: unknown, media: Buffer | undefine
   const { id = invalid('Invalid draft'), message } = validated(draftSchema, metadata);
   const find = (): Message => call.box.draft(id);
   let raw = media || message?.raw ? bytesIn(call, message, media) : find().raw;
-  if (call.gmail.quirks.draftsLoseCustomHeaders) {
-    const custom = headersOf(raw).filter(({ name }) => /^x-/i.test(name));
-    raw = withHeaders(raw, Object.fromEntries(custom.map(({ name }) => [name, null])));
-  }
+  if (call.gmail.quirks.draftsLoseCustomHeaders) raw = withoutCustomHeaders(raw);
   const content = await stamp(call, raw);
   // Looked up again with no await to follow, so that of two racing sends one fails.
   const draft = find();
@@ -125,6 +132,9 @@ async function sendDraft(call: Call, metadata: unknown, media: Buffer | undefine
 async function sendMessage(call: Call, metadata: unknown, media: Buffer | undefined): Promise<unknown> {
   const message = validated(messageSchema, metadata);
   const content = await stamp(call, bytesIn(call, message, media));
+  const namesUnknownThread = (): boolean =>
+    Boolean(message.threadId) && ![...call.box.messages.values()].some(({ threadId }) => threadId === message.threadId);
+  if (call.gmail.quirks.sendsBeforeCheckingThread && namesUnknownThread()) send(call, content, undefined);
   return summaryOf(send(call, content, threadFor(call, content.parsed, message.threadId)));
 }
 

@@ -54,6 +54,12 @@ export interface MicrosoftQuirks {
   sendingBlocked: boolean;
   /** Further addresses of the default user, who may send as them. Default: none. */
   aliases: readonly string[];
+  /** Adding a file to a draft in one request drops the draft's `X-` headers and its invitation. Default: false. */
+  attachingLosesMimeParts: boolean;
+  /** A sent message loses its text parts other than plain text, HTML and an invitation. Default: false. */
+  dropsAlternatives: boolean;
+  /** A reply that is sent as MIME starts a conversation of its own. Default: false. */
+  mimeRepliesStartThreads: boolean;
 }
 
 export const microsoftQuirksSchema = z.strictObject({
@@ -83,4 +89,7 @@ export const microsoftQuirksSchema = z.strictObject({
   guestUsers: z.boolean().default(false),
   sendingBlocked: z.boolean().default(false),
   aliases: z.array(z.string()).default([]),
+  attachingLosesMimeParts: z.boolean().default(false),
+  dropsAlternatives: z.boolean().default(false),
+  mimeRepliesStartThreads: z.boolean().default(false),
 }) satisfies z.ZodType<MicrosoftQuirks>;

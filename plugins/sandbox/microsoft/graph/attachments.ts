@@ -1,5 +1,5 @@
 import { json } from '../../harness/index.js';
-import type { Attachment } from '../exchange/content.js';
+import { type Attachment, isCustom } from '../exchange/content.js';
 import type { Item, Mailbox } from '../exchange/mailbox.js';
 import { bodyOf, type Call, itemOf, type Method, method, toRead, toWrite } from './api.js';
 import { notFound } from './errors.js';
@@ -8,6 +8,12 @@ import { renderAttachment } from './render.js';
 
 export function setAttachments(box: Mailbox, item: Item, attachments: readonly Attachment[]): Item {
   return box.put({ ...item, content: { ...item.content, attachments, raw: undefined } });
+}
+
+function withoutMimeParts(item: Item): Item {
+  const headers = item.content.headers.filter((one) => !isCustom(one));
+  const attachments = item.content.attachments.filter(({ contentType }) => !contentType.startsWith('text/calendar'));
+  return { ...item, content: { ...item.content, headers, attachments } };
 }
 
 function fileOf(call: Call): Attachment {
@@ -28,7 +34,8 @@ export const attachmentMethods: readonly Method[] = [
     return { status: 200, headers: { 'content-type': contentType.replace(/[^ -~]/g, '') }, body: bytes };
   }),
   method('POST ~/messages/:id/attachments', 'attach', toWrite, (call) => {
-    const [item, file] = [itemOf(call), bodyOf(call.request, fileSchema)];
+    const item = call.graph.quirks.attachingLosesMimeParts ? withoutMimeParts(itemOf(call)) : itemOf(call);
+    const file = bodyOf(call.request, fileSchema);
     return json(201, renderAttachment(setAttachments(call.box, item, [...item.content.attachments, file]), file, null));
   }),
   method('DELETE ~/messages/:id/attachments/:file', 'modify', toWrite, (call) => {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isAddress, type Reply, refuse, withHeaders } from '../../harness/index.js';
-import { type Content, emptyContent, isCustom } from '../exchange/content.js';
+import { type Content, emptyContent, isCustom, newId } from '../exchange/content.js';
 import { type Item, noMarks } from '../exchange/mailbox.js';
 import { mimeOf, parsedOf } from '../exchange/mime-writer.js';
 import { sharedAddress } from '../identity/tenants.js';
@@ -39,13 +39,22 @@ function withoutCustomHeaders(content: Content): Content {
   return { ...content, headers: content.headers.filter((one) => !isCustom(one)), raw: withHeaders(content.raw, gone) };
 }
 
+/** A part that came without a file name has one that Exchange made up. */
+function withoutAlternatives(content: Content): Content {
+  const attachments = content.attachments.filter(
+    ({ name, contentType }) => !(/^ATT\d+$/.test(name) && /^text\/(?!calendar)/.test(contentType)),
+  );
+  return attachments.length === content.attachments.length ? content : { ...content, attachments, raw: undefined };
+}
+
 export async function send(call: Call, draft: Item, saveCopy = true): Promise<Reply> {
   const { box, graph } = call;
   const recipients = checkSendable(call, draft.content);
   // Before the first await, so that of two racing sends one gets a 404.
   if (box.find(draft.immutableId)) box.remove(draft);
   const from = draft.content.from ?? { name: '', address: box.address };
-  const content = { ...draft.content, from, date: new Date() };
+  const kept = graph.quirks.dropsAlternatives ? withoutAlternatives(draft.content) : draft.content;
+  const content = { ...kept, from, date: new Date() };
   const { raw, bcc } = content;
   const outgoing = { ...content, bcc: [], raw: raw && bcc.length > 0 ? withHeaders(raw, { Bcc: null }) : raw };
   const parsed = await parsedOf(outgoing);
@@ -64,7 +73,8 @@ const sendMailSchema = z.strictObject({
 
 export const sendingMethods: readonly Method[] = [
   method('POST /sendMail', 'send', toSend, async (call) => {
-    if (isMime(call)) return send(call, newDraft(call, await mimeIn(call)));
+    const conversationId = call.graph.quirks.mimeRepliesStartThreads ? newId('AAQkAG') : undefined;
+    if (isMime(call)) return send(call, newDraft(call, await mimeIn(call), conversationId));
     const { message, saveToSentItems } = bodyOf(call.request, sendMailSchema);
     return send(call, edited(call, newDraft(call), message), saveToSentItems);
   }),
