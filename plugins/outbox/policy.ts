@@ -1,4 +1,4 @@
-import { type Confirmation, PosthornError } from '../../core/index.js';
+import { type Confirmation, type Delivery, PosthornError } from '../../core/index.js';
 import type { OutboxEvent } from './api.js';
 import { classify } from './classify.js';
 import { type Entry, type JobRecord, type Move, SETTLED } from './ledger.js';
@@ -102,7 +102,9 @@ export interface Refusal {
 /** Decides who waits: the whole account, or this job alone, whose wait always has an end. */
 export function afterRefusal(settings: Settings, refusal: Refusal): Decision {
   const { error, record, before, outageMs, now } = refusal;
-  const changes = { ...SETTLED, since: before.since, error: { ...error.toJSON(), delivery: 'not-sent' as const } };
+  // While a repeat is pending, an earlier attempt may have arrived whatever became of this one.
+  const delivery: Delivery = record.repeatUntil === undefined ? 'not-sent' : 'unknown';
+  const changes = { ...SETTLED, since: before.since, error: { ...error.toJSON(), delivery } };
   if (error.code === 'aborted' || error.code === 'closed') {
     return { state: 'queued', dueAt: now, changes: { ...changes, error: before.error } };
   }

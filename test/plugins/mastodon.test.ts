@@ -114,10 +114,16 @@ test('a repeat that a rate limit holds past the life of its key is not made', as
   expect([(await horn.outbox.get(id)).state, server.statuses.length]).toEqual(['sent', 2]);
 });
 
-test('a repeat that is refused leaves the job unknown, since the first try may have arrived', async () => {
-  const { horn, server } = await start();
-  server.faults.push({ match: POSTING }, { match: POSTING, instead: refuse(403, 'Your login is currently disabled') });
-  const { id } = await horn.outbox.add('me', 'post', { text: 'Once' });
-  await horn.outbox.drain();
-  expect(await horn.outbox.get(id)).toMatchObject({ state: 'unknown', error: { delivery: 'unknown' } });
-});
+test.each([
+  [422, 'unknown'],
+  [403, 'queued'],
+])(
+  'a repeat that gets %i leaves the job %s and in doubt, since the first try may have arrived',
+  async (status, state) => {
+    const { horn, server } = await start();
+    server.faults.push({ match: POSTING }, { match: POSTING, instead: refuse(status, 'Refused') });
+    const { id } = await horn.outbox.add('me', 'post', { text: 'Once' });
+    await horn.outbox.drain();
+    expect(await horn.outbox.get(id)).toMatchObject({ state, error: { delivery: 'unknown' } });
+  },
+);
