@@ -27,8 +27,9 @@ export default defineConfig({
     // The default leaves a core unused, which on two cores is half of them.
     maxWorkers: '100%',
     projects: [
-      project('unit', 'test/**/*.test.ts', ['test/interop/**', 'test/live/**']),
+      project('unit', 'test/**/*.test.ts', ['test/interop/**', 'test/reference/**', 'test/live/**']),
       project('interop', 'test/interop/**/*.test.ts'),
+      project('reference', 'test/reference/**/*.test.ts'),
       project('live', 'test/live/**/*.test.ts'),
     ],
   },

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { z } from 'zod';
-import { oauthProvider } from '../core/hub/oauth-provider.js';
-import { describeOperation, isProvider, orderPlugins } from '../core/hub/registry.js';
+import { oauthProvider } from '../core/instance/oauth-provider.js';
+import { describeOperation, isProvider, orderPlugins } from '../core/pipeline/registry.js';
 import { addAccounts } from './commands/accounts.js';
 import { addLogin } from './commands/login.js';
 import { addOperations } from './commands/operations.js';
@@ -10,9 +10,9 @@ import { addOutbox } from './commands/outbox.js';
 import { addSandbox } from './commands/sandbox.js';
 import { addServer } from './commands/server.js';
 import { addStore } from './commands/store.js';
+import { addSharedFlags, Cli } from './context/cli.js';
+import { configFlagIn, loadConfig } from './context/config.js';
 import { EXIT, EXIT_HELP, reportFailure } from './exit.js';
-import { addSharedFlags, Cli } from './session/cli.js';
-import { configFlagIn, loadConfig } from './session/config.js';
 import { Output } from './terminal/output.js';
 import { harmless, harmlessJson } from './terminal/text.js';
 

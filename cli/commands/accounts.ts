@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import type { Diagnosis } from '../../core/index.js';
+import type { Cli } from '../context/cli.js';
 import { EXIT } from '../exit.js';
 import { collectWords } from '../input/arguments.js';
-import type { Cli } from '../session/cli.js';
 import { oneLine } from '../terminal/text.js';
 
 const MARKS: Readonly<Record<Diagnosis['status'], string>> = { ok: 'ok  ', warning: 'warn', error: 'FAIL' };

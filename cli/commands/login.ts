@@ -1,11 +1,11 @@
 import { type Command, Option } from 'commander';
-import { findProvider } from '../../core/accounts/clients.js';
+import { findProvider } from '../../core/accounts/oauth-client-factory.js';
 import { type AddAccountOptions, type Provider, readCredentials } from '../../core/index.js';
+import { type Cli, whenChosen } from '../context/cli.js';
+import type { Session } from '../context/command-context.js';
 import { declareAccountFlags } from '../input/account-flags.js';
 import { badArguments } from '../input/arguments.js';
 import { Files } from '../input/files.js';
-import { type Cli, whenChosen } from '../session/cli.js';
-import type { Session } from '../session/session.js';
 import { conversation, METHODS, type Method } from '../terminal/sign-in.js';
 
 interface LoginFlags {

@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { type OperationInfo, PosthornError } from '../../core/index.js';
+import { type Cli, SHARED_FLAGS, whenChosen } from '../context/cli.js';
+import type { Session } from '../context/command-context.js';
 import { EXIT } from '../exit.js';
 import { badArguments, declareFlags, fillInput, type Given } from '../input/arguments.js';
 import { Files } from '../input/files.js';
 import { flagsOf, holds } from '../input/flags.js';
 import { parseMoment } from '../input/moment.js';
 import { assignPositionals, type Positional, positionalFlags, positionalsOf } from '../input/positionals.js';
-import { type Cli, SHARED_FLAGS, whenChosen } from '../session/cli.js';
-import type { Session } from '../session/session.js';
 import { download } from '../terminal/download.js';
 import { noteRefusedRecipients } from '../terminal/receipt.js';
 import { isRow } from '../terminal/render.js';

@@ -1,9 +1,9 @@
 import { Argument, type Command, Option } from 'commander';
 import { PosthornError } from '../../core/index.js';
 import type { Job, JobQuery, JobSelection, JobState, Outbox, OutboxEvent } from '../../plugins/outbox/index.js';
+import { type Cli, interrupted } from '../context/cli.js';
+import type { Session } from '../context/command-context.js';
 import { EXIT } from '../exit.js';
-import { type Cli, interrupted } from '../session/cli.js';
-import type { Session } from '../session/session.js';
 import { renderLine } from '../terminal/render.js';
 
 const STATES: readonly JobState[] = ['queued', 'sending', 'sent', 'failed', 'unknown', 'cancelled'];

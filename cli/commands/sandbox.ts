@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { Sandbox, SandboxOptions } from '../../plugins/sandbox/index.js';
-import type { Cli, Invocation } from '../session/cli.js';
+import type { Cli, Invocation } from '../context/cli.js';
 
 const POLL_MS = 200;
 
@@ -15,7 +15,7 @@ export function addSandbox(program: Command, cli: Cli): void {
   cli.bareAction(command, async (invocation) => {
     const { port, limits } = command.opts<SandboxOptions>();
     const box = await (await import('../../plugins/sandbox/index.js')).sandbox({ port, limits });
-    const file = (await import('../session/sandbox-link.js')).sandboxUrlFile();
+    const file = (await import('../context/sandbox-link.js')).sandboxUrlFile();
     try {
       await mkdir(dirname(file), { recursive: true, mode: 0o700 });
       await writeFile(file, box.url);

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import type { Plugin } from '../../core/index.js';
 import type { Server, ServerReport } from '../../plugins/server/index.js';
+import { type Cli, interrupted } from '../context/cli.js';
+import { hasPlugin, notBuiltIn, type Session } from '../context/command-context.js';
 import { EXIT, reportFailure } from '../exit.js';
 import { badArguments, collectWords } from '../input/arguments.js';
-import { type Cli, interrupted } from '../session/cli.js';
-import { hasPlugin, notBuiltIn, type Session } from '../session/session.js';
 import { oneLine } from '../terminal/text.js';
 
 interface ServeFlags {

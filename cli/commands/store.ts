@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { PosthornError, sqliteStore } from '../../core/index.js';
+import type { Cli } from '../context/cli.js';
 import { badArguments } from '../input/arguments.js';
 import { Files } from '../input/files.js';
-import type { Cli } from '../session/cli.js';
 
 export function addStore(program: Command, cli: Cli): void {
   const parent = program.command('store').description("Change the store's key, or copy it to PostgreSQL");

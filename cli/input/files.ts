@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs';
 import { messageOf } from '../../core/errors/redact.js';
 import { ByteSource, decodeText, PosthornError } from '../../core/index.js';
-import type { Invocation } from '../session/cli.js';
+import type { Invocation } from '../context/cli.js';
 import type { Output } from '../terminal/output.js';
 import { ask } from '../terminal/prompt.js';
 import { awaitStdin, mayHoldInput, type StdinState } from './stdin.js';

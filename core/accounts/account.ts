@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Json } from '../errors/posthorn-error.js';
-import type { OAuthUri } from '../oauth/preset.js';
+import type { OAuthUri } from '../oauth/presets/preset.js';
 
 /** How an account proves who it is. `user` is OAuth 2 on behalf of a person; `app` is client credentials. */
 export type Grant = 'user' | 'app' | 'service-account' | 'oauth1' | 'password' | 'none';

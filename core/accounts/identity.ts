@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { AccountKind } from './account.js';
-import { digest } from './drafts.js';
+import { digest } from './new-record.js';
 import { type AccountRecord, toAccount } from './record.js';
 
 /** All that is known of which mailbox, or which user of a service, some credentials lead to. */

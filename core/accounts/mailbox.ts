@@ -1,10 +1,10 @@
 import { amend } from '../errors/amend.js';
 import type { PosthornError } from '../errors/posthorn-error.js';
 import type { AccountKind } from './account.js';
-import type { AccountBook } from './book.js';
 import { type Identity, identityOf, requireSameMailbox, wrongMailbox } from './identity.js';
 import type { KnownMailbox } from './mailbox-history.js';
 import type { AccountRecord } from './record.js';
+import type { AccountRepository } from './repository.js';
 
 /** Tells mailboxes, and users of other services, apart from the account names that lead to them. */
 export interface Mailboxes {
@@ -31,13 +31,13 @@ export interface OwnerSource {
 }
 
 export class MailboxIdentities implements Mailboxes {
-  readonly #book: AccountBook;
-  // The book gives the same object for as long as the stored record stays the same.
+  readonly #repository: AccountRepository;
+  // The repository gives the same object for as long as the stored record stays the same.
   readonly #known = new WeakMap<AccountRecord, KnownMailbox[]>();
   #source: OwnerSource = { kind: () => undefined, complete: async (_name, record) => ({ record }) };
 
-  constructor(book: AccountBook) {
-    this.#book = book;
+  constructor(repository: AccountRepository) {
+    this.#repository = repository;
   }
 
   /** The source is set later, since its requests go through the call pipeline, which needs this object. */
@@ -46,20 +46,20 @@ export class MailboxIdentities implements Mailboxes {
   }
 
   async idOf(account: string): Promise<string> {
-    const { found } = await this.#resolve(account, await this.#book.get(account));
+    const { found } = await this.#resolve(account, await this.#repository.get(account));
     const [mailbox] = found;
     if (!mailbox) throw wrongMailbox(account);
     return mailbox.id;
   }
 
   async matches(account: string, id: string | null): Promise<boolean> {
-    const record = await this.#book.find(account);
+    const record = await this.#repository.find(account);
     return record !== undefined && holds((await this.#resolve(account, record)).found, id);
   }
 
   async existedInRelease1(account: string): Promise<boolean> {
     await this.remember(account);
-    return holds(await this.#book.mailboxes.all(account), null);
+    return holds(await this.#repository.mailboxes.all(account), null);
   }
 
   /** Throws `wrong-mailbox` unless this record of the account leads to the mailbox with that id. */
@@ -79,8 +79,8 @@ export class MailboxIdentities implements Mailboxes {
   /** Keeps what an account's record knows of its mailbox, before the record is replaced or deleted. */
   async remember(account: string): Promise<void> {
     // A damaged record tells nothing, and must not stand in the way of its own removal.
-    const record = await this.#book.find(account).catch(() => undefined);
-    if (record) await this.#book.mailboxes.note(account, record, this.#identityOf(account, record), true);
+    const record = await this.#repository.find(account).catch(() => undefined);
+    if (record) await this.#repository.mailboxes.note(account, record, this.#identityOf(account, record), true);
   }
 
   #identityOf(account: string, record: AccountRecord): Identity {
@@ -93,7 +93,8 @@ export class MailboxIdentities implements Mailboxes {
   ): Promise<{ found: KnownMailbox[]; failure?: PosthornError | undefined }> {
     const { record, failure } = await this.#source.complete(account, stored);
     const found =
-      this.#known.get(record) ?? (await this.#book.mailboxes.note(account, record, this.#identityOf(account, record)));
+      this.#known.get(record) ??
+      (await this.#repository.mailboxes.note(account, record, this.#identityOf(account, record)));
     this.#known.set(record, found);
     return { found, failure };
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type Json, PosthornError } from '../errors/posthorn-error.js';
-import type { Tokens } from '../oauth/tokens.js';
+import type { Tokens } from '../oauth/tokens/tokens.js';
 import { newerFormat, storeDamaged } from '../store/failures.js';
 import type { Account } from './account.js';
 

@@ -1,6 +1,6 @@
 import type { AccountKind } from './account.js';
-import { refuseOtherProvider } from './drafts.js';
 import { addedCredentialsId, compare, credentialsIdOf, hasUserTokens, identityOf, plainAddress } from './identity.js';
+import { refuseOtherProvider } from './new-record.js';
 import { type AccountRecord, toAccount } from './record.js';
 
 type Kind = AccountKind & { identify?: unknown; identifyUser?: unknown };

@@ -1,18 +1,18 @@
 import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
+import { type Callback, pendingLoginSchema, stateOf } from '../oauth/flows/pending-login.js';
 import { type AuthorizeParams, splitLoginOptions } from '../oauth/options.js';
-import { type Callback, pendingLoginSchema, stateOf } from '../oauth/pending-login.js';
-import type { OAuthUri } from '../oauth/preset.js';
+import type { OAuthUri } from '../oauth/presets/preset.js';
 import type { RestOAuth } from '../oauth/rest-oauth.js';
-import type { Tokens } from '../oauth/tokens.js';
+import type { Tokens } from '../oauth/tokens/tokens.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Vault } from '../store/vault.js';
 import type { Abortable, AccountLoginOptions, AccountOptions, BeginLoginOptions } from './api.js';
-import type { AccountBook } from './book.js';
-import type { OAuthClients } from './clients.js';
-import { digest, loginDraft } from './drafts.js';
+import { digest, loginDraft } from './new-record.js';
+import type { OAuthClientFactory } from './oauth-client-factory.js';
 import { type AccountRecord, type Owner, recordSchema, toAccess, toAccount } from './record.js';
+import type { AccountRepository } from './repository.js';
 
 const LOGINS = 'logins';
 const WEB_LOGIN_MS = 10 * 60_000;
@@ -51,13 +51,13 @@ export interface SignedIn {
 
 /** Runs a sign-in, in one piece or in two. */
 export class SignIn {
-  readonly #book: AccountBook;
-  readonly #clients: OAuthClients;
+  readonly #repository: AccountRepository;
+  readonly #clients: OAuthClientFactory;
   readonly #vault: Vault;
   readonly #clock: Clock;
 
-  constructor(book: AccountBook, clients: OAuthClients, vault: Vault, clock: Clock) {
-    this.#book = book;
+  constructor(repository: AccountRepository, clients: OAuthClientFactory, vault: Vault, clock: Clock) {
+    this.#repository = repository;
     this.#clients = clients;
     this.#vault = vault;
     this.#clock = clock;
@@ -115,7 +115,7 @@ export class SignIn {
     options: AccountOptions,
     params: AuthorizeParams | undefined,
   ): Promise<{ draft: AccountRecord; engine: RestOAuth }> {
-    const previous = await this.#book.find(name);
+    const previous = await this.#repository.find(name);
     const draft = loginDraft(name, options, previous, (id) => this.#clients.kind(id), this.#clock.now());
     const { shared } = this.#clients.kind(draft.provider).mailbox?.(toAccount(name, draft)) ?? {};
     const wasShared = previous && this.#clients.kind(previous.provider).mailbox?.(toAccount(name, previous)).shared;
@@ -137,7 +137,7 @@ export class SignIn {
         hint: 'Name a preset and a client id, or store a password or tokens with accounts.add.',
       });
     }
-    return this.#clients.engine(draft, { ...setup, scopes: draft.askedScopes ?? setup.scopes }, params);
+    return this.#clients.create(draft, { ...setup, scopes: draft.askedScopes ?? setup.scopes }, params);
   }
 
   #signedIn(name: string, draft: AccountRecord, tokens: Tokens, meant: string | undefined): SignedIn {

@@ -1,6 +1,6 @@
 import { PosthornError } from '../errors/posthorn-error.js';
 import { conceal } from '../oauth/conceal.js';
-import { AUTHORITY, GUID } from '../oauth/microsoft-preset.js';
+import { AUTHORITY, GUID } from '../oauth/presets/microsoft.js';
 import { type IniFile, parseIni } from '../text/ini.js';
 import type { ImportedCredentials } from './credentials.js';
 

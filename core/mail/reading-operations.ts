@@ -3,7 +3,7 @@ import { field, singleLine } from '../content/fields.js';
 import type { OperationContext } from '../plugin/context.js';
 import { defineList, defineOperation, defineStream, type Operation } from '../plugin/operation.js';
 import { sameAddress } from './address.js';
-import { type Binding, folderField, idField } from './binding.js';
+import { type BackendResolver, folderField, idField } from './backend-resolver.js';
 import { fileFacts, type MailMessage, messageSchema, summarySchema } from './incoming.js';
 import type { MimeFile } from './mime/message.js';
 import { parseMessage, preloadParser } from './parse.js';
@@ -85,26 +85,26 @@ const schemas = {
 };
 
 export async function readMessage(
-  backend: Binding,
+  backend: BackendResolver,
   id: string,
   part: 'headers' | 'whole',
   context: OperationContext,
 ): Promise<{ message: MailMessage; files: MimeFile[] }> {
   preloadParser();
-  const { raw, ...state } = await backend.with(context, 'get').get(id, part, context);
+  const { raw, ...state } = await backend.require(context, 'get').get(id, part, context);
   const { mail, files } = await parseMessage(raw);
   if (part === 'whole') return { message: { ...mail, ...state }, files };
   const noBody = { text: undefined, plainText: undefined, html: undefined, attachments: [] };
   return { message: { ...mail, ...state, ...noBody }, files: [] };
 }
 
-export function readingOperations(backend: Binding): Record<keyof typeof schemas, Operation> {
+export function readingOperations(backend: BackendResolver): Record<keyof typeof schemas, Operation> {
   return {
     profile: defineOperation({
       ...backend.declare('profile', "Show the mailbox's address", 'profile'),
       ...schemas.profile,
       effect: 'read',
-      run: (_, context) => backend.with(context, 'profile').profile(context),
+      run: (_, context) => backend.require(context, 'profile').profile(context),
     }),
     senders: defineOperation({
       summary: 'List the addresses that the mailbox may send as',
@@ -112,7 +112,7 @@ export function readingOperations(backend: Binding): Record<keyof typeof schemas
       ...schemas.senders,
       effect: 'read',
       async run(_, context) {
-        const transport = backend.of(context.account);
+        const transport = backend.get(context.account);
         const known = (await knownSenders(transport, context)).map(({ address, name }) => ({
           address,
           name: name || undefined,
@@ -126,13 +126,13 @@ export function readingOperations(backend: Binding): Record<keyof typeof schemas
       ...schemas.list,
       page(input, context) {
         preloadParser();
-        return backend.with(context, 'list').list(input, context);
+        return backend.require(context, 'list').list(input, context);
       },
     }),
     drafts: defineList({
       ...backend.declare('drafts', 'List drafts', 'drafts'),
       ...schemas.drafts,
-      page: (input, context) => backend.with(context, 'drafts').drafts(input, context),
+      page: (input, context) => backend.require(context, 'drafts').drafts(input, context),
     }),
     get: defineOperation({
       ...backend.declare('get', 'Read a message', 'get'),
@@ -140,7 +140,7 @@ export function readingOperations(backend: Binding): Record<keyof typeof schemas
       effect: 'read',
       argument: 'id',
       async run({ id, format, headers }, context) {
-        if (format === 'raw') return (await backend.with(context, 'get').get(id, 'whole', context)).raw;
+        if (format === 'raw') return (await backend.require(context, 'get').get(id, 'whole', context)).raw;
         const { message } = await readMessage(backend, id, format === 'full' ? 'whole' : 'headers', context);
         const wanted = headers?.map((name) => name.toLowerCase());
         return { ...message, headers: message.headers.filter(({ name }) => wanted?.includes(name) ?? true) };
@@ -151,26 +151,27 @@ export function readingOperations(backend: Binding): Record<keyof typeof schemas
       ...schemas.attachments,
       effect: 'read',
       argument: 'id',
-      run: ({ id }, context) => backend.with(context, 'attachments').attachments(id, context),
+      run: ({ id }, context) => backend.require(context, 'attachments').attachments(id, context),
     }),
     attachment: defineOperation({
       ...backend.declare('attachment', 'Download one attachment', 'attachment'),
       ...schemas.attachment,
       effect: 'read',
       argument: 'id',
-      run: ({ id, attachmentId }, context) => backend.with(context, 'attachment').attachment(id, attachmentId, context),
+      run: ({ id, attachmentId }, context) =>
+        backend.require(context, 'attachment').attachment(id, attachmentId, context),
     }),
     changes: defineOperation({
       ...backend.declare('changes', 'List what has changed in a folder since a cursor', 'changes'),
       ...schemas.changes,
       effect: 'read',
       argument: 'cursor',
-      run: (input, context) => backend.with(context, 'changes').changes(input.folder, input.cursor, context),
+      run: (input, context) => backend.require(context, 'changes').changes(input.folder, input.cursor, context),
     }),
     watch: defineStream({
       ...backend.declare('watch', "Follow a folder's changes as they happen", 'changes'),
       ...schemas.watch,
-      stream: (input, context) => watchMail(backend.with(context, 'changes'), input, context),
+      stream: (input, context) => watchMail(backend.require(context, 'changes'), input, context),
     }),
   };
 }

@@ -4,7 +4,7 @@ import type { Json } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
 import { type CallOperation, type Confirmation, defineOperation, type Operation } from '../plugin/operation.js';
 import { type AnswerKind, makeAnswer, markAnswered } from './answering.js';
-import { type Binding, idField, nothing } from './binding.js';
+import { type BackendResolver, idField, nothing } from './backend-resolver.js';
 import { composeMail, requireRecipient } from './compose.js';
 import type { MailReceipt } from './contract.js';
 import { describeMail } from './description.js';
@@ -29,23 +29,23 @@ const savedDraft = z.object({ id: z.string() });
 
 type Names = 'send' | 'reply' | 'replyAll' | 'forward' | 'createDraft' | 'updateDraft' | 'sendDraft' | 'deleteDraft';
 
-export function writingOperations(backend: Binding): Record<Names, Operation> {
+export function writingOperations(backend: BackendResolver): Record<Names, Operation> {
   async function check(message: OutgoingMail, account: Account, { isDraft = false } = {}): Promise<void> {
     const composed = await composeMail(message, { recipients: 'headers', from: account.address });
     if (!isDraft) requireRecipient(composed);
-    await backend.of(account).check?.(composed, message, account);
+    await backend.get(account).check?.(composed, message, account);
   }
 
   const send = (message: OutgoingMail, context: OperationContext): Promise<MailReceipt> =>
-    backend.with(context, 'send').send(message, context);
+    backend.require(context, 'send').send(message, context);
   const prepare = async (message: OutgoingMail, context: OperationContext): Promise<Json | undefined> =>
-    backend.of(context.account).prepare?.(message, context);
+    backend.get(context.account).prepare?.(message, context);
   const confirm = async (context: OperationContext, since: Date): Promise<Confirmation<MailReceipt>> =>
-    backend.of(context.account).confirm?.(context, since) ?? { state: 'unknown', final: true };
+    backend.get(context.account).confirm?.(context, since) ?? { state: 'unknown', final: true };
   const delivery = {
     effect: 'deliver',
     output: receipt,
-    discard: async (context: OperationContext) => backend.of(context.account).discard?.(context),
+    discard: async (context: OperationContext) => backend.get(context.account).discard?.(context),
   } as const;
 
   function answering(kind: AnswerKind, summary: string): CallOperation<typeof answer, typeof receipt> {
@@ -72,7 +72,7 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       check: (given, account) => check(given, account, { isDraft: kind !== 'forward' }),
       describe: describeMail,
       prepare: async (given, context) =>
-        backend.of(context.account).prepare && prepare((await checkedAnswer(given, context)).message, context),
+        backend.get(context.account).prepare && prepare((await checkedAnswer(given, context)).message, context),
       async run(given, context) {
         const { message, rejected } = await checkedAnswer(given, context);
         return finish(given.id, await send(message, context), rejected, context);
@@ -107,7 +107,7 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       input: newMessage,
       output: savedDraft,
       check: (message, account) => check(message, account, { isDraft: true }),
-      run: (message, context) => backend.with(context, 'createDraft').createDraft(message, context),
+      run: (message, context) => backend.require(context, 'createDraft').createDraft(message, context),
     }),
     updateDraft: defineOperation({
       ...backend.declare('updateDraft', 'Replace a draft', 'updateDraft'),
@@ -116,7 +116,7 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       input: changedDraft,
       output: savedDraft,
       check: (message, account) => check(message, account, { isDraft: true }),
-      run: ({ id, ...message }, context) => backend.with(context, 'updateDraft').updateDraft(id, message, context),
+      run: ({ id, ...message }, context) => backend.require(context, 'updateDraft').updateDraft(id, message, context),
     }),
     sendDraft: defineOperation({
       ...backend.declare('sendDraft', 'Send a draft', 'sendDraft'),
@@ -124,10 +124,10 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       argument: 'id',
       input: draft,
       output: receipt,
-      run: ({ id }, context) => backend.with(context, 'sendDraft').sendDraft(id, context),
-      prepare: async ({ id }, context) => backend.of(context.account).prepareDraft?.(id, context),
+      run: ({ id }, context) => backend.require(context, 'sendDraft').sendDraft(id, context),
+      prepare: async ({ id }, context) => backend.get(context.account).prepareDraft?.(id, context),
       confirm: async ({ id }, context, since) =>
-        backend.of(context.account).confirmDraft?.(id, context, since) ?? { state: 'unknown', final: true },
+        backend.get(context.account).confirmDraft?.(id, context, since) ?? { state: 'unknown', final: true },
     }),
     deleteDraft: defineOperation({
       ...backend.declare('deleteDraft', 'Delete a draft', 'deleteDraft'),
@@ -135,7 +135,7 @@ export function writingOperations(backend: Binding): Record<Names, Operation> {
       argument: 'id',
       input: draft,
       output: nothing,
-      run: ({ id }, context) => backend.with(context, 'deleteDraft').deleteDraft(id, context),
+      run: ({ id }, context) => backend.require(context, 'deleteDraft').deleteDraft(id, context),
     }),
   };
 }

@@ -2,10 +2,10 @@ import { untilAborted } from '../errors/abort.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { HttpRequest, HttpResponse } from '../http/types.js';
 import { type Client, isOAuth1 } from './client.js';
-import { oauth1Header } from './oauth1-flow.js';
-import type { Session } from './session.js';
+import { oauth1Header } from './flows/oauth1-flow.js';
 import { FORM } from './token-endpoint.js';
-import type { Tokens } from './tokens.js';
+import type { Session } from './tokens/token-cache.js';
+import type { Tokens } from './tokens/tokens.js';
 
 /** A request to a service's API. `url` may be relative to the preset's first API origin. */
 export interface AuthorizedRequest extends HttpRequest {

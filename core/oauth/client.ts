@@ -4,7 +4,7 @@ import type { HttpClient } from '../http/types.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import type { OAuthHooks, OAuthStep } from './hooks.js';
-import type { OAuthUri } from './preset.js';
+import type { OAuthUri } from './presets/preset.js';
 
 /** An app at a service: what every grant works with. */
 export interface Client {

@@ -5,7 +5,7 @@ import { toHttpClient } from '../http/client.js';
 import type { HttpClient, HttpOptions } from '../http/types.js';
 import { secureUrl } from '../http/url.js';
 import { silentLogger } from '../runtime/logger.js';
-import { endpointSchema, type OAuthUri } from './preset.js';
+import { endpointSchema, type OAuthUri } from './presets/preset.js';
 import { MAX_REPLY_BYTES } from './reply.js';
 
 const WELL_KNOWN = /\/\.well-known\/(openid-configuration|oauth-authorization-server)/;

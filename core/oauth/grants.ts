@@ -2,10 +2,10 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import { grantAssertion, type JwtBearerOptions } from './assertions.js';
 import { type Client, isOAuth1, joinScopes, observed } from './client.js';
 import { conceal } from './conceal.js';
+import { revokeSigned } from './flows/oauth1-flow.js';
 import { signedIn } from './id-token.js';
-import { revokeSigned } from './oauth1-flow.js';
 import { postForm, requestTokens } from './token-endpoint.js';
-import type { Tokens } from './tokens.js';
+import type { Tokens } from './tokens/tokens.js';
 
 /** What any grant takes. */
 export interface GrantOptions {

@@ -1,6 +1,6 @@
 import { PosthornError } from '../errors/posthorn-error.js';
 import { messageOf } from '../errors/redact.js';
-import type { Tokens } from './tokens.js';
+import type { Tokens } from './tokens/tokens.js';
 
 /** `token` is any grant but a refresh. */
 export type OAuthStep = 'authorize' | 'token' | 'refresh';

@@ -3,9 +3,9 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import { messageOf } from '../errors/redact.js';
 import type { Client } from './client.js';
 import { conceal } from './conceal.js';
-import type { OAuthUri } from './preset.js';
+import type { OAuthUri } from './presets/preset.js';
 import { badReply, MAX_REPLY_BYTES, readReply } from './reply.js';
-import type { Tokens } from './tokens.js';
+import type { Tokens } from './tokens/tokens.js';
 
 type Claims = NonNullable<Tokens['claims']>;
 

@@ -4,8 +4,8 @@ import { retryAfterMs } from '../http/response.js';
 import type { HttpResponse } from '../http/types.js';
 import type { Client } from './client.js';
 import { conceal } from './conceal.js';
-import { type Asking, refusalError } from './refusals.js';
-import type { Tokens } from './tokens.js';
+import { type Asking, refusalError } from './oauth-errors.js';
+import type { Tokens } from './tokens/tokens.js';
 
 export type Reply = Readonly<Record<string, unknown>>;
 

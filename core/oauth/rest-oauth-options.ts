@@ -4,8 +4,8 @@ import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import type { OAuthHooks } from './hooks.js';
 import { type AuthorizeParams, callbackSchema, paramsSchema, scopesSchema } from './options.js';
-import { type OAuthUri, presetSchema } from './preset.js';
-import type { Tokens } from './tokens.js';
+import { type OAuthUri, presetSchema } from './presets/preset.js';
+import type { Tokens } from './tokens/tokens.js';
 
 /** Options of `RestOAuth`. */
 export interface RestOAuthOptions {

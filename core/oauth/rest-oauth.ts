@@ -7,21 +7,21 @@ import { systemClock } from '../runtime/clock.js';
 import { silentLogger } from '../runtime/logger.js';
 import type { JwtBearerOptions } from './assertions.js';
 import { type AuthorizedRequest, authorizedRequest } from './authorized-request.js';
-import { handToSystemBrowser } from './browser.js';
 import { type Client, observed, observedPart } from './client.js';
-import type { Ask } from './flow.js';
+import { handToSystemBrowser } from './flows/browser.js';
+import type { Ask } from './flows/flow.js';
+import { RedirectListener } from './flows/listener.js';
+import { login } from './flows/login.js';
+import { type Callback, callbackParams, type PendingLogin, pendingLoginSchema } from './flows/pending-login.js';
+import { begin, proofIn, redeem } from './flows/redirect-login.js';
 import type { GrantOptions } from './grants.js';
 import * as grants from './grants.js';
 import { callBack } from './hooks.js';
-import { RedirectListener } from './listener.js';
-import { login } from './login.js';
 import { type LoginOptions, loginOptionsSchema } from './options.js';
-import { type Callback, callbackParams, type PendingLogin, pendingLoginSchema } from './pending-login.js';
-import { findPreset } from './presets.js';
-import { begin, proofIn, redeem } from './redirect-login.js';
+import { findPreset } from './presets/presets.js';
 import { type RestOAuthOptions, restOAuthSchema } from './rest-oauth-options.js';
-import { type Regrant, Session } from './session.js';
-import type { Tokens } from './tokens.js';
+import { type Regrant, Session } from './tokens/token-cache.js';
+import type { Tokens } from './tokens/tokens.js';
 
 /** OAuth 2 and 1.0a for one app at one service. It holds one user's tokens, and keeps them fresh. */
 export class RestOAuth implements AsyncDisposable {

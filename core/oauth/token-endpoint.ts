@@ -4,9 +4,9 @@ import { clientAssertion } from './assertions.js';
 import { type Client, endpoint, type Fields, setFields } from './client.js';
 import { conceal } from './conceal.js';
 import { callBack } from './hooks.js';
-import type { Asking } from './refusals.js';
+import type { Asking } from './oauth-errors.js';
 import { MAX_REPLY_BYTES, type Reply, readReply, toTokens } from './reply.js';
-import type { Tokens } from './tokens.js';
+import type { Tokens } from './tokens/tokens.js';
 
 type Signal = AbortSignal | undefined;
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ClientCertificate } from '../accounts/account.js';
-import { type OAuthEndpoints, presetSchema } from '../oauth/preset.js';
+import { type OAuthEndpoints, presetSchema } from '../oauth/presets/preset.js';
 import type { Pacing } from './provider.js';
 
 /** What every built-in provider's factory takes. */

@@ -1,16 +1,16 @@
 import type { Account, MailBackend, MailOperationName, OperationContext } from '../../core/index.js';
+import { onSession, type Session } from './connection/pool.js';
+import { type Endpoint, endpointOf, type MailServers, type Protocol, type ServersOf } from './connection/servers.js';
 import { draftsBackend } from './drafts.js';
 import { imapBackend } from './imap/backend.js';
-import { Imap, ImapSession } from './imap/session.js';
-import { onSession, type Session } from './link/pool.js';
-import { type Endpoint, endpointOf, type MailServers, type Protocol, type ServersOf } from './link/servers.js';
+import { Imap, ImapSession } from './imap/imap-client.js';
 import { pop3Backend } from './pop3/backend.js';
-import { Pop3Session } from './pop3/session.js';
+import { Pop3Session } from './pop3/pop3-client.js';
 import { Sender } from './sending.js';
 import { readHandle } from './smtp/progress.js';
-import { SmtpSession } from './smtp/session.js';
+import { SmtpSession } from './smtp/smtp-client.js';
 
-export { type MailServer, type MailServers, serversSchema } from './link/servers.js';
+export { type MailServer, type MailServers, serversSchema } from './connection/servers.js';
 
 const SENDING: readonly MailOperationName[] = ['send', 'reply', 'replyAll', 'forward', 'sendDraft'];
 const READING: readonly MailOperationName[] = [

@@ -9,9 +9,9 @@ import {
 } from '../../core/index.js';
 import { append, purge } from './imap/filing.js';
 import { pathOf } from './imap/folders.js';
+import type { Imap, ImapSession } from './imap/imap-client.js';
 import { listPage } from './imap/listing.js';
 import { findMessage } from './imap/messages.js';
-import type { Imap, ImapSession } from './imap/session.js';
 import { afterDelivery, type Sender } from './sending.js';
 import { dateHeader } from './smtp/message.js';
 import { type Handle, readHandle, remaining } from './smtp/progress.js';

@@ -10,10 +10,10 @@ import {
   PosthornError,
   toPosthornError,
 } from '../../core/index.js';
+import { delegateOf, endpointOf, type ServersOf } from './connection/servers.js';
 import { append } from './imap/filing.js';
+import { Imap } from './imap/imap-client.js';
 import { findSent, type SentCopy } from './imap/sent.js';
-import { Imap } from './imap/session.js';
-import { delegateOf, endpointOf, type ServersOf } from './link/servers.js';
 import { SmtpDelivery } from './smtp/delivery.js';
 import { type SmtpMessage, smtpMessage } from './smtp/message.js';
 import { type Handle, type Progress, receiptOf, remaining } from './smtp/progress.js';

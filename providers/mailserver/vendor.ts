@@ -6,7 +6,7 @@ import {
   PosthornError,
   type ProviderOptions,
 } from '../../core/index.js';
-import { type MailServer, type MailServers, type ServerChanges, serverChangesSchema } from './link/servers.js';
+import { type MailServer, type MailServers, type ServerChanges, serverChangesSchema } from './connection/servers.js';
 
 const level = z.enum(['send', 'read', 'manage', 'full']);
 export type Access = z.infer<typeof level>;

@@ -6,9 +6,9 @@ import { PosthornError } from 'posthorn';
 import { type Sandbox, sandbox } from 'posthorn/sandbox';
 import { startPostgres } from '../support/postgres.js';
 import { audit, type Finding, isUnconfirmed, problemsIn, tally } from './audit.js';
-import { Crew } from './crew.js';
+import { faultCounter, startOutage, startWeather } from './fault-schedule.js';
 import { type Instance, openInstance, type Setup } from './instance.js';
-import { faultCounter, startOutage, startWeather } from './weather.js';
+import { Crew } from './worker-pool.js';
 import { greylistedFor, type Order, ordersFor, RECIPIENT_LIMIT, randomFrom, SENDERS, STRANGERS } from './workload.js';
 
 export interface Plan {

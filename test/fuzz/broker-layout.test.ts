@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { exposed } from '../broker/exposed.js';
-import { bufferOf, clientOf } from '../broker/helpers.js';
+import { exposed } from '../core/broker/exposed.js';
+import { bufferOf, clientOf } from '../core/broker/fixtures.js';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 300), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const unlimited = { limits: { requestsPerMinute: 1e9 } };

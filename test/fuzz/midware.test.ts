@@ -3,7 +3,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { MidwareServer, RequestBroker } from 'posthorn/broker';
 import { expect, test } from 'vitest';
-import { bufferOf, Echo } from '../broker/helpers.js';
+import { bufferOf, Echo } from '../core/broker/fixtures.js';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 300), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const broker = new RequestBroker().register('ECHO', Echo);

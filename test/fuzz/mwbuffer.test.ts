@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { PosthornError } from 'posthorn';
 import { MWBuffer } from 'posthorn/broker';
 import { expect, test } from 'vitest';
-import { bufferOf } from '../mwbuffer/helpers.js';
+import { bufferOf } from '../core/mwbuffer/fixtures.js';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 500), seed: Number(process.env.FUZZ_SEED ?? 1) };
 

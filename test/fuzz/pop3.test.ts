@@ -2,7 +2,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { PosthornError } from 'posthorn';
 import { expect, test } from 'vitest';
-import { open, scriptedPop3 } from '../mailserver/harness.js';
+import { open, scriptedPop3 } from '../providers/mailserver/fixtures.js';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 150), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const cuts = fc.array(fc.integer({ min: 1, max: 7 }), { maxLength: 30, size: 'max' });

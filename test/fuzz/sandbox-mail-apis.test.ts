@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { gmailApi, graphApi, start, withFile } from '../sandbox/support.js';
+import { gmailApi, graphApi, start, withFile } from '../plugins/sandbox/fixtures.js';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 150), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const mixOf = (pieces: string[]) =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { dial, message, plain } from '../sandbox/mailserver-clients.js';
-import { start } from '../sandbox/support.js';
+import { start } from '../plugins/sandbox/fixtures.js';
+import { dial, message, plain } from '../plugins/sandbox/mailserver-clients.js';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 300), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const mixOf = (pieces: string[], between = '') =>

@@ -4,8 +4,8 @@ import { Duplex } from 'node:stream';
 import { connect } from 'node:tls';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { dial, serve } from '../server/courier.js';
-import { createHorn, get } from '../server/harness.js';
+import { createHorn, get } from '../plugins/server/fixtures.js';
+import { dial, serve } from '../plugins/server/mock-provider.js';
 import { createAuthority } from '../support/certificates.js';
 import { tempDir } from '../support/process.js';
 

@@ -6,8 +6,8 @@ import { simpleParser } from 'mailparser';
 import { createPosthorn, memoryStore } from 'posthorn';
 import { google } from 'posthorn/google';
 import { expect, onTestFinished, test } from 'vitest';
-import { delivery } from '../rest/delivery.js';
-import { HELLO, MB, noise } from '../rest/rig.js';
+import { delivery } from '../providers/mail-apis/delivery.js';
+import { HELLO, MB, noise } from '../providers/mail-apis/fixtures.js';
 
 const address = 'user@example.com';
 

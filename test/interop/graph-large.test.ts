@@ -2,7 +2,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { HELLO, labelled, MB, noise, onGraph } from '../rest/rig.js';
+import { HELLO, labelled, MB, noise, onGraph } from '../providers/mail-apis/fixtures.js';
 
 test('a file of 150 MB arrives whole through Graph', async () => {
   const folder = await mkdtemp(join(tmpdir(), 'posthorn-large-'));

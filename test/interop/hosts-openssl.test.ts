@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { freePort, messages, start } from '../server/harness.js';
+import { freePort, messages, start } from '../plugins/server/fixtures.js';
 import { createAuthority } from '../support/certificates.js';
 import { tempDir } from '../support/process.js';
 

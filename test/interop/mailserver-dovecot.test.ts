@@ -4,7 +4,7 @@ import { createPosthorn, memoryStore } from 'posthorn';
 import { mailserver } from 'posthorn/mailserver';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { failureOf, message, note, open, quickRetry } from '../mailserver/harness.js';
+import { failureOf, message, note, open, quickRetry } from '../providers/mailserver/fixtures.js';
 import { startDovecot } from '../support/dovecot.js';
 import { playBrowser, startOidc } from '../support/oidc.js';
 

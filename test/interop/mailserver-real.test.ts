@@ -1,7 +1,7 @@
 import { outbox } from 'posthorn/outbox';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { failureOf, message, open } from '../mailserver/harness.js';
+import { failureOf, message, open } from '../providers/mailserver/fixtures.js';
 import { startCourier } from '../support/courier.js';
 import { startCyrus } from '../support/cyrus.js';
 import { RECIPIENT_LIMIT, startPostfix } from '../support/postfix.js';

@@ -4,8 +4,8 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { jmapServer } from '../plugins/jmap-server.js';
-import { mastodonServer } from '../plugins/mastodon-server.js';
+import { jmapServer } from '../examples/jmap-server.js';
+import { mastodonServer } from '../examples/mastodon-server.js';
 import { exec, installed } from '../support/installed.js';
 import { root } from '../support/process.js';
 

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { memoryStore, sqliteStore } from 'posthorn';
 import { copyStore, postgres } from 'posthorn/postgres';
 import { afterAll, describe, expect, test } from 'vitest';
-import { digest } from '../outbox/courier.js';
-import { HOUR, rig } from '../outbox/rig.js';
-import { closing, expectWhole, FIXTURE_KEY, open, sqliteFixture } from '../outbox/stored-formats.js';
+import { HOUR, rig } from '../plugins/outbox/fixtures.js';
+import { digest } from '../plugins/outbox/mock-provider.js';
+import { closing, expectWhole, FIXTURE_KEY, open, sqliteFixture } from '../plugins/outbox/stored-formats.js';
 import { newSchema, quickKey, startPostgres } from '../support/postgres.js';
 import { root, tempDir } from '../support/process.js';
 

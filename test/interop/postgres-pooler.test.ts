@@ -2,7 +2,7 @@ import pg from 'pg';
 import { createPosthorn } from 'posthorn';
 import { postgres } from 'posthorn/postgres';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
-import { rig, until } from '../outbox/rig.js';
+import { rig, until } from '../plugins/outbox/fixtures.js';
 import { quickKey as key, startPgbouncer, startPostgres } from '../support/postgres.js';
 
 const server = await startPostgres({ fsync: 'off' });

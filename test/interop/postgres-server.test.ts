@@ -5,7 +5,7 @@ import { inspect } from 'node:util';
 import { createPosthorn } from 'posthorn';
 import { postgres } from 'posthorn/postgres';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
-import { rig, until } from '../outbox/rig.js';
+import { rig, until } from '../plugins/outbox/fixtures.js';
 import { quickKey as key, newSchema, startPostgres } from '../support/postgres.js';
 import { root, runScript } from '../support/process.js';
 
@@ -165,7 +165,7 @@ test('a name that PostgreSQL cannot hold is not found, and not stored', async ()
 });
 
 test('a program ends by itself after close, and also without it if no worker was started', async () => {
-  const script = join(root, 'test/outbox/programs/postgres.ts');
+  const script = join(root, 'test/plugins/outbox/programs/postgres.ts');
   const results = await Promise.all(['close', 'leave'].map((how) => runScript(script, [connectionString, how])));
   expect(results).toMatchObject([1, 2].map(() => ({ code: 0, stdout: 'done\n', stderr: '' })));
 });
@@ -173,7 +173,7 @@ test('a program ends by itself after close, and also without it if no worker was
 test.each(['pg', 'graphile-worker'])(
   'without %s the import works, and the first use says what to install',
   async (peer) => {
-    const { stdout } = await runScript(join(root, 'test/outbox/programs/postgres.ts'), [
+    const { stdout } = await runScript(join(root, 'test/plugins/outbox/programs/postgres.ts'), [
       connectionString,
       'close',
       peer,

@@ -1,8 +1,8 @@
 import { postgres } from 'posthorn/postgres';
 import { storeSuite } from 'posthorn/testing';
 import { afterAll, describe, expect, test } from 'vitest';
-import { HOUR, rig, until } from '../outbox/rig.js';
-import { outboxSuite } from '../outbox/suite.js';
+import { HOUR, rig, until } from '../plugins/outbox/fixtures.js';
+import { outboxSuite } from '../plugins/outbox/suite.js';
 import { quickKey as key, newSchema, startPostgres } from '../support/postgres.js';
 
 const server = await startPostgres({ fsync: 'off' });

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer, get } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { gmailApi } from '../sandbox/support.js';
-import { asUser, png } from '../sandbox/twitter-clients.js';
+import { gmailApi } from '../plugins/sandbox/fixtures.js';
+import { asUser, png } from '../plugins/sandbox/twitter-clients.js';
 import { sandboxPages } from './sandbox-page-support.js';
 
 const open = sandboxPages();

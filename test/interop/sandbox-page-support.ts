@@ -1,6 +1,6 @@
 import { createTransport, type SendMailOptions } from 'nodemailer';
 import { expect, onTestFinished } from 'vitest';
-import { start } from '../sandbox/support.js';
+import { start } from '../plugins/sandbox/fixtures.js';
 import { chromiumPages } from '../support/chromium.js';
 
 /** Call it at the top of a test file. The function returned starts a sandbox and a page in which no script may throw. */

@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { gmailApi, graphApi } from '../sandbox/support.js';
-import { asUser, mp4, png } from '../sandbox/twitter-clients.js';
+import { gmailApi, graphApi } from '../plugins/sandbox/fixtures.js';
+import { asUser, mp4, png } from '../plugins/sandbox/twitter-clients.js';
 import { sandboxPages, widthOf } from './sandbox-page-support.js';
 
 const open = sandboxPages();

@@ -4,7 +4,7 @@ import { RestOAuth } from 'posthorn';
 import { google } from 'posthorn/google';
 import { sandbox } from 'posthorn/sandbox';
 import { afterAll, expect, test } from 'vitest';
-import { failure, instance, redirectFor } from '../oauth/support.js';
+import { failure, instance, redirectFor } from '../core/oauth/fixtures.js';
 import { chromiumPages } from '../support/chromium.js';
 import { startOidc } from '../support/oidc.js';
 import { root, runScript, tempDir } from '../support/process.js';
@@ -85,6 +85,8 @@ test.each([
   chmodSync(browser, 0o755);
   // With no desktop, xdg-open runs $BROWSER and nothing else.
   const env = { BROWSER: browser, DISPLAY: '', WAYLAND_DISPLAY: '', XDG_CURRENT_DESKTOP: 'X-Generic' };
-  const result = await runScript(join(root, 'test/oauth/system-browser.ts'), [JSON.stringify(oidc.preset)], { env });
+  const result = await runScript(join(root, 'test/core/oauth/system-browser.ts'), [JSON.stringify(oidc.preset)], {
+    env,
+  });
   expect(result).toMatchObject({ code: 0, stdout: `${outcome}\n` });
 });

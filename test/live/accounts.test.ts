@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createPosthorn } from 'posthorn';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, describe, expect, test } from 'vitest';
-import { loadConfig } from '../../cli/session/config.js';
+import { loadConfig } from '../../cli/context/config.js';
 import { type Finding, runProbe, Trial } from './probe.js';
 import { routeOf, tableOf } from './report.js';
 

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { ProviderClient } from '../../hub/posthorn.js';
+import type { ProviderClient } from '../../instance/posthorn.js';
 import type { RestEmail } from '../../mail/contract.js';
 import type { Provider } from '../../plugin/provider.js';
 import type { ConnectOptions } from './options.js';

@@ -1,5 +1,5 @@
-import { bindMethods, shapesOf } from '../../hub/methods.js';
 import { mailOperations } from '../../mail/operations.js';
+import { bindMethods, shapesOf } from '../../pipeline/methods.js';
 import { MAIL } from '../providers/protocol.js';
 import type { ConnectOptions } from './options.js';
 import { RemoteOperations } from './remote-operations.js';

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import type { AttachmentInfo, AttachmentStream, OperationContext } from '../../../core/index.js';
-import { attachmentNotFound, tooMuch } from '../link/failures.js';
-import { MAX_MESSAGE_BYTES } from '../link/limits.js';
+import { attachmentNotFound, tooMuch } from '../connection/failures.js';
+import { MAX_MESSAGE_BYTES } from '../connection/limits.js';
+import type { Imap, ImapSession } from './imap-client.js';
 import { findMessage } from './messages.js';
 import { partsOf } from './parts.js';
-import type { Imap, ImapSession } from './session.js';
 import { decodeTransfer } from './transfer-encoding.js';
 
 const WINDOW_BYTES = 2 * 1024 * 1024;

@@ -4,9 +4,9 @@ import { changesSince } from './changes.js';
 import { label, mark, markAnswered, move, purge } from './filing.js';
 import { createFolder, listFolders } from './folders.js';
 import { waitForChange } from './idle.js';
+import type { Imap } from './imap-client.js';
 import { listPage } from './listing.js';
 import { findMessage, STATE, stateOf } from './messages.js';
-import type { Imap } from './session.js';
 
 type Reading = 'list' | 'get' | 'attachments' | 'attachment' | 'changes' | 'waitForChange';
 type Filing = 'folders' | 'createFolder' | 'mark' | 'markAnswered' | 'label' | 'move' | 'trash' | 'delete';

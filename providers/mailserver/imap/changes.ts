@@ -1,11 +1,11 @@
 import type { MailboxObject } from 'imapflow';
 import { z } from 'zod';
 import { type MailChange, type MailChanges, PosthornError } from '../../../core/index.js';
-import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../link/cursor.js';
+import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../connection/cursor.js';
 import { KEYWORD } from './filing.js';
 import { allMailPath, NOT_FILED, neededPath, pathsToSearch, showsArchive } from './folders.js';
+import type { ImapSession } from './imap-client.js';
 import { idOf } from './messages.js';
-import type { ImapSession } from './session.js';
 
 // UIDs are kept as the steps between them, which pack into almost nothing.
 const steps = (uids: readonly number[]): number[] => uids.map((uid, index) => uid - (uids[index - 1] ?? 0));

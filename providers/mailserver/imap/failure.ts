@@ -1,7 +1,15 @@
 import type { ImapFlowError } from 'imapflow';
 import { PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
-import { badResponse, connectionLost, loginRefused, quoted, timedOut, tlsFailure, tooMuch } from '../link/failures.js';
-import { type Endpoint, titleOf } from '../link/servers.js';
+import {
+  badResponse,
+  connectionLost,
+  loginRefused,
+  quoted,
+  timedOut,
+  tlsFailure,
+  tooMuch,
+} from '../connection/failures.js';
+import { type Endpoint, titleOf } from '../connection/servers.js';
 
 type Meaning = Pick<PosthornErrorOptions, 'retryable' | 'affects' | 'hint'> & { code: string };
 

@@ -1,6 +1,6 @@
 import type { FetchMessageObject, FetchQueryObject } from 'imapflow';
 import type { PosthornError } from '../../../core/index.js';
-import type { ImapSession } from './session.js';
+import type { ImapSession } from './imap-client.js';
 
 // After this many refusals and no success, the fault is taken to be the server's.
 const MAX_REFUSALS = 24;

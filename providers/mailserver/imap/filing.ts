@@ -1,10 +1,10 @@
 import type { MailboxObject } from 'imapflow';
 import { type ByteSource, PosthornError } from '../../../core/index.js';
-import { badResponse } from '../link/failures.js';
+import { badResponse } from '../connection/failures.js';
 import { fetchReadable } from './fetch.js';
 import { neededPath, showsArchive } from './folders.js';
+import type { ImapSession } from './imap-client.js';
 import { findMessage, idOf } from './messages.js';
-import type { ImapSession } from './session.js';
 import { upload } from './upload.js';
 
 const HEAD_BYTES = 64 * 1024;

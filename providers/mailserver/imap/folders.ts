@@ -1,7 +1,7 @@
 import { type MailFolder, PosthornError } from '../../../core/index.js';
-import { amended } from '../link/failures.js';
+import { amended } from '../connection/failures.js';
+import type { ImapSession, ListedFolder } from './imap-client.js';
 import { ROLES, withRoles } from './roles.js';
-import type { ImapSession, ListedFolder } from './session.js';
 
 /** Gmail's search for what has been archived. */
 export const NOT_FILED = '-in:inbox -in:sent -in:drafts';

@@ -1,7 +1,7 @@
 import { type OperationContext, PosthornError } from '../../../core/index.js';
-import { Pool } from '../link/pool.js';
+import { Pool } from '../connection/pool.js';
 import { hasChanged } from './changes.js';
-import type { Imap, ImapSession } from './session.js';
+import type { Imap, ImapSession } from './imap-client.js';
 
 // Well inside RFC 2177's 29 minutes, and inside the time after which routers forget a quiet connection.
 const IDLE_MS = 4 * 60_000;

@@ -1,16 +1,16 @@
 import type { FetchMessageObject, FetchQueryObject } from 'imapflow';
 import { z } from 'zod';
 import type { BackendQuery, MailSummary, Page } from '../../../core/index.js';
-import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../link/cursor.js';
-import { PAGE_SIZE } from '../link/limits.js';
-import { containsText, matchesHeaders, type Words } from '../link/matching.js';
-import { summarize } from '../link/summary.js';
+import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../connection/cursor.js';
+import { PAGE_SIZE } from '../connection/limits.js';
+import { containsText, matchesHeaders, type Words } from '../connection/matching.js';
+import { summarize } from '../connection/summary.js';
 import { fetchReadable } from './fetch.js';
 import { pathsToSearch } from './folders.js';
+import type { ImapSession } from './imap-client.js';
 import { STATE, stateOf } from './messages.js';
 import { parseSearch } from './native.js';
 import { type Candidates, searchFolder } from './search.js';
-import type { ImapSession } from './session.js';
 
 const HEADERS_AT_ONCE = 500;
 const BODIES_AT_ONCE = 20;

@@ -1,8 +1,8 @@
 import type { FetchMessageObject, FetchQueryObject, MailboxObject } from 'imapflow';
 import type { MailState } from '../../../core/index.js';
-import { amended, messageNotFound } from '../link/failures.js';
+import { amended, messageNotFound } from '../connection/failures.js';
 import { fetchMany, servesOthers } from './fetch.js';
-import type { ImapSession } from './session.js';
+import type { ImapSession } from './imap-client.js';
 
 /** A UID means something only in its folder, and only while the folder keeps its UIDVALIDITY. */
 export const idOf = ({ path, uidValidity }: Pick<MailboxObject, 'path' | 'uidValidity'>, uid: number): string =>

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { ImapFlow } from 'imapflow';
-import { tooMuch } from '../link/failures.js';
-import type { Link } from '../link/link.js';
+import type { Link } from '../connection/connection.js';
+import { tooMuch } from '../connection/failures.js';
 
 // LIST takes a line a folder. Messages are fetched a few hundred at a time.
 const MAX_LINES = 100_000;

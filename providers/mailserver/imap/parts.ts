@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { MessageStructureObject } from 'imapflow';
 import { type AttachmentInfo, parseMail } from '../../../core/index.js';
-import { tooMuch } from '../link/failures.js';
+import { tooMuch } from '../connection/failures.js';
 import { fetchMany } from './fetch.js';
+import type { ImapSession } from './imap-client.js';
 import { findMessage } from './messages.js';
-import type { ImapSession } from './session.js';
 
 const HEADERS_AT_ONCE = 200;
 const TYPE = /^content-type[ \t]*:(.*(?:\r?\n[ \t].*)*)\r?\n?/gim;

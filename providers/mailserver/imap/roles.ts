@@ -1,6 +1,6 @@
 import type { ListResponse } from 'imapflow';
 import type { MailFolder } from '../../../core/index.js';
-import type { ImapSession, ListedFolder } from './session.js';
+import type { ImapSession, ListedFolder } from './imap-client.js';
 
 /** The role of each special use (RFC 6154). */
 export const ROLES = new Map<string | undefined, MailFolder['role']>([

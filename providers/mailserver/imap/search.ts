@@ -1,9 +1,9 @@
 import type { SearchObject } from 'imapflow';
 import type { BackendQuery } from '../../../core/index.js';
-import type { Words } from '../link/matching.js';
+import type { Words } from '../connection/matching.js';
 import { NOT_FILED, showsArchive } from './folders.js';
+import type { ImapSession } from './imap-client.js';
 import { allOf, parseSearch } from './native.js';
-import type { ImapSession } from './session.js';
 
 const DAY_MS = 86_400_000;
 const WORDS = ['from', 'to', 'subject', 'text'] as const;

@@ -1,8 +1,8 @@
 import { type MailSummary, type ParsedMail, parseMail } from '../../../core/index.js';
 import { fetchReadable } from './fetch.js';
 import { pathOf } from './folders.js';
+import type { ImapSession } from './imap-client.js';
 import { idOf } from './messages.js';
-import type { ImapSession } from './session.js';
 
 const NEWEST = 100;
 

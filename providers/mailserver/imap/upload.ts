@@ -1,8 +1,8 @@
 import type { AppendResponseObject, ImapFlowError } from 'imapflow';
 import type { ByteSource } from '../../../core/index.js';
-import { badResponse, timedOut } from '../link/failures.js';
-import { ReplyReader } from '../link/reader.js';
-import type { ImapSession } from './session.js';
+import { badResponse, timedOut } from '../connection/failures.js';
+import { ReplyReader } from '../connection/reader.js';
+import type { ImapSession } from './imap-client.js';
 
 const HELD_BYTES = 2 * 1024 * 1024;
 const TAG = 'upload';

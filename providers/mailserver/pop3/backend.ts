@@ -11,14 +11,14 @@ import {
   PosthornError,
   parseMail,
 } from '../../../core/index.js';
-import { readCursor, writeCursor } from '../link/cursor.js';
-import { attachmentNotFound, messageNotFound } from '../link/failures.js';
-import { PAGE_SIZE } from '../link/limits.js';
-import { containsText, matchesHeaders } from '../link/matching.js';
-import { onSession } from '../link/pool.js';
-import { endpointOf, type ServersOf } from '../link/servers.js';
-import { summarize } from '../link/summary.js';
-import { Pop3Session } from './session.js';
+import { readCursor, writeCursor } from '../connection/cursor.js';
+import { attachmentNotFound, messageNotFound } from '../connection/failures.js';
+import { PAGE_SIZE } from '../connection/limits.js';
+import { containsText, matchesHeaders } from '../connection/matching.js';
+import { onSession } from '../connection/pool.js';
+import { endpointOf, type ServersOf } from '../connection/servers.js';
+import { summarize } from '../connection/summary.js';
+import { Pop3Session } from './pop3-client.js';
 
 const pageCursor = z.strictObject({ next: z.string(), index: z.int().nonnegative() });
 const changesCursor = z.strictObject({ ids: z.array(z.string()) });

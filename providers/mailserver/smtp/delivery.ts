@@ -1,12 +1,12 @@
 import { type MailReceipt, type OperationContext, type PosthornError, toPosthornError } from '../../../core/index.js';
-import { amended } from '../link/failures.js';
-import { onSession } from '../link/pool.js';
-import type { Endpoint } from '../link/servers.js';
+import { amended } from '../connection/failures.js';
+import { onSession } from '../connection/pool.js';
+import type { Endpoint } from '../connection/servers.js';
 import type { SmtpMessage } from './message.js';
 import { type RecipientReplies, type Sorted, sortRefusals } from './overflow.js';
 import { type Handle, merged, type Outcome, type Progress, receiptOf, remaining } from './progress.js';
 import { saysTooManyRecipients } from './replies.js';
-import { SmtpSession, type Transaction } from './session.js';
+import { SmtpSession, type Transaction } from './smtp-client.js';
 
 /** Postfix's default limit, and also how far past a lower one it lets a client go before it hangs up. */
 const MAX_RECIPIENTS = 1000;

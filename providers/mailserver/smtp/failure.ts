@@ -9,8 +9,8 @@ import {
   timedOut,
   tlsFailure,
   tooMuch,
-} from '../link/failures.js';
-import { type Endpoint, titleOf } from '../link/servers.js';
+} from '../connection/failures.js';
+import { type Endpoint, titleOf } from '../connection/servers.js';
 import { accountTroubleIn, detailOf, isTemporary, refusesSender, saysTooManyRecipients } from './replies.js';
 
 const HOUR_MS = 3_600_000;

@@ -1,4 +1,4 @@
-import { quoted } from '../link/failures.js';
+import { quoted } from '../connection/failures.js';
 import type { Refusal } from './progress.js';
 import { isTemporary, mayBeTooManyRecipients, saysTooManyRecipients } from './replies.js';
 

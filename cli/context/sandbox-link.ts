@@ -1,0 +1,132 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { z } from 'zod';
+import { toHttpClient } from '../../core/http/client.js';
+import { type Accounts, isLoopback, PosthornError, type PosthornOptions, sqliteStore } from '../../core/index.js';
+import { isProvider } from '../../core/pipeline/registry.js';
+import { silentLogger } from '../../core/runtime/logger.js';
+import { outbox } from '../../plugins/outbox/index.js';
+import { Browser } from '../../plugins/sandbox/harness/browser.js';
+import { google } from '../../providers/google/index.js';
+import { mailserver } from '../../providers/mailserver/index.js';
+import { microsoft } from '../../providers/microsoft/index.js';
+import { twitter } from '../../providers/twitter/index.js';
+import type { Output } from '../terminal/output.js';
+
+const PROBE_MS = 5000;
+
+const loopbackUrl = z.url().refine((url) => isLoopback(URL.parse(url)?.hostname ?? ''));
+const app = z.object({ clientId: z.string(), clientSecret: z.string().optional() });
+const client = app.extend({ endpoints: z.record(z.string(), loopbackUrl) });
+const server = z.object({
+  host: z.string().refine(isLoopback),
+  port: z.number(),
+  security: z.enum(['tls', 'starttls', 'none']),
+  ca: z.string().optional(),
+});
+const configSchema = z.object({
+  google: client,
+  microsoft: client,
+  twitter: client,
+  mailserver: z.object({ address: z.string(), password: z.string(), smtp: server, imap: server, pop3: server }),
+  apps: z.object({ microsoft: app.extend({ authority: z.string(), address: z.string() }), twitter: app }),
+  ca: z.string().optional(),
+});
+type Config = z.infer<typeof configSchema>;
+
+const inDataFolder = (name: string): string => join(dirname(sqliteStore().path), name);
+
+/** Where `posthorn sandbox` leaves its URL while it runs. */
+export const sandboxUrlFile = (): string => inDataFolder('sandbox.url');
+
+async function fetchConfig(url: string): Promise<Config | undefined> {
+  if (!loopbackUrl.safeParse(url).success) return undefined;
+  const http = toHttpClient({ proxy: false, timeoutMs: PROBE_MS }, silentLogger);
+  const reply = await http.request({ url: new URL('/config', url) }).catch(() => undefined);
+  await http.close();
+  return configSchema.safeParse(reply?.json()).data;
+}
+
+/** Finds the sandbox that `POSTHORN_SANDBOX_URL` names or `posthorn sandbox` runs, else starts one for this command. */
+export async function linkSandbox(output: Output): Promise<SandboxLink> {
+  const named = process.env.POSTHORN_SANDBOX_URL;
+  const running = await fetchConfig(named || (await readFile(sandboxUrlFile(), 'utf8').catch(() => '')).trim());
+  if (running) return new SandboxLink(running, output, async () => {});
+  if (named) {
+    throw new PosthornError('invalid-config', 'No sandbox answers on loopback at POSTHORN_SANDBOX_URL', {
+      hint: 'Start it, or unset the variable.',
+    });
+  }
+  const box = await (await import('../../plugins/sandbox/index.js')).sandbox();
+  if (!output.json) output.note('Sandbox for this command only. Run "posthorn sandbox" to keep and see what arrives.');
+  return new SandboxLink(configSchema.parse(await fetchConfig(box.url)), output, () => box.close());
+}
+
+/** Points an instance at a sandbox. Its accounts are in a store of their own, so real ones are out of reach. */
+export class SandboxLink {
+  readonly close: () => Promise<void>;
+  readonly #config: Config;
+  readonly #output: Output;
+
+  constructor(config: Config, output: Output, close: () => Promise<void>) {
+    this.#config = config;
+    this.#output = output;
+    this.close = close;
+  }
+
+  /** Other providers are left out, since they would reach their real services; so is an outbox with real jobs. */
+  redirect({ plugins, retry, logger }: PosthornOptions): PosthornOptions {
+    const config = this.#config;
+    const clients = [config.google, config.microsoft, config.twitter];
+    const origins = clients.flatMap(({ endpoints }) => Object.values(endpoints).map((url) => new URL(url).origin));
+    const browser = new Browser(new Set(origins), config.ca);
+    const providers = [google(config.google), microsoft(config.microsoft), twitter(config.twitter), mailserver()];
+    return {
+      plugins: [...providers, outbox(), ...plugins.filter((plugin) => !isProvider(plugin) && plugin.id !== 'outbox')],
+      store: sqliteStore({ path: inDataFolder('sandbox.db') }),
+      http: { ca: config.ca, proxy: false },
+      openBrowser: (url) => browser.open(url),
+      retry,
+      logger,
+    };
+  }
+
+  /** The options that make an account of this provider reach the sandbox, whatever was typed. */
+  accountOptions(provider: string, settings: Readonly<Record<string, unknown>>): Record<string, unknown> {
+    const { mailserver: own, apps, ...clients } = this.#config;
+    const { smtp, imap, pop3 } = own;
+    if (provider === 'mailserver') return { ...own };
+    if (provider !== 'google' && provider !== 'microsoft' && provider !== 'twitter') {
+      throw new PosthornError('unsupported', `The sandbox has no stand-in for ${provider}`);
+    }
+    const servers = settings.transport === 'smtp' ? { smtp, imap } : settings.transport === 'pop3' && { smtp, pop3 };
+    if (provider !== 'google' && (settings.appOnly || settings.oauth1)) {
+      return { ...apps[provider], ...servers, ...(settings.address !== undefined && { address: settings.address }) };
+    }
+    return { clientId: clients[provider].clientId, clientSecret: clients[provider].clientSecret, ...servers };
+  }
+
+  /** Makes the account if it is new, so that any command can be tried at once. */
+  async ensureAccount(accounts: Accounts, name: string, provider: string): Promise<void> {
+    if (await accounts.get(name)) return;
+    await this.#signIn(accounts, name, provider, {});
+    if (!this.#output.json) this.#output.note(`Signed "${name}" in to the sandbox's ${provider}.`);
+  }
+
+  /** Tokens end with the sandbox that issued them, so accounts of an earlier one sign in again. */
+  async renewAccounts(accounts: Accounts): Promise<void> {
+    const [file, identity] = [inDataFolder('sandbox.db.issuer'), JSON.stringify(this.#config)];
+    if ((await readFile(file, 'utf8').catch(() => '')) === identity) return;
+    for (const { name, provider, settings, grant } of await accounts.list()) {
+      await this.#signIn(accounts, name, provider, { ...settings, ...(grant === 'app' && { appOnly: true }) });
+    }
+    await writeFile(file, identity);
+  }
+
+  async #signIn(accounts: Accounts, name: string, provider: string, settings: object): Promise<void> {
+    const options = { provider, ...settings, ...this.accountOptions(provider, { ...settings }) };
+    await (provider === 'mailserver' || 'appOnly' in settings
+      ? accounts.add(name, options)
+      : accounts.login(name, options));
+  }
+}

@@ -1,0 +1,126 @@
+import { z } from 'zod';
+import { toPosthornError } from '../../errors/amend.js';
+import { PosthornError } from '../../errors/posthorn-error.js';
+import { withoutSecrets } from '../../errors/redact.js';
+import type { HttpResponse } from '../../http/types.js';
+import { type Client, endpoint, setFields } from '../client.js';
+import { conceal } from '../conceal.js';
+import { callBack } from '../hooks.js';
+import { refusalError } from '../oauth-errors.js';
+import { type OAuth1Request, signOAuth1 } from '../oauth1/signer.js';
+import { badReply, lenientText, MAX_REPLY_BYTES, type Reply, readReply } from '../reply.js';
+import { FORM } from '../token-endpoint.js';
+import type { Flow } from './flow.js';
+
+type Signed = Pick<OAuth1Request, 'token' | 'tokenSecret' | 'callback' | 'verifier'> & { form?: URLSearchParams };
+
+export function oauth1Header(client: Client, method: string, url: URL, signed: Signed): string {
+  const { clientId: consumerKey, clientSecret: consumerSecret, clock } = client;
+  if (!consumerSecret) {
+    throw new PosthornError('invalid-config', 'OAuth 1.0a needs the consumer secret', {
+      hint: 'Give the API key as clientId, and its secret as clientSecret.',
+    });
+  }
+  return signOAuth1({ ...signed, method, url, consumerKey, consumerSecret, timestamp: clock.now() / 1000 }).header;
+}
+
+async function sendSigned<Result>(
+  client: Client,
+  url: URL,
+  signed: Signed,
+  signal: AbortSignal | undefined,
+  read: (response: HttpResponse) => Result,
+): Promise<Result> {
+  const headers = { authorization: oauth1Header(client, 'POST', url, signed), 'content-type': FORM };
+  const body = signed.form?.toString() ?? '';
+  try {
+    const response = await client.http.request({
+      method: 'POST',
+      url,
+      headers,
+      body,
+      maxBytes: MAX_REPLY_BYTES,
+      signal,
+    });
+    return read(response);
+  } catch (error) {
+    throw withoutSecrets(toPosthornError(error), [
+      client.clientSecret,
+      signed.token,
+      signed.tokenSecret,
+      signed.verifier,
+    ]);
+  }
+}
+
+const postSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<Reply> =>
+  sendSigned(client, url, signed, signal, (response) => {
+    if (response.status !== 401 || signed.verifier === undefined) return readReply(client, response, 'code');
+    throw new PosthornError('invalid-grant', `${client.preset.name} refused the PIN or verifier`, {
+      hint: 'It works once and only briefly. Start the sign-in again.',
+      status: response.status,
+    });
+  });
+
+// X's number for a token that is already dead, which is the wanted state.
+const deadToken = z.object({ errors: z.tuple([z.object({ code: z.literal(89) })], z.unknown()) });
+
+/** `false` if the service will not revoke the token: the keys are wrong, or the app's plan lacks the endpoint. */
+export const revokeSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<boolean> =>
+  sendSigned(client, url, signed, signal, (response) => {
+    if ([401, 402, 403, 404, 410].includes(response.status)) return deadToken.safeParse(response.json()).success;
+    readReply(client, response, 'revoke');
+    return true;
+  });
+
+const credentialsSchema = z.object({
+  oauth_token: z.string().min(1),
+  oauth_token_secret: z.string(),
+  oauth_callback_confirmed: z.unknown().optional(),
+  user_id: lenientText,
+  screen_name: lenientText,
+});
+
+function credentialsIn({ preset }: Client, reply: Reply): z.infer<typeof credentialsSchema> {
+  const credentials = credentialsSchema.safeParse(reply).data;
+  if (!credentials) throw badReply(preset.name, 'no token and secret');
+  return credentials;
+}
+
+/** The three legs of RFC 5849 §2. */
+export const oauth1Flow: Flow = {
+  async begin(client, { redirectUri, params, signal }) {
+    const url = endpoint(client, 'authorize');
+    const reply = await postSigned(client, endpoint(client, 'requestToken'), { callback: redirectUri }, signal);
+    const { oauth_token, oauth_token_secret, oauth_callback_confirmed } = credentialsIn(client, reply);
+    if (String(oauth_callback_confirmed) !== 'true') {
+      throw new PosthornError('unsupported', `${client.preset.name} speaks OAuth 1.0, not 1.0a`, {
+        hint: 'OAuth 1.0 lets a stranger take over a sign-in. Use OAuth 2 if the service has it.',
+      });
+    }
+    setFields(url.searchParams, { ...client.preset.authorizeParams, ...params.extra });
+    setFields(url.searchParams, {
+      oauth_token,
+      force_login: params.forceLogin?.toString(),
+      screen_name: params.loginHint,
+    });
+    return { url, pending: { state: oauth_token, tokenSecret: oauth_token_secret } };
+  },
+
+  proofIn({ preset }, redirect) {
+    const verifier = redirect.get('oauth_verifier');
+    if (verifier) return verifier;
+    throw refusalError(preset.name, { error: 'access_denied' }, 'authorize');
+  },
+
+  async redeem(client, verifier, { state: token, tokenSecret }, signal) {
+    const url = endpoint(client, 'token');
+    const form = new URLSearchParams();
+    const given = await callBack('beforeToken', () => client.hooks.beforeToken?.({ step: 'token', url, params: form }));
+    if (given?.accessToken) return conceal({ ...given });
+    const reply = await postSigned(client, url, { token, tokenSecret, verifier, form }, signal);
+    const { oauth_token, oauth_token_secret, user_id, screen_name } = credentialsIn(client, reply);
+    const claims = { ...(user_id && { user_id }), ...(screen_name && { screen_name }) };
+    return conceal({ accessToken: oauth_token, tokenSecret: oauth_token_secret, claims });
+  },
+};

@@ -1,0 +1,174 @@
+import { presetAt } from './microsoft.js';
+import type { OAuthUri } from './preset.js';
+
+// For services that want the port registered. ICS apps are registered in this form.
+const fixedRedirect = (path: string): string => `http://localhost:8080/${path}/`;
+
+const google: OAuthUri = {
+  name: 'Google',
+  consoleUrl: 'https://console.cloud.google.com/auth/clients',
+  authorize: 'https://accounts.google.com/o/oauth2/v2/auth',
+  token: 'https://oauth2.googleapis.com/token',
+  revoke: 'https://oauth2.googleapis.com/revoke',
+  device: 'https://oauth2.googleapis.com/device/code',
+  issuer: 'https://accounts.google.com',
+  bareIssuer: true,
+  jwks: 'https://www.googleapis.com/oauth2/v3/certs',
+  scopes: ['https://mail.google.com/'],
+  apiOrigins: ['gmail', 'www', 'people', 'sheets', 'docs', 'tasks', 'admin', 'pubsub', 'openidconnect'].map(
+    (api) => `https://${api}.googleapis.com`,
+  ),
+  loginHints: true,
+  reusableRefreshTokens: true,
+  // A web client gets a refresh token only offline, and only when the consent page is shown.
+  authorizeParams: { access_type: 'offline', prompt: 'consent' },
+};
+
+const microsoft = presetAt('common', 'global');
+
+const microsoftSmtp: OAuthUri = {
+  ...microsoft,
+  scopes: [
+    ...['openid', 'offline_access', 'email', 'profile'],
+    ...['SMTP.Send', 'POP.AccessAsUser.All'].map((scope) => `https://outlook.office.com/${scope}`),
+  ],
+  apiOrigins: [],
+};
+
+const x = {
+  name: 'X',
+  consoleUrl: 'https://console.x.com/',
+  appToken: 'https://api.x.com/oauth2/token',
+  // X wants an exact match, and does not take `localhost`.
+  redirectUri: 'http://127.0.0.1:8080/twitter/',
+  apiOrigins: ['https://api.x.com'],
+  clientAuth: 'basic',
+} as const;
+
+const twitter: OAuthUri = {
+  ...x,
+  authorize: 'https://x.com/i/oauth2/authorize',
+  token: 'https://api.x.com/2/oauth2/token',
+  revoke: 'https://api.x.com/2/oauth2/revoke',
+  scopes: ['tweet.read', 'users.read', 'tweet.write', 'media.write', 'offline.access'],
+};
+
+const twitterOAuth1: OAuthUri = {
+  ...x,
+  requestToken: 'https://api.x.com/oauth/request_token',
+  authorize: 'https://api.x.com/oauth/authorize',
+  token: 'https://api.x.com/oauth/access_token',
+  revoke: 'https://api.x.com/1.1/oauth/invalidate_token',
+};
+
+const sipgate: OAuthUri = {
+  name: 'Sipgate',
+  consoleUrl: 'https://app.sipgate.com/',
+  authorize: 'https://login.sipgate.com/auth/realms/third-party/protocol/openid-connect/auth',
+  token: 'https://login.sipgate.com/auth/realms/third-party/protocol/openid-connect/token',
+  redirectUri: fixedRedirect('sipgate'),
+  scopes: ['sessions:sms:write', 'account:read', 'balance:read'],
+  apiOrigins: ['https://api.sipgate.com'],
+};
+
+const certCenter: OAuthUri = {
+  name: 'CertCenter',
+  consoleUrl: 'https://my.certcenter.com/my/dashboard',
+  authorize: 'https://www.certcenter.com/oauth2/auth',
+  token: 'https://api.certcenter.com/oauth2/token',
+  redirectUri: fixedRedirect('certcenter'),
+  scopes: ['write'],
+  apiOrigins: ['https://api.certcenter.com'],
+};
+
+const yahooLike = (name: string, origin: string, path: string): OAuthUri => ({
+  name,
+  authorize: `${origin}/oauth2/request_auth`,
+  token: `${origin}/oauth2/get_token`,
+  redirectUri: fixedRedirect(path),
+  scopes: ['mail-w'],
+  apiOrigins: [origin],
+  clientAuth: 'basic',
+});
+
+const yahoo: OAuthUri = {
+  ...yahooLike('Yahoo', 'https://api.login.yahoo.com', 'yahoo'),
+  consoleUrl: 'https://developer.yahoo.com/apps/',
+};
+
+const aol = yahooLike('AOL', 'https://api.login.aol.com', 'aol');
+
+const zoho: OAuthUri = {
+  name: 'Zoho',
+  consoleUrl: 'https://api-console.zoho.com/',
+  authorize: 'https://accounts.zoho.com/oauth/v2/auth',
+  token: 'https://accounts.zoho.com/oauth/v2/token',
+  revoke: 'https://accounts.zoho.com/oauth/v2/token/revoke',
+  redirectUri: fixedRedirect('zoho'),
+  scopes: ['ZohoMail.accounts.READ', 'ZohoMail.messages.ALL'],
+  scopeSeparator: ',',
+  apiOrigins: ['https://mail.zoho.com', 'https://www.zohoapis.com'],
+  authorizeParams: { access_type: 'offline', prompt: 'consent' },
+};
+
+const fastmail: OAuthUri = {
+  name: 'Fastmail',
+  consoleUrl: 'https://www.fastmail.com/dev/',
+  authorize: 'https://api.fastmail.com/oauth/authorize',
+  token: 'https://api.fastmail.com/oauth/refresh',
+  revoke: 'https://api.fastmail.com/oauth/revoke',
+  scopes: ['imap', 'smtp'].map((protocol) => `https://www.fastmail.com/dev/protocol-${protocol}`),
+  apiOrigins: ['https://api.fastmail.com'],
+};
+
+const github: OAuthUri = {
+  name: 'GitHub',
+  consoleUrl: 'https://github.com/settings/developers',
+  authorize: 'https://github.com/login/oauth/authorize',
+  token: 'https://github.com/login/oauth/access_token',
+  device: 'https://github.com/login/device/code',
+  scopes: ['read:user'],
+  apiOrigins: ['https://api.github.com', 'https://uploads.github.com'],
+};
+
+const linkedin: OAuthUri = {
+  name: 'LinkedIn',
+  consoleUrl: 'https://www.linkedin.com/developers/apps',
+  authorize: 'https://www.linkedin.com/oauth/v2/authorization',
+  token: 'https://www.linkedin.com/oauth/v2/accessToken',
+  redirectUri: fixedRedirect('linkedin'),
+  scopes: ['openid', 'profile', 'email'],
+  apiOrigins: ['https://api.linkedin.com'],
+  // Its endpoint for web apps refuses a code verifier.
+  pkce: false,
+};
+
+const discord: OAuthUri = {
+  name: 'Discord',
+  consoleUrl: 'https://discord.com/developers/applications',
+  authorize: 'https://discord.com/oauth2/authorize',
+  token: 'https://discord.com/api/oauth2/token',
+  revoke: 'https://discord.com/api/oauth2/token/revoke',
+  redirectUri: fixedRedirect('discord'),
+  scopes: ['identify'],
+  apiOrigins: ['https://discord.com'],
+};
+
+const reddit: OAuthUri = {
+  name: 'Reddit',
+  consoleUrl: 'https://www.reddit.com/prefs/apps',
+  authorize: 'https://www.reddit.com/api/v1/authorize',
+  token: 'https://www.reddit.com/api/v1/access_token',
+  revoke: 'https://www.reddit.com/api/v1/revoke_token',
+  redirectUri: fixedRedirect('reddit'),
+  scopes: ['identity'],
+  apiOrigins: ['https://oauth.reddit.com'],
+  clientAuth: 'basic',
+  pkce: false,
+  authorizeParams: { duration: 'permanent' },
+};
+
+export const catalogue = {
+  ...{ google, microsoft, microsoftSmtp, twitter, twitterOAuth1, sipgate, certCenter },
+  ...{ yahoo, aol, zoho, fastmail, github, linkedin, discord, reddit },
+};

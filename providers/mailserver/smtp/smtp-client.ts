@@ -1,0 +1,159 @@
+import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
+import type { NodemailerError } from 'nodemailer';
+import type {
+  default as SMTPConnection,
+  SMTPConnectionCustomAuthContext,
+  SMTPConnectionEnvelope,
+} from 'nodemailer/lib/smtp-connection';
+import { type Credential, PosthornError, type Progress, toPosthornError } from '../../../core/index.js';
+import { Link } from '../connection/connection.js';
+import { amended, badResponse, connectionLost } from '../connection/failures.js';
+import type { Session } from '../connection/pool.js';
+import { bearerLogin } from '../connection/sasl.js';
+import type { Endpoint } from '../connection/servers.js';
+import { refusesMessage, smtpFailure } from './failure.js';
+import type { SmtpMessage } from './message.js';
+import type { RecipientReplies } from './overflow.js';
+
+const MAX_REPLY_BYTES = 1024 * 1024;
+const GREETING_MS = 30_000;
+
+/** One MAIL FROM, with its recipients and the message. */
+export interface Transaction {
+  message: SmtpMessage;
+  to: readonly string[];
+  onProgress(progress: Progress): void;
+  /** The message is not completed unless this resolves. */
+  beforeLastLine(replies: RecipientReplies): Promise<void>;
+  /** Told once, however the transaction ends. */
+  onReplies(replies: RecipientReplies): void;
+}
+
+/** One SMTP connection, on nodemailer's. Nodemailer's own pool is not used: it sends again when a connection drops. */
+export class SmtpSession implements Session {
+  readonly link: Link;
+  readonly idleMs = 30_000;
+  #connection: SMTPConnection | undefined;
+
+  constructor(endpoint: Endpoint) {
+    this.link = new Link(endpoint, MAX_REPLY_BYTES);
+  }
+
+  async login(credential: Credential): Promise<void> {
+    const { link } = this;
+    const { host, port, security, timeoutMs, user, name } = link.endpoint;
+    const { default: Connection } = await import('nodemailer/lib/smtp-connection');
+    const socket = await link.wait<Socket>((resolve) => {
+      const connecting = link.connect(() => resolve(connecting));
+    });
+    const connection = new Connection({
+      host,
+      port,
+      name,
+      connection: socket,
+      tls: link.tlsOptions,
+      secure: security === 'tls',
+      secured: security === 'tls',
+      requireTLS: security === 'starttls',
+      ignoreTLS: security === 'none',
+      greetingTimeout: Math.min(GREETING_MS, timeoutMs),
+      socketTimeout: timeoutMs,
+      socketCloseTimeout: 0,
+      customAuth: credential.kind === 'bearer' ? { BEARER: (auth) => this.#bearer(auth, credential.accessToken) } : {},
+    });
+    this.#connection = connection;
+    // A turn later, so that the callback of the command under way, which knows more, comes first.
+    const end = (cause: PosthornError): void => void setImmediate(() => link.end(cause));
+    connection.on('error', (error: NodemailerError) => end(smtpFailure(error, link.endpoint)));
+    connection.on('end', () => end(connectionLost(link.endpoint)));
+    link.wait(() => {}).catch(() => connection.close());
+
+    await this.#step((done) => connection.connect(done));
+    const offers = connection.lastServerResponse || '';
+    if (credential.kind !== 'password' && credential.kind !== 'bearer') return;
+    const login = credential.kind === 'password' ? { user, pass: credential.password } : { user, method: 'BEARER' };
+    await this.#step((done) => connection.login(login, done)).catch((error: unknown) => {
+      const awaitsTls =
+        security === 'none' && /^250[ -]STARTTLS/im.test(offers) && !/^250[ -]AUTH[ =]+\w/im.test(offers);
+      if (!awaitsTls || !(error instanceof PosthornError) || error.code !== 'auth-failed') throw error;
+      throw amended(error, { hint: "The server offers a login only after STARTTLS. Set smtp.security to 'starttls'." });
+    });
+  }
+
+  /** Until the message's last line has been handed to the socket no server can deliver it, so a failure is `not-sent`. */
+  async send({ message, to, onProgress, beforeLastLine, onReplies }: Transaction, signal: AbortSignal): Promise<void> {
+    const { link } = this;
+    const { content, from, use8BitMime } = message;
+    // Nodemailer keeps its books in the envelope that it is given, the only place that has them before the last reply.
+    const books = { rcptQueue: [], accepted: [], rejected: [], rejectedErrors: [] };
+    const envelope: SMTPConnectionEnvelope = { from, to: [...to], size: content.size, use8BitMime, ...books };
+    let senderRefused = false;
+    const replies = (): RecipientReplies => ({
+      accepted: [...envelope.accepted],
+      // Behind a refused MAIL FROM, pipelined recipients are refused for that reason alone.
+      refused: new Map(
+        senderRefused ? [] : envelope.rejectedErrors.map((one) => [one.recipient ?? '', one.response ?? '']),
+      ),
+    });
+    let mayBeTaken = false;
+    let recording: Promise<void> | undefined;
+    let unreadable: unknown;
+    async function* read(): AsyncGenerator<Buffer> {
+      let bytes = 0;
+      for await (const chunk of content.stream()) {
+        yield chunk;
+        bytes += chunk.length;
+        onProgress({ bytes, total: content.size });
+      }
+      if (link.failure) throw link.failure;
+      recording = beforeLastLine(replies());
+      await recording;
+    }
+    const body = Readable.from(read(), { highWaterMark: 1 })
+      .once('end', () => (mayBeTaken = true))
+      .once('error', (error) => (unreadable = error));
+    const submit = (): Promise<void> =>
+      new Promise((resolve, reject) => {
+        this.#connection?.send(envelope, body, (error) => {
+          if (!error) return mayBeTaken ? resolve() : reject(badResponse(link.endpoint, 'accepted half a message'));
+          senderRefused = error.command === 'MAIL FROM';
+          if (refusesMessage(error)) mayBeTaken = false;
+          reject(unreadable === undefined ? smtpFailure(error, link.endpoint, message) : toPosthornError(unreadable));
+        });
+      });
+    try {
+      await link.during(signal, submit);
+    } catch (error) {
+      const isLinks = error === link.failure && !signal.aborted;
+      const delivery = mayBeTaken ? 'unknown' : 'not-sent';
+      link.end();
+      body.destroy();
+      await recording?.catch(() => {});
+      throw error instanceof PosthornError
+        ? amended(error, { delivery, ...(isLinks && { affects: 'account' }) })
+        : error;
+    } finally {
+      onReplies(replies());
+    }
+  }
+
+  logout(): Promise<void> {
+    return this.link.wait((resolve) => this.#connection?.once('end', resolve).quit());
+  }
+
+  #step(start: (done: (error?: NodemailerError | null) => void) => void): Promise<void> {
+    return this.link.wait((resolve, reject) =>
+      start((error) => (error ? reject(smtpFailure(error, this.link.endpoint)) : resolve())),
+    );
+  }
+
+  async #bearer({ sendCommand }: SMTPConnectionCustomAuthContext, token: string): Promise<void> {
+    // Nodemailer's list of mechanisms leaves OAUTHBEARER out, so they are read from the reply to EHLO.
+    const offered = /^250[ -]AUTH[ =](.*)/im.exec(this.#connection?.lastServerResponse || '')?.[1] ?? '';
+    const login = bearerLogin(this.link.endpoint, token, offered.toUpperCase().split(/\s+/));
+    let { response } = await sendCommand(`AUTH ${login.mechanism} ${login.message}`);
+    if (response.startsWith('334')) ({ response } = await sendCommand(login.acknowledgement));
+    if (!response.startsWith('235')) throw new Error('The token was refused');
+  }
+}
