@@ -3,7 +3,7 @@ import { toPosthornError } from '../core/errors/amend.js';
 import type { PosthornError } from '../core/index.js';
 import type { Output } from './terminal/output.js';
 import { renderLine } from './terminal/render.js';
-import { harmlessJson, oneLine } from './terminal/text.js';
+import { oneLine, terminalJson } from './terminal/text.js';
 
 export const EXIT = { ok: 0, failed: 1, usage: 2, signIn: 3, temporary: 4, unknown: 5, interrupted: 130 } as const;
 
@@ -40,7 +40,7 @@ export function reportFailure(caught: unknown, output: Output, verbose: boolean)
     retryAfterMs !== undefined && `The service asks for a wait of ${Math.ceil(retryAfterMs / 1000)} s.`,
     hint && oneLine(code === 'internal' ? 'Run it again with --verbose to see where it happened.' : hint),
   ];
-  output.note(output.json ? harmlessJson({ error }) : lines.filter(Boolean).join('\n  '));
+  output.note(output.json ? terminalJson({ error }) : lines.filter(Boolean).join('\n  '));
   if (verbose) output.note(inspect(error));
   return exitCodeOf(error);
 }

@@ -14,7 +14,7 @@ import { addSharedFlags, Cli } from './context/cli.js';
 import { configFlagIn, loadConfig } from './context/config.js';
 import { EXIT, EXIT_HELP, reportFailure } from './exit.js';
 import { Output } from './terminal/output.js';
-import { harmless, harmlessJson } from './terminal/text.js';
+import { stripControlCodes, terminalJson } from './terminal/text.js';
 
 const EXAMPLES = `Examples:
   posthorn login work --provider google --client-id ID --client-secret-file secret.txt
@@ -48,9 +48,9 @@ async function buildProgram(cli: Cli, args: readonly string[]): Promise<Command>
 
 function usageError(text: string, json: boolean): string {
   // A mistyped --client-secret=… must not be echoed.
-  const message = harmless(text.replace(/^error: /, '').replace(/('--[\w-]+)=.*'/s, "$1'")).trim();
+  const message = stripControlCodes(text.replace(/^error: /, '').replace(/('--[\w-]+)=.*'/s, "$1'")).trim();
   const hint = 'Add --help to see the commands and flags.';
-  if (json) return `${harmlessJson({ error: { code: 'invalid-input', message, hint, retryable: false } })}\n`;
+  if (json) return `${terminalJson({ error: { code: 'invalid-input', message, hint, retryable: false } })}\n`;
   return `posthorn: ${message.replaceAll('\n', '\n  ')}\n  ${hint}\n`;
 }
 

@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { type OperationInfo, PosthornError } from '../../core/index.js';
-import { type Cli, SHARED_FLAGS, whenChosen } from '../context/cli.js';
-import type { Session } from '../context/command-context.js';
+import { type Cli, declareLazily, SHARED_FLAGS } from '../context/cli.js';
+import type { CommandContext } from '../context/command-context.js';
 import { EXIT } from '../exit.js';
-import { badArguments, declareFlags, fillInput, type Given } from '../input/arguments.js';
+import { badArguments, declareFlags, type FlagValue, fillInput } from '../input/arguments.js';
 import { Files } from '../input/files.js';
-import { flagsOf, holds } from '../input/flags.js';
-import { parseMoment } from '../input/moment.js';
+import { flagsOf, hasKeyword } from '../input/flags.js';
 import { assignPositionals, type Positional, positionalFlags, positionalsOf } from '../input/positionals.js';
+import { parseTime } from '../input/time.js';
 import { download } from '../terminal/download.js';
 import { noteRefusedRecipients } from '../terminal/receipt.js';
 import { isRow } from '../terminal/render.js';
@@ -36,19 +36,19 @@ export function addOperations(program: Command, cli: Cli, operations: readonly O
     const command = builtIn.includes(kebab(name)) ? kebab(`${provider}-${name}`) : kebab(name);
     byCommand.set(command, [...(byCommand.get(command) ?? []), operation]);
   }
-  for (const [name, namesakes] of byCommand) {
-    const summaries = new Set(namesakes.map(({ summary }) => summary));
-    const providers = namesakes.map(({ provider }) => provider).join(', ');
+  for (const [name, variants] of byCommand) {
+    const summaries = new Set(variants.map(({ summary }) => summary));
+    const providers = variants.map(({ provider }) => provider).join(', ');
     const command = program.command(name).description([...summaries].join(' / '));
     command.helpGroup(`Operations of ${providers}:`).usage('<account> [flags]');
-    whenChosen(command, () => declare(command, cli, namesakes));
+    declareLazily(command, () => declare(command, cli, variants));
   }
 }
 
-function declare(command: Command, cli: Cli, namesakes: readonly OperationInfo[]): void {
-  const flags = new Map(namesakes.map(({ provider, input }) => [provider, flagsOf(input, TAKEN)]));
-  const any = (test: (operation: OperationInfo) => boolean): boolean => namesakes.some(test);
-  const usages = namesakes.map((operation) =>
+function declare(command: Command, cli: Cli, variants: readonly OperationInfo[]): void {
+  const flags = new Map(variants.map(({ provider, input }) => [provider, flagsOf(input, TAKEN)]));
+  const any = (test: (operation: OperationInfo) => boolean): boolean => variants.some(test);
+  const usages = variants.map((operation) =>
     positionalFlags(operation, flags.get(operation.provider) ?? [])
       .map(({ name, repeats }) => ` [${name}${repeats ? '...' : ''}]`)
       .join(''),
@@ -65,19 +65,19 @@ function declare(command: Command, cli: Cli, namesakes: readonly OperationInfo[]
     command.option('--key <text>', 'Queue it under an idempotency key: the same key never sends twice');
   }
   if (any(({ kind }) => kind === 'list')) command.option('--page', 'Give one page, with the cursor of the next');
-  if (any(({ kind, output }) => kind === 'call' && (holds(output, 'x-bytes') || holds(output, 'x-stream')))) {
+  if (any(({ kind, output }) => kind === 'call' && (hasKeyword(output, 'x-bytes') || hasKeyword(output, 'x-stream')))) {
     command.option('-o, --output <file>', 'Where to save the bytes');
   }
 
-  cli.action(command, async (session) => {
+  cli.action(command, async (context) => {
     const [account = ''] = command.args;
     const values = positionalsOf(command).slice(1);
     const own = command.opts<OwnFlags>();
-    await session.sandbox?.ensureAccount(session.horn.accounts, account, namesakes[0]?.provider ?? '');
-    const operation = await session.horn.operations.find(account, namesakes[0]?.name ?? '');
-    const files = new Files(session, own.encoding);
+    await context.sandbox?.ensureAccount(context.horn.accounts, account, variants[0]?.provider ?? '');
+    const operation = await context.horn.operations.find(account, variants[0]?.name ?? '');
+    const files = new Files(context, own.encoding);
     const input = await readInput(operation, { own, given, values }, files);
-    await perform(session, account, operation, input, own);
+    await perform(context, account, operation, input, own);
     const takesBody = flags.get(operation.provider)?.some(({ kind }) => kind === 'body');
     if (takesBody) await files.warnOfUnreadInput();
     // Said outright, so that output that cannot be written does not make a delivery look unsent.
@@ -87,7 +87,7 @@ function declare(command: Command, cli: Cli, namesakes: readonly OperationInfo[]
 
 async function readInput(
   operation: OperationInfo,
-  { own, given, values }: { own: OwnFlags; given: readonly Given[]; values: readonly Positional[] },
+  { own, given, values }: { own: OwnFlags; given: readonly FlagValue[]; values: readonly Positional[] },
   files: Files,
 ): Promise<Record<string, unknown>> {
   const flags = flagsOf(operation.input, TAKEN);
@@ -95,8 +95,8 @@ async function readInput(
   const base = own.input === undefined ? {} : await files.json(own.input);
   if (!isRow(base)) throw badArguments('--input must hold a JSON object');
 
-  const places = positionalFlags(operation, flags).filter((flag) => !given.some(({ name }) => name === flag.name));
-  const byPosition = assignPositionals(values, { places, flags, subject });
+  const slots = positionalFlags(operation, flags).filter((flag) => !given.some(({ name }) => name === flag.name));
+  const byPosition = assignPositionals(values, { slots, flags, subject });
   const input = { ...base };
   await fillInput(input, [...byPosition, ...given], flags, files, subject);
 
@@ -114,14 +114,14 @@ async function readInput(
 }
 
 async function perform(
-  session: Session,
+  context: CommandContext,
   account: string,
   { name, kind, effect, input: schema }: OperationInfo,
   input: Record<string, unknown>,
   own: OwnFlags,
 ): Promise<void> {
-  const { horn, output, signal } = session;
-  const at = own.at === undefined ? undefined : parseMoment('at', own.at, { localByDefault: false });
+  const { horn, output, signal } = context;
+  const at = own.at === undefined ? undefined : parseTime('at', own.at, { localByDefault: false });
   if (own.dryRun) {
     await horn.operations.validate(account, name, input, { signal });
     output.result({ valid: true }, 'It passes every check that needs no request. Nothing was sent.');

@@ -2,7 +2,7 @@ import { Argument, type Command, Option } from 'commander';
 import { PosthornError } from '../../core/index.js';
 import type { Job, JobQuery, JobSelection, JobState, Outbox, OutboxEvent } from '../../plugins/outbox/index.js';
 import { type Cli, interrupted } from '../context/cli.js';
-import type { Session } from '../context/command-context.js';
+import type { CommandContext } from '../context/command-context.js';
 import { EXIT } from '../exit.js';
 import { renderLine } from '../terminal/render.js';
 
@@ -31,7 +31,7 @@ export function addOutbox(program: Command, cli: Cli): void {
 
   const run = parent.command('run').description('Send what is due, settle what was cut off, and exit');
   run.option('--watch', 'Keep running, and send jobs as they fall due');
-  cli.action(run, (session) => work(session, run.opts<{ watch?: boolean }>().watch === true));
+  cli.action(run, (context) => work(context, run.opts<{ watch?: boolean }>().watch === true));
 
   const retry = parent.command('retry [id]').description('Make jobs due now; an unknown one may then arrive twice');
   addChange(retry, cli, {
@@ -104,7 +104,7 @@ function reasonOf({ error, recipients = [] }: Job, event: OutboxEvent): string {
   return `: ${refused.map(({ address, reason }) => `${address} (${reason})`).join(', ')}`;
 }
 
-async function work({ horn: { outbox }, output, signal }: Session, watch: boolean): Promise<number> {
+async function work({ horn: { outbox }, output, signal }: CommandContext, watch: boolean): Promise<number> {
   const seen = new Set<OutboxEvent>();
   for (const event of REPORTED) {
     outbox.on(event, ({ job }) => {

@@ -15,7 +15,7 @@ export function addSandbox(program: Command, cli: Cli): void {
   cli.bareAction(command, async (invocation) => {
     const { port, limits } = command.opts<SandboxOptions>();
     const box = await (await import('../../plugins/sandbox/index.js')).sandbox({ port, limits });
-    const file = (await import('../context/sandbox-link.js')).sandboxUrlFile();
+    const file = (await import('../context/sandbox-connection.js')).sandboxUrlFile();
     try {
       await mkdir(dirname(file), { recursive: true, mode: 0o700 });
       await writeFile(file, box.url);

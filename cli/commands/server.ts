@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Plugin } from '../../core/index.js';
 import type { Server, ServerReport } from '../../plugins/server/index.js';
 import { type Cli, interrupted } from '../context/cli.js';
-import { hasPlugin, notBuiltIn, type Session } from '../context/command-context.js';
+import { type CommandContext, hasPlugin, notBuiltIn } from '../context/command-context.js';
 import { EXIT, reportFailure } from '../exit.js';
 import { badArguments, collectWords } from '../input/arguments.js';
 import { oneLine } from '../terminal/text.js';
@@ -54,7 +54,7 @@ async function withServer(configured: readonly Plugin[], flags: ServeFlags = {})
   return [...configured, server({ ...(hosts.length > 0 && { hosts }), hostsFile, hostsFileEncoding, allowPlaintext })];
 }
 
-function serverOf({ horn }: Session): Server {
+function serverOf({ horn }: CommandContext): Server {
   if (hasPlugin<{ server: Server }>(horn, 'server', 'keys')) return horn.server;
   throw notBuiltIn('server');
 }
@@ -87,7 +87,7 @@ export function addServer(program: Command, cli: Cli): void {
   serve.option('--account <name>', 'The account that --smtp relays through');
   serve.option('--bounce-to <address>', "Who is told of --smtp's failed messages (default: their sender)");
   serve.option('--allow-plaintext', 'Accept API keys without TLS off loopback');
-  cli.action(serve, (session) => run(session, serve.opts<ServeFlags>()), {
+  cli.action(serve, (context) => run(context, serve.opts<ServeFlags>()), {
     plugins: (configured) => withServer(configured, serve.opts<ServeFlags>()),
   });
 
@@ -103,15 +103,15 @@ export function addServer(program: Command, cli: Cli): void {
   ]);
   create.requiredOption('--operation <names>', "The operations that it may call, or '*'", collectWords);
   create.option('--own-senders', "Refuse mail from any but the account's address and its aliases");
-  const make = async (session: Session): Promise<void> => {
+  const make = async (context: CommandContext): Promise<void> => {
     const { account: accounts, operation: operations, ownSenders } = create.opts<KeyFlags>();
-    const key = await serverOf(session).keys.create({ name: create.args[0] ?? '', accounts, operations, ownSenders });
-    session.output.result(key, key.secret);
-    if (session.output.json) return;
-    session.output.note('Keep it now: only its hash is stored.');
+    const key = await serverOf(context).keys.create({ name: create.args[0] ?? '', accounts, operations, ownSenders });
+    context.output.result(key, key.secret);
+    if (context.output.json) return;
+    context.output.note('Keep it now: only its hash is stored.');
     for (const name of accounts) {
-      if (name === '*' || (await session.horn.accounts.get(name))) continue;
-      session.output.note(
+      if (name === '*' || (await context.horn.accounts.get(name))) continue;
+      context.output.note(
         `There is no account "${oneLine(name)}" yet. The key will keep to the mailbox that it first finds there.`,
       );
     }
@@ -119,21 +119,21 @@ export function addServer(program: Command, cli: Cli): void {
   cli.action(create, make, options);
 
   const columns = ['name', 'accounts', 'operations', 'ownSenders', 'createdAt', 'revokedAt', 'id'];
-  const list = async (session: Session): Promise<void> =>
-    session.output.rows(await serverOf(session).keys.list(), 'No keys. "posthorn keys create" makes one.', columns);
+  const list = async (context: CommandContext): Promise<void> =>
+    context.output.rows(await serverOf(context).keys.list(), 'No keys. "posthorn keys create" makes one.', columns);
   cli.action(keys.command('list', { isDefault: true }).description('List the keys'), list, options);
 
   const revoke = keys.command('revoke <name>').description('End a key, by its name or id');
-  const end = async (session: Session): Promise<void> => {
-    await serverOf(session).keys.revoke(revoke.args[0] ?? '');
-    session.output.result({ revoked: true }, 'Revoked.');
+  const end = async (context: CommandContext): Promise<void> => {
+    await serverOf(context).keys.revoke(revoke.args[0] ?? '');
+    context.output.result({ revoked: true }, 'Revoked.');
   };
   cli.action(revoke, end, options);
 }
 
-async function run(session: Session, { check }: ServeFlags): Promise<number> {
-  const { output, signal } = session;
-  const server = serverOf(session);
+async function run(context: CommandContext, { check }: ServeFlags): Promise<number> {
+  const { output, signal } = context;
+  const server = serverOf(context);
   const show = (report: ServerReport): void =>
     output.json ? output.event(report) : output.result(report, describe(report));
   if (check) {

@@ -1,9 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTick } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
 import { systemCodeOf } from '../../core/errors/redact.js';
 import { EXIT, reportFailure } from '../exit.js';
 import { Output } from '../terminal/output.js';
-import { openSession, type Session, type SessionOptions, type SharedFlags } from './command-context.js';
+import { type CommandContext, type ContextOptions, openContext, type SharedFlags } from './command-context.js';
 
 export const SHARED_FLAGS = ['json', 'sandbox', 'config', 'verbose', 'help'];
 
@@ -19,28 +19,28 @@ export function addSharedFlags(command: Command): void {
 }
 
 /** Finishes declaring a command only if it runs or its help is shown: making every schema would slow each start. */
-export function whenChosen(command: Command, declare: () => void): void {
+export function declareLazily(command: Command, declare: () => void): void {
   command.parent?.hook('preSubcommand', (_, chosen) => {
     if (chosen === command) declare();
   });
 }
 
 /** What a command has even with no instance. */
-export type Invocation = Pick<Session, 'output' | 'signal'>;
+export type Invocation = Pick<CommandContext, 'output' | 'signal'>;
 
 /** Runs a command's work: with its shared flags, until it ends or is interrupted, and to an exit code. */
 export class Cli {
   exitCode: number = EXIT.ok;
 
   /** Makes `work` the command's action. It may give an exit code. */
-  action(command: Command, work: (session: Session) => Promise<unknown>, options: SessionOptions = {}): void {
+  action(command: Command, work: (context: CommandContext) => Promise<unknown>, options: ContextOptions = {}): void {
     this.bareAction(command, async (invocation, flags) => {
-      const session = await openSession(invocation, flags, options);
+      const context = await openContext(invocation, flags, options);
       try {
-        return await work(session);
+        return await work(context);
       } finally {
         // The outcome is decided, and a failure here must not make a sent message look unsent.
-        await session.close().catch((error: unknown) => reportFailure(error, invocation.output, false));
+        await context.close().catch((error: unknown) => reportFailure(error, invocation.output, false));
       }
     });
   }
@@ -63,7 +63,7 @@ export class Cli {
       try {
         const code = await work({ output, signal: stop.signal }, flags);
         // A failed write is reported a turn later.
-        await nextTurn();
+        await nextTick();
         if (lost) output.note(`posthorn: The output could not be written: ${lost.message}`);
         if (typeof code === 'number') this.exitCode = code;
         else if (lost) this.exitCode = EXIT.failed;

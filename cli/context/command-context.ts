@@ -9,7 +9,7 @@ import {
 import type { Outbox } from '../../plugins/outbox/index.js';
 import type { Output } from '../terminal/output.js';
 import { loadConfig } from './config.js';
-import type { SandboxLink } from './sandbox-link.js';
+import type { SandboxConnection } from './sandbox-connection.js';
 
 export interface SharedFlags {
   json?: boolean;
@@ -18,7 +18,7 @@ export interface SharedFlags {
   verbose?: boolean;
 }
 
-export interface SessionOptions {
+export interface ContextOptions {
   /** The lowest level logged without `--verbose`. */
   logLevel?: keyof Logger;
   /** Changes the plugins that the configuration gave. */
@@ -26,13 +26,13 @@ export interface SessionOptions {
 }
 
 /** What a command works with. */
-export interface Session {
+export interface CommandContext {
   readonly horn: PosthornBase & { outbox: Outbox };
   readonly config: PosthornOptions;
   readonly output: Output;
   /** Aborted by Ctrl-C. */
   readonly signal: AbortSignal;
-  readonly sandbox: SandboxLink | undefined;
+  readonly sandbox: SandboxConnection | undefined;
   close(): Promise<void>;
 }
 
@@ -45,14 +45,14 @@ export const hasPlugin = <Api>(horn: object, id: keyof Api & string, member: str
 export const notBuiltIn = (id: string): PosthornError =>
   new PosthornError('invalid-config', `The configuration has a plugin "${id}" that is not posthorn/${id}`);
 
-export async function openSession(
-  { output, signal }: Pick<Session, 'output' | 'signal'>,
+export async function openContext(
+  { output, signal }: Pick<CommandContext, 'output' | 'signal'>,
   flags: SharedFlags,
-  { logLevel = 'warn', plugins }: SessionOptions,
-): Promise<Session> {
+  { logLevel = 'warn', plugins }: ContextOptions,
+): Promise<CommandContext> {
   const loaded = await loadConfig(flags.config);
   const own = { ...loaded, plugins: (await plugins?.(loaded.plugins)) ?? loaded.plugins };
-  const sandbox = flags.sandbox ? await (await import('./sandbox-link.js')).linkSandbox(output) : undefined;
+  const sandbox = flags.sandbox ? await (await import('./sandbox-connection.js')).connectSandbox(output) : undefined;
   let horn: PosthornBase | undefined;
   const close = async (): Promise<void> => {
     await Promise.resolve(horn?.close()).finally(() => sandbox?.close());
@@ -62,7 +62,7 @@ export async function openSession(
     const logger = flags.verbose ? output.logger('debug') : (config.logger ?? output.logger(logLevel));
     horn = createPosthorn({ ...config, logger });
     if (!hasPlugin<{ outbox: Outbox }>(horn, 'outbox', 'drain')) throw notBuiltIn('outbox');
-    await sandbox?.renewAccounts(horn.accounts);
+    await sandbox?.refreshAccounts(horn.accounts);
     return { horn, config, output, signal, sandbox, close };
   } catch (error) {
     await close();

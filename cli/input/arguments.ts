@@ -3,10 +3,10 @@ import { PosthornError } from '../../core/index.js';
 import { isRow } from '../terminal/render.js';
 import { type Files, parseJson } from './files.js';
 import type { Flag, FlagKind } from './flags.js';
-import { parseMoment } from './moment.js';
+import { parseTime } from './time.js';
 
 /** A flag as it was typed. */
-export interface Given {
+export interface FlagValue {
   name: string;
   value: string;
 }
@@ -14,7 +14,7 @@ export interface Given {
 type Input = Record<string, unknown>;
 
 const PLACEHOLDERS: Readonly<Record<FlagKind, string>> = {
-  ...{ text: '<text>', body: '<text>', number: '<number>', moment: '<time>', json: '<json>' },
+  ...{ text: '<text>', body: '<text>', number: '<number>', time: '<time>', json: '<json>' },
   ...{ file: '<file>', 'body-file': '<file>', pair: '<name: value>', switch: '' },
 };
 
@@ -26,8 +26,8 @@ export function declareFlags(
   command: Command,
   byProvider: ReadonlyMap<string, readonly Flag[]>,
   heading = 'Input',
-): Given[] {
-  const given: Given[] = [];
+): FlagValue[] {
+  const given: FlagValue[] = [];
   const all = [...byProvider].flatMap(([provider, flags]) => flags.map((flag) => ({ provider, flag })));
   for (const name of new Set(all.map(({ flag }) => flag.name))) {
     const uses = all.filter(({ flag }) => flag.name === name);
@@ -66,7 +66,7 @@ export const badArguments = (message: string): PosthornError =>
 /** Puts what was typed into `input`, by the flags of the provider that `subject` names. */
 export async function fillInput(
   input: Input,
-  given: readonly Given[],
+  given: readonly FlagValue[],
   flags: readonly Flag[],
   files: Files,
   subject: string,
@@ -88,17 +88,17 @@ export async function fillInput(
       continue;
     }
     if (flag.kind === 'file') lastFile = { path, file: value };
-    place(input, flag.path, (old) => (flag.repeats ? joined(flag, old, value) : value));
+    setPath(input, flag.path, (old) => (flag.repeats ? joined(flag, old, value) : value));
   }
 }
 
-function place(input: Input, [key = '', ...deeper]: readonly string[], change: (old: unknown) => unknown): void {
+function setPath(input: Input, [key = '', ...deeper]: readonly string[], change: (old: unknown) => unknown): void {
   if (deeper.length === 0) {
     input[key] = change(input[key]);
     return;
   }
   const inner = isRow(input[key]) ? { ...input[key] } : {};
-  place(inner, deeper, change);
+  setPath(inner, deeper, change);
   input[key] = inner;
 }
 
@@ -118,8 +118,8 @@ async function convert({ kind, name }: Flag, text: string, files: Files): Promis
     case 'number':
       if (!/^-?\d+(\.\d+)?$/.test(text)) throw badArguments(`--${name} takes a number, not ${JSON.stringify(text)}`);
       return Number(text);
-    case 'moment':
-      return parseMoment(name, text, { localByDefault: true });
+    case 'time':
+      return parseTime(name, text, { localByDefault: true });
     case 'file':
       return text === '-' ? { content: files.stdin() } : { path: text };
     case 'json':

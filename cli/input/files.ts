@@ -55,7 +55,7 @@ export class Files {
         hint: 'Save it as plain UTF-8 text. A document or a picture can go as an attachment.',
       });
     }
-    if (guessed) refuseDamagedUtf8(path, bytes);
+    if (guessed) rejectDamagedUtf8(path, bytes);
     if (guessed) this.#output.logger('warn').warn({ file: path }, GUESSED);
     return text.replace(/\r\n?/g, '\n');
   }
@@ -77,7 +77,7 @@ export class Files {
     if (!stats.isSocket()) return stats.isFIFO() || stats.isFile();
     // A parent program's or ssh's socket often stays open with nothing to say, so it must speak first.
     this.#stdinState = await awaitStdin(FIRST_BYTE_MS);
-    return this.#stdinState === 'speaks';
+    return this.#stdinState === 'has-data';
   }
 
   /** Warns if a body may have been piped in and left unused. */
@@ -94,7 +94,7 @@ const nameOf = (path: string): string => (path === '-' ? 'stdin' : path);
 const lineAt = (text: string, index: number): number => text.slice(0, index).replace(/[^\n]+/g, '').length + 1;
 
 /** Read as Windows-1252 for the sake of a stray byte, every other accent would go out garbled. */
-function refuseDamagedUtf8(path: string, bytes: Buffer): void {
+function rejectDamagedUtf8(path: string, bytes: Buffer): void {
   const text = bytes.toString();
   if (text.replace(/[^\x80-\ufffc]+/g, '').length <= text.replace(/[^\ufffd]+/g, '').length) return;
   const line = lineAt(text, text.indexOf('\ufffd'));

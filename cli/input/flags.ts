@@ -4,7 +4,7 @@ import { kebab } from '../terminal/text.js';
 export type Schema = OperationInfo['input'];
 
 /** How the words after a flag become a value. */
-export type FlagKind = 'text' | 'number' | 'switch' | 'moment' | 'file' | 'pair' | 'json' | 'body' | 'body-file';
+export type FlagKind = 'text' | 'number' | 'switch' | 'time' | 'file' | 'pair' | 'json' | 'body' | 'body-file';
 
 /** A command-line flag that stands for one field of a JSON Schema. */
 export interface Flag {
@@ -43,13 +43,13 @@ const shapesOf = (schema: Schema): Schema[] =>
     return isSchema(items) ? branchesOf(items) : [branch];
   });
 
-export const holds = (schema: Schema, mark: string): boolean =>
-  branchesOf(schema).some((branch) => branch[mark] || propertiesOf(branch).some(([, field]) => field[mark]));
+export const hasKeyword = (schema: Schema, keyword: string): boolean =>
+  branchesOf(schema).some((branch) => branch[keyword] || propertiesOf(branch).some(([, field]) => field[keyword]));
 
 function kindOf(schema: Schema, shapes: Schema[]): FlagKind {
   const is = (type: string): boolean => shapes.some((shape) => [shape.type].flat().some((own) => own === type));
   if (shapes.some((shape) => shape['x-file'])) return 'file';
-  if (shapes.some((shape) => shape.format === 'date-time')) return 'moment';
+  if (shapes.some((shape) => shape.format === 'date-time')) return 'time';
   if (is('string')) return schema['x-body'] ? 'body' : 'text';
   if (is('integer') || is('number')) return 'number';
   if (is('boolean')) return 'switch';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { type OperationInfo, PosthornError } from '../../core/index.js';
-import { badArguments, type Given } from './arguments.js';
+import { badArguments, type FlagValue } from './arguments.js';
 import type { Flag } from './flags.js';
 
 /** An argument that is no flag and no flag's value. */
@@ -41,31 +41,36 @@ export function positionalsOf(command: Command): Positional[] {
 /** Gives each argument the flag that it stands for, and refuses one that may be a stray part of the flag before it. */
 export function assignPositionals(
   positionals: readonly Positional[],
-  { places, flags, subject }: { places: readonly Flag[]; flags: readonly Flag[]; subject: string },
-): Given[] {
+  { slots, flags, subject }: { slots: readonly Flag[]; flags: readonly Flag[]; subject: string },
+): FlagValue[] {
   return positionals.map(({ value, after }, index) => {
-    const place = places[index] ?? places.slice(-1).find(({ repeats }) => repeats);
-    const fromStdin = place?.kind === 'body' && value === '-';
+    const slot = slots[index] ?? slots.slice(-1).find(({ repeats }) => repeats);
+    const fromStdin = slot?.kind === 'body' && value === '-';
     if (after && !fromStdin) {
       const list = flags.find(({ name, repeats, fileField }) => name === after.name && repeats && !fileField);
-      if (mayBeStray(value, after.value, list, place)) throw strayWord(value, after, list, place);
+      if (isAmbiguous(value, after.value, list, slot)) throw ambiguousArgument(value, after, list, slot);
     }
-    if (!place) throw badArguments(`${subject} has no place for ${JSON.stringify(value)}; quote text that has spaces`);
-    return { name: fromStdin ? `${place.name}-file` : place.name, value };
+    if (!slot) throw badArguments(`${subject} has no place for ${JSON.stringify(value)}; quote text that has spaces`);
+    return { name: fromStdin ? `${slot.name}-file` : slot.name, value };
   });
 }
 
-function mayBeStray(word: string, before: string | undefined, list?: Flag, place?: Flag): boolean {
-  const isBody = place?.kind === 'body';
+function isAmbiguous(word: string, before: string | undefined, list?: Flag, slot?: Flag): boolean {
+  const isBody = slot?.kind === 'body';
   if (before === undefined) return isBody && /^(true|false|yes|no)$/.test(word);
   // Only text with a space in it shows that it was quoted, and so meant as an argument of its own.
-  if (!place || (isBody && !/\s/.test(word))) return true;
+  if (!slot || (isBody && !/\s/.test(word))) return true;
   if (!list) return false;
   if (list.kind === 'file') return existsSync(word) || (isBody && /\S\.[a-z\d]{1,5}$/i.test(word));
   return before.includes('@') ? word.includes('@') : isBody;
 }
 
-function strayWord(word: string, after: NonNullable<Positional['after']>, list?: Flag, place?: Flag): PosthornError {
+function ambiguousArgument(
+  word: string,
+  after: NonNullable<Positional['after']>,
+  list?: Flag,
+  slot?: Flag,
+): PosthornError {
   const flag = `--${after.name}`;
   const asPart =
     after.value === undefined
@@ -74,6 +79,6 @@ function strayWord(word: string, after: NonNullable<Positional['after']>, list?:
         ? `${flag} takes one value, so repeat it before each.`
         : `If it belongs to ${flag}, quote the whole value.`;
   return new PosthornError('invalid-input', `It is not clear what ${JSON.stringify(word)} after ${flag} is`, {
-    hint: place ? `${asPart} If it is the ${place.name}, write --${place.name} before it.` : asPart,
+    hint: slot ? `${asPart} If it is the ${slot.name}, write --${slot.name} before it.` : asPart,
   });
 }

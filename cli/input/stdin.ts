@@ -1,6 +1,6 @@
 import { fstatSync, type Stats, statSync } from 'node:fs';
 
-export type StdinState = 'speaks' | 'ended' | 'silent';
+export type StdinState = 'has-data' | 'ended' | 'silent';
 
 /** Waits for stdin's first byte or its end. Unless it speaks, stdin is closed. */
 export function awaitStdin(ms: number): Promise<StdinState> {
@@ -8,10 +8,10 @@ export function awaitStdin(ms: number): Promise<StdinState> {
     const settle = (state: StdinState): void => {
       clearTimeout(timer);
       process.stdin.off('readable', onReadable);
-      if (state !== 'speaks') process.stdin.destroy();
+      if (state !== 'has-data') process.stdin.destroy();
       resolve(state);
     };
-    const onReadable = (): void => settle(process.stdin.readableLength > 0 ? 'speaks' : 'ended');
+    const onReadable = (): void => settle(process.stdin.readableLength > 0 ? 'has-data' : 'ended');
     // After one more turn of the loop, in case the timer was only late and the bytes are there.
     const timer = setTimeout(
       () => setImmediate(() => process.stdin.listenerCount('readable') > 0 && settle('silent')),
@@ -31,7 +31,7 @@ export async function mayHoldInput(): Promise<boolean> {
   if (parents.ino === stats.ino) return true;
   const state = await awaitStdin(0);
   process.stdin.destroy();
-  return state === 'speaks';
+  return state === 'has-data';
 }
 
 function parentsStdin(): Stats | undefined {

@@ -8,25 +8,25 @@ import { messageOf } from '../../core/errors/redact.js';
 import { PosthornError } from '../../core/index.js';
 import type { Output } from './output.js';
 import { isRow } from './render.js';
-import { harmless } from './text.js';
+import { stripControlCodes } from './text.js';
 
 /**
  * Writes a result that is bytes, or holds a stream of them, and says whether it was one. Only `path` decides where: a
  * name that the sender chose is never used, not even in the working folder, where it could be a configuration file.
  */
 export async function download(result: unknown, path: string | undefined, output: Output): Promise<boolean> {
-  const facts = isRow(result) ? result : {};
-  const [key, stream] = Object.entries(facts).find(([, value]) => value instanceof Readable) ?? [];
+  const fields = isRow(result) ? result : {};
+  const [key, stream] = Object.entries(fields).find(([, value]) => value instanceof Readable) ?? [];
   const source = Buffer.isBuffer(result) ? Readable.from([result]) : stream;
   if (!(source instanceof Readable)) return false;
   try {
     if (path !== undefined && path !== '-') {
       await save(source, path);
-      output.result({ ...facts, ...(key && { [key]: undefined }), saved: path });
+      output.result({ ...fields, ...(key && { [key]: undefined }), saved: path });
     } else if (output.json && path === undefined) {
-      output.result(key ? { ...facts, [key]: await buffer(source) } : result);
+      output.result(key ? { ...fields, [key]: await buffer(source) } : result);
     } else if (!process.stdout.isTTY) await toStdout(source);
-    else if (Buffer.isBuffer(result)) process.stdout.write(harmless(result.toString()));
+    else if (Buffer.isBuffer(result)) process.stdout.write(stripControlCodes(result.toString()));
     else {
       throw new PosthornError('invalid-input', 'A file is not written to the terminal', {
         hint: 'Add --output FILE, or redirect the output.',
@@ -52,13 +52,13 @@ async function save(source: Readable, path: string): Promise<void> {
   }
   // A download that breaks off leaves the old file as it was. A device or a pipe cannot be replaced that way.
   const target = await realpath(path).catch(() => path);
-  const draft = existing && !existing.isFile() ? path : `${target}.${randomUUID()}.part`;
+  const temporary = existing && !existing.isFile() ? path : `${target}.${randomUUID()}.part`;
   try {
     // A link stays a link, and a private file private.
-    await pipeline(source, createWriteStream(draft, { mode: existing?.mode }));
-    if (draft !== path) await rename(draft, target);
+    await pipeline(source, createWriteStream(temporary, { mode: existing?.mode }));
+    if (temporary !== path) await rename(temporary, target);
   } catch (error) {
-    if (draft !== path) await rm(draft, { force: true }).catch(() => {});
+    if (temporary !== path) await rm(temporary, { force: true }).catch(() => {});
     if (error instanceof PosthornError) throw error;
     throw new PosthornError('file-unwritable', `${path} cannot be written: ${messageOf(error)}`, {
       hint: 'Check that its folder exists, its permissions and the free space.',

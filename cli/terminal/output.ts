@@ -1,6 +1,6 @@
 import type { Logger, Progress } from '../../core/index.js';
 import { render, renderLine, table } from './render.js';
-import { byteCount, harmless, harmlessJson } from './text.js';
+import { byteCount, stripControlCodes, terminalJson } from './text.js';
 
 const PIPED_WIDTH = 160;
 const LONG_UPLOAD_BYTES = 1024 * 1024;
@@ -18,7 +18,7 @@ export class Output {
 
   /** `text` replaces the general rendering for people. */
   result(value: unknown, text?: string): void {
-    this.#print(this.json ? harmlessJson(value, 2) : harmless(text ?? render(value, this.#width)));
+    this.#print(this.json ? terminalJson(value, 2) : stripControlCodes(text ?? render(value, this.#width)));
   }
 
   rows(rows: readonly object[], none: string, columns?: readonly string[]): void {
@@ -30,12 +30,12 @@ export class Output {
 
   /** One of many, as it happens. */
   event(value: unknown): void {
-    this.#print(this.json ? harmlessJson(value) : renderLine(value));
+    this.#print(this.json ? terminalJson(value) : renderLine(value));
   }
 
   note(text: string): void {
     this.endProgress();
-    process.stderr.write(`${harmless(text)}\n`);
+    process.stderr.write(`${stripControlCodes(text)}\n`);
   }
 
   progress({ bytes, total }: Progress): void {
@@ -57,7 +57,7 @@ export class Output {
       (level: keyof Logger): Logger['info'] =>
       (fields, message) => {
         if (levels.indexOf(level) < levels.indexOf(lowest)) return;
-        if (this.json) this.note(harmlessJson({ level, time: new Date(), message, ...fields }));
+        if (this.json) this.note(terminalJson({ level, time: new Date(), message, ...fields }));
         else this.note(`${level}: ${message} (${renderLine({ ...fields })})`.replace(/ \(\)$/, ''));
       };
     return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };

@@ -1,10 +1,10 @@
-import { byteCount, fitTo, harmless, kebab, oneLine, widthOf } from './text.js';
+import { byteCount, fitTo, kebab, oneLine, stripControlCodes, widthOf } from './text.js';
 
 type Row = Readonly<Record<string, unknown>>;
 
 const MAX_COLUMNS = 6;
 const MAX_CELL_LENGTH = 500;
-const NARROWEST = 16;
+const MIN_COLUMN_WIDTH = 16;
 const GAP = '  ';
 
 export const isRow = (value: unknown): value is Row =>
@@ -41,8 +41,8 @@ function columnsOf(rows: readonly Row[]): string[] {
   const keys = [...new Set(rows.flatMap((row) => Object.keys(row)))].filter((key) =>
     rows.some((row) => !isEmpty(row[key]) && row[key] !== false && !Array.isArray(row[key])),
   );
-  const telling = keys.filter((key) => key !== 'id' && !key.endsWith('Id')).slice(0, MAX_COLUMNS - 1);
-  return telling.length === 0 ? keys : [...telling, ...keys.filter((key) => key === 'id')];
+  const informative = keys.filter((key) => key !== 'id' && !key.endsWith('Id')).slice(0, MAX_COLUMNS - 1);
+  return informative.length === 0 ? keys : [...informative, ...keys.filter((key) => key === 'id')];
 }
 
 export function table(rows: readonly Row[], maxWidth: number, columns: readonly string[] = columnsOf(rows)): string {
@@ -62,7 +62,7 @@ export function table(rows: readonly Row[], maxWidth: number, columns: readonly 
     (idWidth > maxWidth / 2 ? idWidth : 0);
   for (; excess > 0; excess--) {
     const widest = Math.max(...flexible.map((index) => widths[index] ?? 0));
-    if (widest <= NARROWEST) break;
+    if (widest <= MIN_COLUMN_WIDTH) break;
     widths[flexible.find((index) => widths[index] === widest) ?? 0] = widest - 1;
   }
   const fitted = lines.map((line) => line.map((text, index) => fitTo(text, widths[index] ?? 0)).join(GAP));
@@ -80,7 +80,7 @@ function fields(row: Row): string {
   });
   // Indented, so that a message's body cannot pass for more fields.
   const long = entries.flatMap(([key, value]) =>
-    isLong(value) ? `\n${label(key)}\n${harmless(value).trimEnd().replace(/^/gm, GAP)}` : [],
+    isLong(value) ? `\n${label(key)}\n${stripControlCodes(value).trimEnd().replace(/^/gm, GAP)}` : [],
   );
   return [...short, ...long].join('\n');
 }

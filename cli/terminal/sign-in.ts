@@ -6,7 +6,7 @@ export const METHODS = ['browser', 'paste', 'device', 'pin'] as const;
 export type Method = (typeof METHODS)[number];
 
 /** How each way of signing in talks to the person at the terminal. */
-export function conversation(method: Method, output: Output): LoginOptions {
+export function loginPrompts(method: Method, output: Output): LoginOptions {
   switch (method) {
     case 'browser':
       return {

@@ -6,13 +6,13 @@ const WIDE =
   /\p{Emoji_Presentation}|\ufe0f|[\p{sc=Han}\p{sc=Hiragana}\p{sc=Hangul}\u3000-\u30ff\uff01-\uff60\uffe0-\uffe6]/u;
 
 /** Text that cannot move the cursor, set a title or otherwise command a terminal. */
-export const harmless = (text: string): string => text.replace(SEQUENCE, '').replace(CONTROL, '');
+export const stripControlCodes = (text: string): string => text.replace(SEQUENCE, '').replace(CONTROL, '');
 
 export const oneLine = (text: string): string =>
-  harmless(text.replace(/\s+/g, (space) => (/[\r\n\t]/.test(space) ? ' ' : space)));
+  stripControlCodes(text.replace(/\s+/g, (space) => (/[\r\n\t]/.test(space) ? ' ' : space)));
 
-/** JSON that reads back exactly and is harmless too: `JSON.stringify` leaves DEL and C1 controls as they are. */
-export const harmlessJson = (value: unknown, indent?: number): string =>
+/** JSON that reads back exactly and is safe for a terminal too: `JSON.stringify` leaves DEL and C1 controls as they are. */
+export const terminalJson = (value: unknown, indent?: number): string =>
   JSON.stringify(value ?? null, bytesAsBase64, indent).replace(
     CONTROL,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,

@@ -26,10 +26,10 @@ export class RecordView {
   count = 0;
   readonly #store: RecordStore;
   #version = -1;
-  #place = 0;
+  #storeIndex = 0;
   #indexed = 0;
   #text = '';
-  #textPlace = 0;
+  #textIndex = 0;
   /** For each field, its end within the record times `KINDS`, plus what it holds. */
   readonly #fields: number[] = [];
 
@@ -68,7 +68,7 @@ export class RecordView {
     this.#indexed = indexed;
     if (this.#version !== store.version) this.#text = '';
     this.#version = store.version;
-    this.#place = place;
+    this.#storeIndex = place;
     return this;
   }
 
@@ -79,7 +79,7 @@ export class RecordView {
 
   /** The record as it is stored, in place and without its terminator. */
   get raw(): Buffer {
-    return this.#store.bytes.subarray(this.#place, this.#place + this.size);
+    return this.#store.bytes.subarray(this.#storeIndex, this.#storeIndex + this.size);
   }
 
   fieldStart(index: number): number {
@@ -91,7 +91,7 @@ export class RecordView {
   }
 
   decode(index: number, headerSize: number): DecodedField {
-    const place = this.#place;
+    const place = this.#storeIndex;
     const base = headerSize + this.start - place;
     return decodeField(this.#store.bytes, place + this.fieldStart(index), place + this.fieldEnd(index), base);
   }
@@ -100,8 +100,8 @@ export class RecordView {
   value(index: number, charset: Charset, headerSize: number): string | Buffer {
     const kind = this.#entry(index) % KINDS;
     const { bytes, length } = this.#store;
-    const start = this.#place + this.fieldStart(index);
-    const end = this.#place + this.fieldEnd(index);
+    const start = this.#storeIndex + this.fieldStart(index);
+    const end = this.#storeIndex + this.fieldEnd(index);
     const isShort = end - start <= WINDOW;
     if (kind >= ESCAPED) {
       const size = isShort ? unescapeInto(scratch, bytes, start, end) : undefined;
@@ -110,11 +110,11 @@ export class RecordView {
       return type === 'blob' ? data : charset.decode(data);
     }
     if (kind === NOT_ASCII || !isShort) return charset.decode(bytes, start, end);
-    if (start < this.#textPlace || end > this.#textPlace + this.#text.length) {
+    if (start < this.#textIndex || end > this.#textIndex + this.#text.length) {
       this.#text = bytes.toString('latin1', start, Math.min(start + WINDOW, this.#store.place(length)));
-      this.#textPlace = start;
+      this.#textIndex = start;
     }
-    return this.#text.slice(start - this.#textPlace, end - this.#textPlace);
+    return this.#text.slice(start - this.#textIndex, end - this.#textIndex);
   }
 
   #entry(index: number): number {

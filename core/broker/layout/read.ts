@@ -19,7 +19,7 @@ export function readValue(buffer: MWBuffer, maxFields = Number.POSITIVE_INFINITY
       throw new PosthornError('too-large', `The request has more than ${maxFields} fields`, { hint: 'Send less.' });
     }
     const path = textOf(buffer.fieldBytes(0), 'A name');
-    place(top, [ROOT, ...parsePath(path)], recordValue(buffer, path), path);
+    setPath(top, [ROOT, ...parsePath(path)], recordValue(buffer, path), path);
   }
   return top[ROOT];
 }
@@ -68,7 +68,7 @@ function parse(kind: string, text: string): unknown {
   return kind === 'number' && (text === 'NaN' || (text !== '' && !Number.isNaN(number))) ? number : undefined;
 }
 
-function place(top: Members, steps: readonly Step[], value: unknown, path: string): void {
+function setPath(top: Members, steps: readonly Step[], value: unknown, path: string): void {
   let node: unknown = top;
   for (const [depth, step] of steps.entries()) {
     const isLast = depth === steps.length - 1;

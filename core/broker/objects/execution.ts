@@ -49,7 +49,7 @@ export class Execution implements Exchange {
   #object: ServerObject | undefined;
   #logger: Logger | undefined;
   #controller: AbortController | undefined;
-  #over = false;
+  #finished = false;
 
   constructor(code: string, request: MWBuffer, caller: Caller) {
     this.code = code;
@@ -69,7 +69,7 @@ export class Execution implements Exchange {
 
   sendDatagram(type: string, data: string | Uint8Array): Promise<void> {
     checkDatagramType(type);
-    return this.#over ? Promise.resolve() : this.#caller.sendDatagram(type, Buffer.from(data));
+    return this.#finished ? Promise.resolve() : this.#caller.sendDatagram(type, Buffer.from(data));
   }
 
   run(registration: Registration, logger: Logger): void {
@@ -85,29 +85,29 @@ export class Execution implements Exchange {
   }
 
   receive(datagram: Datagram): void {
-    if (!this.#over) this.#guard(() => this.#object?.onDatagram(datagram));
+    if (!this.#finished) this.#guard(() => this.#object?.onDatagram(datagram));
   }
 
   stop(): void {
-    if (!this.#over) this.#guard(() => this.#object?.onStop());
+    if (!this.#finished) this.#guard(() => this.#object?.onStop());
   }
 
   /** No reply follows. */
   abort(reason: unknown): void {
-    if (this.#over) return;
-    this.#over = true;
+    if (this.#finished) return;
+    this.#finished = true;
     this.#controller ??= new AbortController();
     this.#controller.abort(reason);
   }
 
   finish(status: number, response: MWBuffer): void {
-    if (this.#over) return;
-    this.#over = true;
+    if (this.#finished) return;
+    this.#finished = true;
     this.#caller.reply(status, response);
   }
 
   #execute(object: ServerObject): void | Promise<void> {
-    if (this.#over) return;
+    if (this.#finished) return;
     const finish = (): void => {
       if (!Number.isSafeInteger(object.status)) {
         throw new PosthornError('invalid-input', `The status must be an integer, not ${object.status}`);
@@ -128,7 +128,7 @@ export class Execution implements Exchange {
   }
 
   #crash(error: unknown): void {
-    if (this.#over) return;
+    if (this.#finished) return;
     this.#logger?.error({ code: this.code, err: error }, 'A server object crashed');
     const code = Buffer.from(this.code).toString('utf8', 0, CODE_SHOWN_BYTES);
     const kind = error instanceof Error ? error.constructor.name : 'Error';

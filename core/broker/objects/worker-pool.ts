@@ -18,7 +18,7 @@ export class WorkerPool {
     this.#free = threads;
     this.#start = (): Worker => {
       const worker = new Worker(file, options);
-      const forget = (): void => void this.#wake(worker);
+      const forget = (): void => void this.#removeIdle(worker);
       return worker.on('error', forget).on('exit', forget);
     };
   }
@@ -28,11 +28,11 @@ export class WorkerPool {
     signal: AbortSignal,
     job: (worker: Worker, done: () => void) => (message: Message) => void,
   ): Promise<void> {
-    await this.#turn(signal);
+    await this.#acquireSlot(signal);
     try {
       throwIfAborted(signal);
       const [idle] = this.#idle.keys();
-      await this.#use(idle ? this.#wake(idle) : this.#start(), signal, job);
+      await this.#use(idle ? this.#removeIdle(idle) : this.#start(), signal, job);
     } finally {
       const [next] = this.#waiting;
       if (next) next();
@@ -40,7 +40,7 @@ export class WorkerPool {
     }
   }
 
-  #turn(signal: AbortSignal): Promise<void> {
+  #acquireSlot(signal: AbortSignal): Promise<void> {
     if (this.#free > 0) {
       this.#free--;
       return Promise.resolve();
@@ -75,7 +75,7 @@ export class WorkerPool {
       const onMessage = job(worker, () => {
         release();
         worker.unref();
-        this.#idle.set(worker, setTimeout(() => void this.#wake(worker).terminate(), IDLE_MS).unref());
+        this.#idle.set(worker, setTimeout(() => void this.#removeIdle(worker).terminate(), IDLE_MS).unref());
         resolve();
       });
       worker.on('message', onMessage).on('error', fail).on('exit', onExit).ref();
@@ -83,7 +83,7 @@ export class WorkerPool {
     });
   }
 
-  #wake(worker: Worker): Worker {
+  #removeIdle(worker: Worker): Worker {
     clearTimeout(this.#idle.get(worker));
     this.#idle.delete(worker);
     return worker;

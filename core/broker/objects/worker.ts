@@ -68,14 +68,14 @@ export function inWorker(file: string | URL, options: InWorkerOptions = {}): Ser
         throw new PosthornError('too-large', 'The client sends datagrams faster than the worker thread reads them');
       }
       this.#unread += sizeOf(data);
-      this.#tell({ kind: 'datagram', type, data });
+      this.#postOrQueue({ kind: 'datagram', type, data });
     }
 
     override onStop(): void {
-      this.#tell({ kind: 'stop' });
+      this.#postOrQueue({ kind: 'stop' });
     }
 
-    #tell(message: ToWorker): void {
+    #postOrQueue(message: ToWorker): void {
       if (this.#post) this.#post(message);
       else this.#early.push(message);
     }

@@ -2,14 +2,14 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 import type { Operations } from '../../plugin/dispatch.js';
 import { isMembers } from '../layout/paths.js';
 import type { RequestBroker } from '../objects/request-broker.js';
-import { type Admitted, type ExposeOptions, type Exposure, KeyedObject } from './keyed-object.js';
+import { type AuthorizedRequest, type ExposeOptions, type Exposure, KeyedObject } from './keyed-object.js';
 import { OperationObject } from './operation-object.js';
 import { codeOf, FIND_CODE, LIST_CODE, MAIL } from './protocol.js';
 
 class ListObject extends KeyedObject {
   protected override needsAccount = false;
 
-  protected override async answer(): Promise<unknown> {
+  protected override async handle(): Promise<unknown> {
     return this.exposure.operations.list().map((info) => {
       const { provider, name, kind, effect, argument, contract, summary } = info;
       const code = codeOf({ provider }, name);
@@ -19,7 +19,7 @@ class ListObject extends KeyedObject {
 }
 
 class FindObject extends KeyedObject {
-  protected override async answer({ account, input, optionsFor }: Admitted): Promise<unknown> {
+  protected override async handle({ account, input, optionsFor }: AuthorizedRequest): Promise<unknown> {
     const [operation = '', provider, contract] = ['operation', 'provider', 'contract'].map((name) => {
       const value = isMembers(input) ? input[name] : undefined;
       return typeof value === 'string' ? value : undefined;

@@ -51,7 +51,7 @@ export interface Exposure extends ExposeOptions {
   readonly operations: Operations;
 }
 
-export interface Admitted {
+export interface AuthorizedRequest {
   readonly account: string;
   readonly flags: readonly string[];
   readonly input: unknown;
@@ -78,7 +78,7 @@ export abstract class KeyedObject extends ServerObject {
     this.exposure = exposure;
   }
 
-  protected abstract answer(admitted: Admitted): Promise<unknown>;
+  protected abstract handle(authorized: AuthorizedRequest): Promise<unknown>;
 
   override async execute(): Promise<void> {
     let finish = (): void => {};
@@ -86,7 +86,7 @@ export abstract class KeyedObject extends ServerObject {
       finish = resolve;
     });
     try {
-      await writeValue(this.response, await this.answer(await this.#admit(finished)), this.signal);
+      await writeValue(this.response, await this.handle(await this.#readRequest(finished)), this.signal);
       this.status = OUTCOME.done;
     } catch (caught) {
       if (!this.signal.aborted) await this.#fail(caught);
@@ -95,7 +95,7 @@ export abstract class KeyedObject extends ServerObject {
     }
   }
 
-  async #admit(finished: Promise<void>): Promise<Admitted> {
+  async #readRequest(finished: Promise<void>): Promise<AuthorizedRequest> {
     const { request, connection, operation } = this;
     // A buffer with a session id starts with a record that holds only that.
     if (request.fieldCount === 1 && request.fieldSize(0) === 0) request.next();
@@ -113,8 +113,8 @@ export abstract class KeyedObject extends ServerObject {
     await this.#authorize(call);
     if (request.fieldCount > 2 + FLAGS.length) throw badFirstRecord(`has ${request.fieldCount} fields`);
     const flags = Array.from({ length: request.fieldCount - 2 }, (_, index) => this.#headField(2 + index));
-    const stranger = flags.find((flag) => !FLAGS.includes(flag));
-    if (stranger !== undefined) throw badFirstRecord(`holds ${quoted(stranger)}`);
+    const unknownFlag = flags.find((flag) => !FLAGS.includes(flag));
+    if (unknownFlag !== undefined) throw badFirstRecord(`holds ${quoted(unknownFlag)}`);
     request.next();
     const input = readValue(request, MAX_FIELDS);
     // Readers stop at an empty record, which would send a message without the recipients or files that follow it.

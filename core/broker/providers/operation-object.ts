@@ -1,10 +1,10 @@
 import { PosthornError } from '../../errors/posthorn-error.js';
 import { MWBuffer } from '../../mwbuffer/mwbuffer.js';
 import type { DispatchOptions, OperationInfo } from '../../plugin/dispatch.js';
-import { typed } from '../layout/hand-written.js';
+import { coerce } from '../layout/coerce.js';
 import { Shape } from '../layout/shape.js';
 import { writeValue } from '../layout/write.js';
-import { type Admitted, type Exposure, KeyedObject } from './keyed-object.js';
+import { type AuthorizedRequest, type Exposure, KeyedObject } from './keyed-object.js';
 import { DATAGRAM, FLAG, type Scope } from './protocol.js';
 
 /** How often a stream with no events checks its key. */
@@ -29,19 +29,20 @@ export class OperationObject extends KeyedObject {
     this.#endStream.abort(new PosthornError('closed', 'The server is stopping', options));
   }
 
-  protected override async answer(admitted: Admitted): Promise<unknown> {
-    const { account, flags } = admitted;
+  protected override async handle(authorized: AuthorizedRequest): Promise<unknown> {
+    const { account, flags } = authorized;
     const { name, kind } = this.#info;
-    const input = flags.includes(FLAG.exact) ? admitted.input : typed(admitted.input, new Shape(this.#info.input));
+    const input = flags.includes(FLAG.exact) ? authorized.input : coerce(authorized.input, new Shape(this.#info.input));
     const usual = { ...this.#scope, remote: true, signal: this.signal };
-    const options = await admitted.optionsFor({ info: this.#info, input, options: usual });
-    if (flags.includes(FLAG.progress)) options.onProgress = (progress) => void this.#tell(DATAGRAM.progress, progress);
-    if (kind === 'stream') return this.#stream({ ...admitted, input }, options);
+    const options = await authorized.optionsFor({ info: this.#info, input, options: usual });
+    if (flags.includes(FLAG.progress))
+      options.onProgress = (progress) => void this.#sendValue(DATAGRAM.progress, progress);
+    if (kind === 'stream') return this.#stream({ ...authorized, input }, options);
     this.delivery &&= 'unknown';
     return this.exposure.operations.call(account, name, input, options);
   }
 
-  async #stream({ account, input, stillAllowed }: Admitted, options: DispatchOptions): Promise<void> {
+  async #stream({ account, input, stillAllowed }: AuthorizedRequest, options: DispatchOptions): Promise<void> {
     const { signal } = this.#endStream;
     const end = (reason: unknown): void => this.#endStream.abort(reason);
     this.signal.throwIfAborted();
@@ -53,7 +54,7 @@ export class OperationObject extends KeyedObject {
         signal,
       })) {
         await stillAllowed();
-        await this.#tell(DATAGRAM.event, event);
+        await this.#sendValue(DATAGRAM.event, event);
       }
     } catch (error) {
       throw signal.reason ?? error;
@@ -62,7 +63,7 @@ export class OperationObject extends KeyedObject {
     }
   }
 
-  async #tell(type: string, value: unknown): Promise<void> {
+  async #sendValue(type: string, value: unknown): Promise<void> {
     const buffer = new MWBuffer();
     await writeValue(buffer, value, this.signal);
     await this.sendDatagram(type, buffer.toBytes());

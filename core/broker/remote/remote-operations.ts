@@ -16,7 +16,15 @@ import { codeOf, DATAGRAM, FIND_CODE, FLAG, LIST_CODE } from '../providers/proto
 import { withFiles } from './files.js';
 import type { ConnectOptions } from './options.js';
 import { ClientPool } from './pool.js';
-import { type Catalogue, catalogueSchema, expected, pageSchema, progressSchema, resultOf, valueIn } from './replies.js';
+import {
+  type Catalogue,
+  catalogueSchema,
+  expected,
+  pageSchema,
+  progressSchema,
+  resultOf,
+  valueIn,
+} from './responses.js';
 
 /** A server's operations by name. */
 export class RemoteOperations implements MethodTarget {
@@ -108,14 +116,14 @@ export class RemoteOperations implements MethodTarget {
     const onDatagram = ({ type, data }: Datagram): void => {
       if (type === DATAGRAM.progress) onProgress?.(expected(progressSchema, valueIn(MWBuffer.from(data))));
     };
-    let presumed: Delivery = 'not-sent';
+    let delivery: Delivery = 'not-sent';
     try {
       const request = await this.#request(account, input, options, entry);
-      presumed = 'unknown';
+      delivery = 'unknown';
       return resultOf(code, await this.#pool.share((client) => client.send(code, request, { signal, onDatagram })));
     } catch (caught) {
       const error = toPosthornError(caught);
-      throw amend(error, { delivery: entry?.effect === 'deliver' ? (error.delivery ?? presumed) : undefined });
+      throw amend(error, { delivery: entry?.effect === 'deliver' ? (error.delivery ?? delivery) : undefined });
     }
   }
 

@@ -5,7 +5,7 @@ import { MWBuffer } from '../../mwbuffer/mwbuffer.js';
 import type { BrokerReply } from '../objects/execution.js';
 import { checkFunctionCode } from '../objects/request-broker.js';
 import { checkDatagramType, type Datagram } from '../objects/server-object.js';
-import { ClientLink, type LinkSettings, type PendingRequest } from './client-link.js';
+import { ClientConnection, type ConnectionSettings, type PendingRequest } from './client-connection.js';
 import { DEFAULT_MAX_LINE_BYTES, limit } from './limits.js';
 import { DEFAULT_PORT, encodeDatagram, encodeMessage, LOOPBACK } from './messages.js';
 
@@ -40,11 +40,11 @@ const timeout = (value: number | undefined, fallback: number): number =>
 
 /** A MidWare client on one connection, made when it is needed. Requests take turns, and none is ever repeated. */
 export class MidwareClient implements AsyncDisposable {
-  readonly #settings: LinkSettings;
+  readonly #settings: ConnectionSettings;
   readonly #timeoutMs: number;
   readonly #waiting = new Set<PendingRequest>();
   #current: PendingRequest | undefined;
-  #link: ClientLink | undefined;
+  #connection: ClientConnection | undefined;
   #closed = false;
 
   constructor(options: MidwareClientOptions = {}) {
@@ -99,19 +99,19 @@ export class MidwareClient implements AsyncDisposable {
   /** Sends a datagram to the server object that is working on this client's request. */
   sendDatagram(type: string, data: string | Uint8Array = ''): void {
     checkDatagramType(type);
-    if (!this.#current || !this.#link) {
+    if (!this.#current || !this.#connection) {
       throw new PosthornError('invalid-input', 'No request is under way, so the server would drop the datagram', {
         hint: 'Call send() first, and send datagrams before its promise settles.',
       });
     }
-    this.#link.sendDatagram(encodeDatagram(type, Buffer.from(data)));
+    this.#connection.sendDatagram(encodeDatagram(type, Buffer.from(data)));
   }
 
   /** Closes the connection. Requests that have no reply yet fail with `closed`. */
   async close(): Promise<void> {
     this.#closed = true;
     for (const pending of this.#waiting) this.#cancel(pending, closedError());
-    this.#link?.fail(closedError());
+    this.#connection?.fail(closedError());
   }
 
   /** The same as `close()`. */
@@ -125,8 +125,8 @@ export class MidwareClient implements AsyncDisposable {
     this.#waiting.delete(next);
     this.#current = next;
     try {
-      if (!this.#link?.usable) this.#link = new ClientLink(this.#settings);
-      this.#link.send(next);
+      if (!this.#connection?.usable) this.#connection = new ClientConnection(this.#settings);
+      this.#connection.send(next);
     } catch (cause) {
       const hint = 'Check the host and the tls options.';
       next.reject(
@@ -137,7 +137,7 @@ export class MidwareClient implements AsyncDisposable {
 
   #cancel(pending: PendingRequest, error: PosthornError): void {
     if (pending === this.#current) {
-      this.#link?.fail(error);
+      this.#connection?.fail(error);
       return;
     }
     this.#waiting.delete(pending);

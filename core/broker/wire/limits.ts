@@ -57,7 +57,7 @@ export class Peer {
 }
 
 /** Decides which connections are let in. */
-export class Admission {
+export class ConnectionLimiter {
   readonly #peers = new Map<string, Peer>();
   readonly #local: { connections: number; perSecond: number };
   readonly #remote: { connections: number; perSecond: number };
@@ -73,7 +73,7 @@ export class Admission {
     this.#free = maxConnectionsOf(limits);
   }
 
-  enter(address = 'localhost'): Peer | undefined {
+  acquire(address = 'localhost'): Peer | undefined {
     const allowed = isLoopback(address) ? this.#local : this.#remote;
     const peer = this.#peers.get(address) ?? new Peer(allowed.perSecond);
     if (this.#free === 0 || peer.connections >= allowed.connections) return undefined;
@@ -83,7 +83,7 @@ export class Admission {
     return peer;
   }
 
-  leave(peer: Peer, address = 'localhost'): void {
+  release(peer: Peer, address = 'localhost'): void {
     this.#free++;
     if (--peer.connections > 0) return;
     // Kept until its allowance has refilled, so that reconnecting gains nothing.

@@ -15,7 +15,7 @@ export class LineReader {
   /** The unfinished line, in blocks: one buffer would be there twice each time it grew. */
   #blocks: Buffer[] = [];
   /** What is unused of the last block. */
-  #room = 0;
+  #spareBytes = 0;
   #partialSize = 0;
 
   /** The limit does not count the line end. */
@@ -65,18 +65,18 @@ export class LineReader {
 
   #keep(piece: Buffer): void {
     const last = this.#blocks.at(-1) ?? NOTHING;
-    const fitted = piece.copy(last, last.length - this.#room);
-    this.#room -= fitted;
+    const fitted = piece.copy(last, last.length - this.#spareBytes);
+    this.#spareBytes -= fitted;
     this.#partialSize += piece.length;
     if (fitted === piece.length) return;
     const rest = piece.subarray(fitted);
     const block = rest.length < SMALL_BYTES ? Buffer.allocUnsafe(Math.min(this.#partialSize, BLOCK_BYTES)) : rest;
-    this.#room = block === rest ? 0 : block.length - rest.copy(block);
+    this.#spareBytes = block === rest ? 0 : block.length - rest.copy(block);
     this.#blocks.push(block);
   }
 
   #dropPartial(): void {
     this.#blocks = [];
-    this.#partialSize = this.#room = 0;
+    this.#partialSize = this.#spareBytes = 0;
   }
 }

@@ -7,9 +7,9 @@ import { messageOf } from '../../errors/redact.js';
 import { type Logger, silentLogger } from '../../runtime/logger.js';
 import type { RequestBroker } from '../objects/request-broker.js';
 import type { BrokerConnection } from '../objects/server-object.js';
-import { Admission, DEFAULT_MAX_LINE_BYTES, limit, type MidwareLimits, maxConnectionsOf } from './limits.js';
+import { ConnectionLimiter, DEFAULT_MAX_LINE_BYTES, limit, type MidwareLimits, maxConnectionsOf } from './limits.js';
 import { DEFAULT_PORT, KEEP_ALIVE_MS, LOOPBACK } from './messages.js';
-import { Session, type SessionHost } from './session.js';
+import { ServerConnection, type ServerContext } from './server-connection.js';
 
 /** Options of a {@link MidwareServer}. */
 export interface MidwareServerOptions extends MidwareLimits {
@@ -43,9 +43,9 @@ const HANDSHAKE_MS = 10_000;
 
 /** Speaks MidWare on sockets that you accept yourself. {@link serveMidware} also listens for you. */
 export class MidwareServer {
-  readonly #sessions = new Map<Session, Promise<void>>();
-  readonly #admission: Admission;
-  readonly #host: SessionHost;
+  readonly #connections = new Map<ServerConnection, Promise<void>>();
+  readonly #limiter: ConnectionLimiter;
+  readonly #context: ServerContext;
   readonly #banner: string;
   readonly #stopTimeoutMs: number;
   #closed = false;
@@ -61,9 +61,9 @@ export class MidwareServer {
     const maxRequestBytes = limit('maxRequestBytes', options.maxRequestBytes, DEFAULT_MAX_LINE_BYTES);
     let spareBytes = limit('maxBufferedBytes', options.maxBufferedBytes, 4 * maxRequestBytes);
     this.#banner = `${banner}\r\n`;
-    this.#admission = new Admission(options);
+    this.#limiter = new ConnectionLimiter(options);
     this.#stopTimeoutMs = limit('stopTimeoutMs', options.stopTimeoutMs, 10_000, 0);
-    this.#host = {
+    this.#context = {
       broker,
       logger,
       maxRequestBytes,
@@ -71,14 +71,14 @@ export class MidwareServer {
       buffered: (change) => {
         spareBytes -= change;
         if (change < 0 || spareBytes >= 0) return;
-        [...this.#sessions.keys()].reduce((a, b) => (b.pendingBytes > a.pendingBytes ? b : a)).overflow();
+        [...this.#connections.keys()].reduce((a, b) => (b.pendingBytes > a.pendingBytes ? b : a)).overflow();
       },
     };
   }
 
   /** The connections that are open now. */
   get connectionCount(): number {
-    return this.#sessions.size;
+    return this.#connections.size;
   }
 
   /**
@@ -91,39 +91,44 @@ export class MidwareServer {
     const remoteAddress =
       'remoteAddress' in socket && typeof socket.remoteAddress === 'string' ? socket.remoteAddress : undefined;
     const open = !this.#closed && socket.writable && socket.readable;
-    const peer = open ? this.#admission.enter(remoteAddress) : undefined;
+    const peer = open ? this.#limiter.acquire(remoteAddress) : undefined;
     if (!peer) {
-      if (open) this.#host.logger.warn({ address: remoteAddress }, 'Too many MidWare connections');
+      if (open) this.#context.logger.warn({ address: remoteAddress }, 'Too many MidWare connections');
       socket.destroy();
       return undefined;
     }
     if (socket instanceof Socket) socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     const encrypted = 'encrypted' in socket && socket.encrypted === true;
-    const session = new Session(socket, { remoteAddress, encrypted, tag, state: new Map() }, peer, this.#host);
+    const client = new ServerConnection(
+      socket,
+      { remoteAddress, encrypted, tag, state: new Map() },
+      peer,
+      this.#context,
+    );
     const closed = new Promise<void>((resolve) => {
       socket.once('close', () => {
-        this.#sessions.delete(session);
-        this.#admission.leave(peer, remoteAddress);
+        this.#connections.delete(client);
+        this.#limiter.release(peer, remoteAddress);
         resolve();
       });
     });
-    this.#sessions.set(session, closed);
+    this.#connections.set(client, closed);
     socket.write(this.#banner);
-    return session.connection;
+    return client.connection;
   }
 
   /** Lets running requests reply and ends every connection. After `stopTimeoutMs`, or on `signal`, it aborts them. */
   async close({ signal }: { signal?: AbortSignal | undefined } = {}): Promise<void> {
-    const cut = (): void => {
-      for (const session of this.#sessions.keys()) session.destroy('The server has stopped');
+    const abort = (): void => {
+      for (const client of this.#connections.keys()) client.destroy('The server has stopped');
     };
-    const timer = setTimeout(cut, signal?.aborted ? 0 : this.#stopTimeoutMs);
-    signal?.addEventListener('abort', cut);
-    if (!this.#closed) for (const session of this.#sessions.keys()) session.stop();
+    const timer = setTimeout(abort, signal?.aborted ? 0 : this.#stopTimeoutMs);
+    signal?.addEventListener('abort', abort);
+    if (!this.#closed) for (const client of this.#connections.keys()) client.stop();
     this.#closed = true;
-    await Promise.all(this.#sessions.values());
+    await Promise.all(this.#connections.values());
     clearTimeout(timer);
-    signal?.removeEventListener('abort', cut);
+    signal?.removeEventListener('abort', abort);
   }
 }
 

@@ -9,25 +9,25 @@ const SINGLE_TYPES = ['string', 'number', 'integer', 'boolean', 'object'];
  * Gives what was written with WriteFields the types that the operation asks for. What does not fit is left as it is,
  * for the operation's schema to refuse by name.
  */
-export function typed(value: unknown, shape: Shape, name = ''): unknown {
-  if (Array.isArray(value)) return value.map((item, index) => typed(item, shape.item(index), name));
+export function coerce(value: unknown, shape: Shape, name = ''): unknown {
+  if (Array.isArray(value)) return value.map((item, index) => coerce(item, shape.item(index), name));
   if (shape.allows('array') && !SINGLE_TYPES.some((type) => shape.allows(type))) {
-    if (value === '') return typedText(value, shape);
-    return isMembers(value) && Object.keys(value).length === 0 ? [] : [typed(value, shape.item(0), name)];
+    if (value === '') return coerceText(value, shape);
+    return isMembers(value) && Object.keys(value).length === 0 ? [] : [coerce(value, shape.item(0), name)];
   }
-  if (typeof value === 'string') return typedText(value, shape);
+  if (typeof value === 'string') return coerceText(value, shape);
   if (Buffer.isBuffer(value)) {
     if (shape.isFile) return { content: value };
     return shape.allows('string', (branch) => !branch['x-bytes']) ? textOf(value, `The blob ${quoted(name)}`) : value;
   }
   if (!isMembers(value)) return value;
-  const members = Object.entries(value).map(([key, member]) => [key, typed(member, shape.member(key), key)]);
+  const members = Object.entries(value).map(([key, member]) => [key, coerce(member, shape.member(key), key)]);
   return Object.fromEntries(members.filter(([, member]) => member !== undefined));
 }
 
-function typedText(text: string, shape: Shape): unknown {
-  const moment = shape.allows('string', ({ format }) => format === 'date-time') ? parseDate(text) : undefined;
-  if (moment) return moment.toISOString();
+function coerceText(text: string, shape: Shape): unknown {
+  const date = shape.allows('string', ({ format }) => format === 'date-time') ? parseDate(text) : undefined;
+  if (date) return date.toISOString();
   const takesText = (branch: Record<string, unknown>): boolean => {
     const choices = 'const' in branch ? [branch.const] : branch.enum;
     if (Array.isArray(choices)) return choices.includes(text);

@@ -42,16 +42,16 @@ export const sandboxUrlFile = (): string => inDataFolder('sandbox.url');
 async function fetchConfig(url: string): Promise<Config | undefined> {
   if (!loopbackUrl.safeParse(url).success) return undefined;
   const http = toHttpClient({ proxy: false, timeoutMs: PROBE_MS }, silentLogger);
-  const reply = await http.request({ url: new URL('/config', url) }).catch(() => undefined);
+  const response = await http.request({ url: new URL('/config', url) }).catch(() => undefined);
   await http.close();
-  return configSchema.safeParse(reply?.json()).data;
+  return configSchema.safeParse(response?.json()).data;
 }
 
 /** Finds the sandbox that `POSTHORN_SANDBOX_URL` names or `posthorn sandbox` runs, else starts one for this command. */
-export async function linkSandbox(output: Output): Promise<SandboxLink> {
+export async function connectSandbox(output: Output): Promise<SandboxConnection> {
   const named = process.env.POSTHORN_SANDBOX_URL;
   const running = await fetchConfig(named || (await readFile(sandboxUrlFile(), 'utf8').catch(() => '')).trim());
-  if (running) return new SandboxLink(running, output, async () => {});
+  if (running) return new SandboxConnection(running, output, async () => {});
   if (named) {
     throw new PosthornError('invalid-config', 'No sandbox answers on loopback at POSTHORN_SANDBOX_URL', {
       hint: 'Start it, or unset the variable.',
@@ -59,11 +59,11 @@ export async function linkSandbox(output: Output): Promise<SandboxLink> {
   }
   const box = await (await import('../../plugins/sandbox/index.js')).sandbox();
   if (!output.json) output.note('Sandbox for this command only. Run "posthorn sandbox" to keep and see what arrives.');
-  return new SandboxLink(configSchema.parse(await fetchConfig(box.url)), output, () => box.close());
+  return new SandboxConnection(configSchema.parse(await fetchConfig(box.url)), output, () => box.close());
 }
 
 /** Points an instance at a sandbox. Its accounts are in a store of their own, so real ones are out of reach. */
-export class SandboxLink {
+export class SandboxConnection {
   readonly close: () => Promise<void>;
   readonly #config: Config;
   readonly #output: Output;
@@ -114,7 +114,7 @@ export class SandboxLink {
   }
 
   /** Tokens end with the sandbox that issued them, so accounts of an earlier one sign in again. */
-  async renewAccounts(accounts: Accounts): Promise<void> {
+  async refreshAccounts(accounts: Accounts): Promise<void> {
     const [file, identity] = [inDataFolder('sandbox.db.issuer'), JSON.stringify(this.#config)];
     if ((await readFile(file, 'utf8').catch(() => '')) === identity) return;
     for (const { name, provider, settings, grant } of await accounts.list()) {

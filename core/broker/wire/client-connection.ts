@@ -8,7 +8,7 @@ import { type Datagram, STATUS } from '../objects/server-object.js';
 import { LineReader } from './line-reader.js';
 import { decodeBody, decodeDatagram, isBlank, isDatagram, KEEP_ALIVE_MS, splitMessage } from './messages.js';
 
-export interface LinkSettings {
+export interface ConnectionSettings {
   readonly host: string;
   readonly port: number;
   readonly tls: ConnectionOptions | undefined;
@@ -25,18 +25,18 @@ export interface PendingRequest {
 }
 
 /** One connection of a client, with one request at a time. It holds the process only while that is under way. */
-export class ClientLink {
-  readonly #settings: LinkSettings;
+export class ClientConnection {
+  readonly #settings: ConnectionSettings;
   readonly #socket: Socket;
   readonly #lines: LineReader;
   #request: PendingRequest | undefined;
   #timer: NodeJS.Timeout | undefined;
   #outgoing: Buffer[] | undefined = [];
   #written = false;
-  #held = false;
+  #paused = false;
   #ending: Error | undefined;
 
-  constructor(settings: LinkSettings) {
+  constructor(settings: ConnectionSettings) {
     const { host, port, tls } = settings;
     this.#settings = settings;
     this.#lines = new LineReader(settings.maxReplyBytes);
@@ -46,12 +46,12 @@ export class ClientLink {
     this.#socket = socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on('data', (chunk: Buffer) => {
       this.#lines.push(chunk);
-      this.#pump();
+      this.#readLines();
     });
     // What has arrived is still read, since the reply may be among it.
     const end = (error?: unknown): void => {
       this.#ending ??= error instanceof Error ? error : new Error('the server closed it');
-      this.#pump();
+      this.#readLines();
     };
     socket.on('error', end).on('end', end).on('close', end);
   }
@@ -64,7 +64,7 @@ export class ClientLink {
     this.#request = request;
     this.#written = false;
     this.#socket.ref();
-    if (this.#outgoing) this.#allow(this.#settings.connectTimeoutMs);
+    if (this.#outgoing) this.#setTimeout(this.#settings.connectTimeoutMs);
     else this.#write(request);
   }
 
@@ -89,11 +89,11 @@ export class ClientLink {
 
   #write(request: PendingRequest): void {
     this.#written = true;
-    this.#allow(request.timeoutMs);
+    this.#setTimeout(request.timeoutMs);
     this.#socket.write(request.line);
   }
 
-  #allow(ms: number): void {
+  #setTimeout(ms: number): void {
     clearTimeout(this.#timer);
     if (ms === Number.POSITIVE_INFINITY) return;
     this.#timer = setTimeout(() => {
@@ -111,9 +111,9 @@ export class ClientLink {
     return request;
   }
 
-  #pump(): void {
+  #readLines(): void {
     try {
-      while (!this.#held) {
+      while (!this.#paused) {
         const line = this.#lines.next();
         if (!line) break;
         this.#handle(line);
@@ -123,7 +123,7 @@ export class ClientLink {
           hint: 'Ask for less at a time, or raise maxReplyBytes.',
         });
       }
-      if (this.#ending && !this.#held) throw this.#ending;
+      if (this.#ending && !this.#paused) throw this.#ending;
     } catch (error) {
       this.fail(error);
     }
@@ -138,7 +138,7 @@ export class ClientLink {
     } else if (isDatagram(line)) {
       this.#receive(decodeDatagram(line) ?? malformed('a malformed datagram'));
     } else if (!isBlank(line)) {
-      const reply = this.#request ? decodeReply(line) : malformed('a reply to no request');
+      const reply = this.#request ? decodeResponse(line) : malformed('a reply to no request');
       if (reply.status === STATUS.overflow) this.#socket.destroy();
       this.#settle()?.resolve(reply);
     }
@@ -149,17 +149,17 @@ export class ClientLink {
       this.fail(new PosthornError('aborted', `onDatagram failed: ${messageOf(cause)}`, { cause }));
     const request = this.#request;
     if (!request?.onDatagram) return;
-    this.#held = true;
+    this.#paused = true;
     this.#socket.pause();
     new Promise<void>((resolve) => resolve(request.onDatagram?.(datagram))).then(() => {
-      this.#held = false;
+      this.#paused = false;
       this.#socket.resume();
-      this.#pump();
+      this.#readLines();
     }, stop);
   }
 }
 
-function decodeReply(line: Buffer): BrokerReply {
+function decodeResponse(line: Buffer): BrokerReply {
   const { word, body } = splitMessage(line);
   if (!/^-?\d{1,15}$/.test(word)) malformed('a line that does not start with a status');
   try {

@@ -4,9 +4,9 @@ const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600
 const ISO = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/i;
 
 /** An ISO 8601 time, or an offset from now. Only with `localByDefault` may the zone or the time of day be left out. */
-export function parseMoment(flag: string, given: string, { localByDefault }: { localByDefault: boolean }): Date {
+export function parseTime(flag: string, given: string, { localByDefault }: { localByDefault: boolean }): Date {
   const text = given.trim();
-  const refuse = (reason: string, example = '2027-01-31T09:00+01:00'): PosthornError =>
+  const invalid = (reason: string, example = '2027-01-31T09:00+01:00'): PosthornError =>
     new PosthornError('invalid-input', `--${flag} ${JSON.stringify(given)} ${reason}`, {
       hint: `Write it as ${example}, or from now as +90m, +2h or -1d.`,
     });
@@ -17,22 +17,22 @@ export function parseMoment(flag: string, given: string, { localByDefault }: { l
   const [, day, minute, seconds = ':00', zone] = ISO.exec(text) ?? [];
   if (!day) {
     const numeric = /^\d\d?[/.-]\d\d?[/.-]\d{2,4}/.test(text);
-    throw refuse(numeric ? 'is ambiguous: either the day or the month may come first' : 'is not a date and time');
+    throw invalid(numeric ? 'is ambiguous: either the day or the month may come first' : 'is not a date and time');
   }
   const wall = `${day}T${minute ?? '00:00'}${seconds}`;
   // Date would turn 30 February into a day of March.
-  if (new Date(`${wall}Z`).toJSON()?.slice(0, 16) !== wall.slice(0, 16)) throw refuse('is not in the calendar');
+  if (new Date(`${wall}Z`).toJSON()?.slice(0, 16) !== wall.slice(0, 16)) throw invalid('is not in the calendar');
   if (zone) {
-    const moment = new Date(
+    const time = new Date(
       wall + (/^[ZU]/i.test(zone) ? 'Z' : `${zone.slice(0, 3)}:${zone[3] ? zone.slice(-2) : '00'}`),
     );
-    if (Number.isNaN(moment.getTime())) throw refuse('has a time zone that does not exist');
-    return moment;
+    if (Number.isNaN(time.getTime())) throw invalid('has a time zone that does not exist');
+    return time;
   }
   const local = new Date(wall);
   if (localByDefault) return local;
   const example = `${day}T${minute ?? '09:00'}${offsetOf(local)}`;
-  throw refuse(`is ambiguous: it has no ${minute ? 'time zone' : 'time of day and no time zone'}`, example);
+  throw invalid(`is ambiguous: it has no ${minute ? 'time zone' : 'time of day and no time zone'}`, example);
 }
 
 function offsetOf(date: Date): string {

@@ -18,7 +18,7 @@ import {
   splitMessage,
 } from './messages.js';
 
-export interface SessionHost {
+export interface ServerContext {
   readonly broker: RequestBroker | undefined;
   readonly logger: Logger;
   readonly maxRequestBytes: number;
@@ -32,15 +32,15 @@ const PROGRESS_BYTES = 64 * 1024;
 /** Closing with input unread resets the connection, which can cost the client its last reply. */
 const LINGER_MS = 1000;
 /** How many lines one client may have handled before the others get a turn. */
-const LINES_PER_TURN = 128;
+const LINES_PER_TICK = 128;
 
 /** The server's side of one connection. */
-export class Session implements Caller {
+export class ServerConnection implements Caller {
   readonly connection: BrokerConnection;
   /** The bytes of the unfinished request. */
   pendingBytes = 0;
   readonly #socket: Duplex;
-  readonly #host: SessionHost;
+  readonly #context: ServerContext;
   readonly #peer: Peer;
   readonly #lines: LineReader;
   readonly #idle: NodeJS.Timeout;
@@ -51,13 +51,13 @@ export class Session implements Caller {
   #stopping = false;
   #ended = false;
 
-  constructor(socket: Duplex, connection: BrokerConnection, peer: Peer, host: SessionHost) {
+  constructor(socket: Duplex, connection: BrokerConnection, peer: Peer, context: ServerContext) {
     this.connection = connection;
     this.#socket = socket;
-    this.#host = host;
+    this.#context = context;
     this.#peer = peer;
-    this.#lines = new LineReader(host.maxRequestBytes);
-    this.#idle = setTimeout(() => this.#onIdle(), host.idleTimeoutMs).unref();
+    this.#lines = new LineReader(context.maxRequestBytes);
+    this.#idle = setTimeout(() => this.#onIdle(), context.idleTimeoutMs).unref();
     socket.on('data', (chunk: Buffer) => this.#onData(chunk));
     socket.on('drain', () => this.#onDrain());
     socket.on('end', () => this.#end());
@@ -99,7 +99,7 @@ export class Session implements Caller {
   }
 
   overflow(): void {
-    this.#host.logger.warn({ address: this.connection.remoteAddress }, 'A MidWare request was too large');
+    this.#context.logger.warn({ address: this.connection.remoteAddress }, 'A MidWare request was too large');
     this.#send(STATUS.overflow, oneRecord('Input buffer at server overflowed'));
     this.#end();
   }
@@ -109,14 +109,14 @@ export class Session implements Caller {
     this.#progress += chunk.length;
     if (this.#progress >= PROGRESS_BYTES) this.#touch();
     this.#lines.push(chunk);
-    this.#pump();
+    this.#readLines();
   }
 
   #onDrain(): void {
     this.#touch();
     this.#drained?.resolve();
     this.#drained = undefined;
-    this.#pump();
+    this.#readLines();
   }
 
   #onIdle(): void {
@@ -130,7 +130,7 @@ export class Session implements Caller {
     this.#idle.refresh();
   }
 
-  #pump(): void {
+  #readLines(): void {
     const socket = this.#socket;
     for (let handled = 1; !this.#ended; handled++) {
       // A client that is not reading its replies, or is ahead of its rate, is not read from.
@@ -141,20 +141,20 @@ export class Session implements Caller {
       const line = this.#lines.next();
       if (!line) break;
       const delayMs = this.#peer.delayMs();
-      if (delayMs === 0 && handled < LINES_PER_TURN) {
+      if (delayMs === 0 && handled < LINES_PER_TICK) {
         this.#handle(line);
         continue;
       }
       this.#delay = setTimeout(() => {
         this.#delay = undefined;
         this.#handle(line);
-        this.#pump();
+        this.#readLines();
       }, delayMs);
     }
     if (this.#ended) return;
     if (socket.isPaused()) socket.resume();
     if (this.#lines.overflowed) this.overflow();
-    else this.#account();
+    else this.#reportBuffered();
   }
 
   #handle(line: Buffer): void {
@@ -163,10 +163,10 @@ export class Session implements Caller {
     if (isDatagram(line)) {
       const datagram = decodeDatagram(line);
       if (datagram) this.#running?.receive(datagram);
-      else this.#host.logger.debug({ address: this.connection.remoteAddress }, 'A malformed datagram was dropped');
+      else this.#context.logger.debug({ address: this.connection.remoteAddress }, 'A malformed datagram was dropped');
       return;
     }
-    const { broker } = this.#host;
+    const { broker } = this.#context;
     if (!broker) this.#send(STATUS.noBroker, oneRecord('No request broker available'));
     else if (this.#running) this.#send(STATUS.busy, oneRecord('Server object is busy'));
     else this.#start(broker, line);
@@ -193,10 +193,10 @@ export class Session implements Caller {
     this.#touch();
   }
 
-  #account(): void {
+  #reportBuffered(): void {
     const change = this.#lines.pendingBytes - this.pendingBytes;
     this.pendingBytes += change;
-    if (change !== 0) this.#host.buffered(change);
+    if (change !== 0) this.#context.buffered(change);
   }
 
   #end(): void {
@@ -214,7 +214,7 @@ export class Session implements Caller {
     this.#ended = true;
     clearTimeout(this.#delay);
     this.#lines.overflow();
-    this.#account();
+    this.#reportBuffered();
     this.#running?.abort(new PosthornError('aborted', reason));
     this.#running = this.#delay = undefined;
     this.#drained?.resolve();
