@@ -1,12 +1,13 @@
-import { PosthornError } from '../errors/posthorn-error.js';
+import type { PosthornError } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
+import { backOff, sleep } from '../runtime/backoff.js';
 import type { MailBackend } from './backend.js';
 import type { MailChange } from './contract.js';
 
-const FIRST_PAUSE_MS = 1000;
-const LONGEST_PAUSE_MS = 5 * 60_000;
+const FIRST_DELAY_MS = 1000;
+const MAX_DELAY_MS = 5 * 60_000;
 
-// Only the caller can mend these. Trying a refused password again could also lock the account.
+// Only the caller can fix these. Retrying a rejected password could also lock the account.
 const FINAL_CODES = new Set([
   'account-not-found',
   'auth-failed',
@@ -25,26 +26,24 @@ const FINAL_CODES = new Set([
 const OUTAGE_CODES = new Set(['bad-response', 'network', 'proxy', 'store-failed', 'timeout', 'tls', 'unavailable']);
 const MAX_REFUSALS = 5;
 
-/** Services also refuse a sound request now and then, so a refusal is believed only when it is repeated. */
-function mayPass({ code, retryable }: PosthornError, refusals: number, hasWorked: boolean): boolean {
-  if (retryable) return true;
+/** Services also refuse a valid request now and then, so a refusal is final only after several in a row. */
+function isTransient({ code }: PosthornError, refusals: number, hasWorked: boolean): boolean {
   if (FINAL_CODES.has(code)) return false;
   return (hasWorked && OUTAGE_CODES.has(code)) || refusals < MAX_REFUSALS;
 }
 
-/** A message that is gone again by the end of the batch cannot be read, so only its removal is told. */
+/** A message that is gone again by the end of the batch cannot be read, so only its removal is reported. */
 function withoutVanished(changes: readonly MailChange[]): MailChange[] {
   const removedAt = new Map(changes.flatMap(({ type, id }, index) => (type === 'removed' ? [[id, index]] : [])));
   return changes.filter(({ id }, index) => index >= (removedAt.get(id) ?? 0));
 }
 
-/** Follows `changes` until the call is aborted or an error comes that waiting cannot mend. */
+/** Follows `changes` until the call is aborted or an error occurs that retrying cannot fix. */
 export async function* watchMail(
   backend: Required<Pick<MailBackend, 'changes'>> & MailBackend,
   { folder, cursor: start, intervalMs }: { folder: string; cursor?: string | undefined; intervalMs: number },
   context: OperationContext,
 ): AsyncGenerator<MailChange & { cursor: string }> {
-  const { clock, signal, logger, account } = context;
   let cursor = start;
   let hasWorked = false;
   for (let failures = 0, refusals = 0; ; ) {
@@ -59,18 +58,17 @@ export async function* watchMail(
       const moved = batch.cursor !== cursor;
       cursor = batch.cursor;
       if (!(batch.more && moved)) {
-        await (backend.waitForChange?.(folder, cursor, intervalMs, context) ?? clock.sleep(intervalMs, { signal }));
+        await (backend.waitForChange?.(folder, cursor, intervalMs, context) ?? sleep(intervalMs, context));
       }
       failures = refusals = 0;
     } catch (error) {
-      if (signal.aborted || !(error instanceof PosthornError)) throw error;
-      if (!error.retryable) refusals++;
-      if (!mayPass(error, refusals, hasWorked)) throw error;
-      const waitMs =
-        error.retryAfterMs ?? Math.min(LONGEST_PAUSE_MS, Math.min(FIRST_PAUSE_MS, intervalMs) * 2 ** failures);
-      failures++;
-      logger.warn({ account: account.name, code: error.code, waitMs }, 'watch interrupted');
-      await clock.sleep(waitMs, { signal });
+      const delayMs = Math.min(MAX_DELAY_MS, Math.min(FIRST_DELAY_MS, intervalMs) * 2 ** failures++);
+      await backOff(
+        error,
+        () => delayMs,
+        context,
+        (failure) => failure.retryable || isTransient(failure, ++refusals, hasWorked),
+      );
     }
   }
 }
