@@ -69,8 +69,8 @@ function matchesAmong(known: KnownMailbox[], record: AccountRecord, identity: Id
   const matching = known.filter((mailbox) => compare(mailbox, identity) === 'same');
   const usedThese = (mailbox: Identity): boolean => overlap(mailbox.credentials, identity.credentials);
   // Tokens that are known to be one mailbox's do not become another's by being given its address.
-  const relabelled = hasUserTokens(record) && known.some((other) => usedThese(other) && !matching.includes(other));
-  return matching.filter((one) => !relabelled || usedThese(one) || compareUserIds(one, identity) === 'same');
+  const knownElsewhere = hasUserTokens(record) && known.some((other) => usedThese(other) && !matching.includes(other));
+  return matching.filter((one) => !knownElsewhere || usedThese(one) || compareUserIds(one, identity) === 'same');
 }
 
 function merge(mailbox: KnownMailbox, record: AccountRecord, identity: Identity): KnownMailbox {

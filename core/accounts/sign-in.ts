@@ -17,7 +17,7 @@ import type { AccountRepository } from './repository.js';
 const LOGINS = 'logins';
 const WEB_LOGIN_MS = 10 * 60_000;
 
-const begunSchema = z.object({
+const storedLoginSchema = z.object({
   name: z.string(),
   draft: recordSchema,
   meant: z.string().optional(),
@@ -65,15 +65,15 @@ export class SignIn {
 
   async login(name: string, options: AccountLoginOptions): Promise<SignedIn> {
     const [login, { params, ...accountOptions }] = splitLoginOptions(options);
-    const { draft, engine } = await this.#start(name, accountOptions, params);
-    return this.#signedIn(name, draft, await engine.login(login), options.address);
+    const { draft, client } = await this.#start(name, accountOptions, params);
+    return this.#signedIn(name, draft, await client.login(login), options.address);
   }
 
   async begin(name: string, options: BeginLoginOptions): Promise<{ url: string }> {
     parseOrThrow(beginSchema, options, 'invalid-input', 'The login options');
     const { params, signal, binding, timeoutMs = WEB_LOGIN_MS, ...accountOptions } = options;
-    const { draft, engine } = await this.#start(name, accountOptions, params);
-    const { url, pending } = await engine.beginLogin({ signal });
+    const { draft, client } = await this.#start(name, accountOptions, params);
+    const { url, pending } = await client.beginLogin({ signal });
     const expiresAt = this.#clock.now() + timeoutMs;
     const begun = {
       name,
@@ -91,9 +91,9 @@ export class SignIn {
     callbackUrl: Callback,
     { binding, signal }: { binding?: string | undefined } & Abortable,
   ): Promise<SignedIn> {
-    const claimed: { begun?: z.infer<typeof begunSchema> | undefined } = {};
+    const claimed: { begun?: z.infer<typeof storedLoginSchema> | undefined } = {};
     await this.#vault.update(LOGINS, digest(stateOf(callbackUrl) ?? ''), (value) => {
-      claimed.begun = begunSchema.safeParse(value).data;
+      claimed.begun = storedLoginSchema.safeParse(value).data;
       // Left in place, so that a stranger who has the URL cannot spoil the visitor's sign-in.
       if (claimed.begun && claimed.begun.binding !== (typeof binding === 'string' ? digest(binding) : undefined)) {
         throw invalidState('was begun in another browser', 'Give beginLogin and finishLogin the same binding.');
@@ -105,8 +105,8 @@ export class SignIn {
       throw invalidState('is unknown, has expired or was already finished', 'Start it again with beginLogin.');
     }
     const { name, draft, pending, meant } = begun;
-    const engine = this.#engine(name, draft, undefined);
-    return this.#signedIn(name, draft, await engine.finishLogin(callbackUrl, pending, { signal }), meant);
+    const client = this.#client(name, draft, undefined);
+    return this.#signedIn(name, draft, await client.finishLogin(callbackUrl, pending, { signal }), meant);
   }
 
   // Reading the store first also finds a wrong key before the user has clicked through a consent page.
@@ -114,7 +114,7 @@ export class SignIn {
     name: string,
     options: AccountOptions,
     params: AuthorizeParams | undefined,
-  ): Promise<{ draft: AccountRecord; engine: RestOAuth }> {
+  ): Promise<{ draft: AccountRecord; client: RestOAuth }> {
     const previous = await this.#repository.find(name);
     const draft = loginDraft(name, options, previous, (id) => this.#clients.kind(id), this.#clock.now());
     const { shared } = this.#clients.kind(draft.provider).mailbox?.(toAccount(name, draft)) ?? {};
@@ -127,10 +127,10 @@ export class SignIn {
     const { loginHint = params?.extra?.login_hint, prompt = params?.extra?.prompt } = params ?? {};
     const chooser = preset && loginHint === undefined ? chooserParams(preset, user) : {};
     const chosen = { ...params, loginHint: loginHint ?? chooser.loginHint, prompt: prompt ?? chooser.prompt };
-    return { draft, engine: this.#engine(name, draft, chosen) };
+    return { draft, client: this.#client(name, draft, chosen) };
   }
 
-  #engine(name: string, draft: AccountRecord, params: AuthorizeParams | undefined): RestOAuth {
+  #client(name: string, draft: AccountRecord, params: AuthorizeParams | undefined): RestOAuth {
     const setup = this.#clients.setup(name, draft);
     if (!setup) {
       throw new PosthornError('invalid-config', `The account "${name}" has no OAuth service to sign in to`, {

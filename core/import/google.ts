@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
 import { isLoopback } from '../http/url.js';
-import { conceal } from '../oauth/conceal.js';
+import { maskOnInspect } from '../oauth/mask-on-inspect.js';
 import type { ImportedCredentials } from './credentials.js';
 
 const word = z
@@ -50,7 +50,7 @@ function parseJson(text: string, source: string): Record<string, unknown> {
   }
 }
 
-function canBeCaught(uri: string): boolean {
+function isLoopbackWithPort(uri: string): boolean {
   const url = URL.parse(uri);
   // A web client's redirect must match exactly, so it has to name its port.
   return url?.protocol === 'http:' && isLoopback(url.hostname) && url.port !== '';
@@ -60,8 +60,8 @@ function fromClient(client: z.infer<typeof clientSchema>, web: boolean, source: 
   const { client_id: clientId, client_secret: clientSecret, redirect_uris: uris } = client;
   const warnings = clientSecret ? [] : [`${source} has no client_secret, and Google needs it`];
   // A desktop client takes any loopback address, whatever its file lists.
-  const redirectUri = web ? (uris.find(canBeCaught) ?? uris[0]) : undefined;
-  if (web && !uris.some(canBeCaught)) {
+  const redirectUri = web ? (uris.find(isLoopbackWithPort) ?? uris[0]) : undefined;
+  if (web && !uris.some(isLoopbackWithPort)) {
     warnings.push(
       `${source} lists no redirect URI such as http://localhost:8080/; register one, or sign in by pasting`,
     );
@@ -78,12 +78,12 @@ export function readGoogle(text: string, source: string): ImportedCredentials {
   if ('web' in file) return fromClient(parse(z.object({ web: clientSchema })).web, true, source);
   if (file.type === 'service_account') {
     const { client_email: email, private_key: privateKey, private_key_id: keyId } = parse(serviceAccountSchema);
-    const options = { provider: 'google', serviceAccount: conceal({ email, privateKey, keyId }) } as const;
+    const options = { provider: 'google', serviceAccount: maskOnInspect({ email, privateKey, keyId }) } as const;
     return { kind: 'google-service-account', next: 'add', options, warnings: [] };
   }
   if (file.type === 'authorized_user') {
     const { client_id: clientId, client_secret: clientSecret, refresh_token: refreshToken } = parse(userSchema);
-    const options = { provider: 'google', clientId, clientSecret, tokens: conceal({ refreshToken }) } as const;
+    const options = { provider: 'google', clientId, clientSecret, tokens: maskOnInspect({ refreshToken }) } as const;
     return { kind: 'google-user', next: 'add', options, warnings: [] };
   }
   throw new PosthornError('invalid-config', `${source} is not one of Google's credentials files`, {

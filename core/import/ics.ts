@@ -1,5 +1,5 @@
 import { PosthornError } from '../errors/posthorn-error.js';
-import { conceal } from '../oauth/conceal.js';
+import { maskOnInspect } from '../oauth/mask-on-inspect.js';
 import { AUTHORITY, GUID } from '../oauth/presets/microsoft.js';
 import { type IniFile, parseIni } from '../text/ini.js';
 import type { ImportedCredentials } from './credentials.js';
@@ -28,21 +28,21 @@ export function readIcs(text: string, name: string, source: string): ImportedCre
   const ini = parseIni(text, { source });
   const section = ini.section(name);
   if (!section) throw noSection(ini, name, source);
-  const fault = (problem: string, hint: string): PosthornError =>
+  const invalid = (problem: string, hint: string): PosthornError =>
     new PosthornError('invalid-config', `${source}, section ${JSON.stringify(section.name)}: ${problem}`, { hint });
 
   const value = (key: string): string | undefined => {
     const found = section.get(key)?.trim();
     if (!found || /^[\x21-\x7e]+$/.test(found)) return found || undefined;
-    throw fault(`${key} holds a space or a character that is not ASCII`, 'Copy it again, with no comment after it.');
+    throw invalid(`${key} holds a space or a character that is not ASCII`, 'Copy it again, with no comment after it.');
   };
 
   const type = TYPES.find((known) => same(known, value('RestEmailType') ?? 'RestEmailGoogle'));
-  if (!type) throw fault('RestEmailType is not known', `Use one of ${TYPES.join(', ')}.`);
+  if (!type) throw invalid('RestEmailType is not known', `Use one of ${TYPES.join(', ')}.`);
   const [clientId, clientSecret, refreshToken] = [value('ClientId'), value('ClientSecret'), value('RefrToken')];
-  if (!clientId) throw fault('ClientId is empty or missing', "Copy it from the app's page in the vendor's console.");
+  if (!clientId) throw invalid('ClientId is empty or missing', "Copy it from the app's page in the vendor's console.");
   if (!value('RestEmailType') && GUID.test(clientId)) {
-    throw fault(
+    throw invalid(
       "RestEmailType is missing, which means Google, but ClientId looks like Microsoft's",
       'Set it to RestEmailMSRest or RestEmailMSSmtp.',
     );
@@ -58,7 +58,7 @@ export function readIcs(text: string, name: string, source: string): ImportedCre
     ...(clientSecret && { clientSecret }),
     // What ICS apps are registered with, kept for the next sign-in.
     redirectUri: `http://localhost:8080/${type === 'RestEmailGoogle' ? 'gmail' : 'microsoft'}/`,
-    ...(refreshToken && { tokens: conceal({ refreshToken }) }),
+    ...(refreshToken && { tokens: maskOnInspect({ refreshToken }) }),
   };
   const found = { kind: 'ics', next: refreshToken ? 'add' : 'login', warnings } as const;
   if (type === 'RestEmailGoogle') {
@@ -68,7 +68,10 @@ export function readIcs(text: string, name: string, source: string): ImportedCre
 
   const authority = value('MsUserAuth')?.toLowerCase() ?? 'consumers';
   if (!AUTHORITY.test(authority)) {
-    throw fault('MsUserAuth is not an authority', "Use consumers, organizations, common, or a tenant's id or domain.");
+    throw invalid(
+      'MsUserAuth is not an authority',
+      "Use consumers, organizations, common, or a tenant's id or domain.",
+    );
   }
   const transport = type === 'RestEmailMSSmtp' ? 'pop3' : 'rest';
   if (transport === 'pop3' && refreshToken) {

@@ -1,5 +1,5 @@
 import { PosthornError } from '../errors/posthorn-error.js';
-import { conceal } from '../oauth/conceal.js';
+import { maskOnInspect } from '../oauth/mask-on-inspect.js';
 import { decodeText } from '../text/decode.js';
 import type { ImportedCredentials, ReadCredentialsOptions } from './credentials.js';
 import { readGoogle } from './google.js';
@@ -31,5 +31,5 @@ export function readCredentials(input: Uint8Array | string, options: ReadCredent
     });
   }
   const found = json.startsWith('{') ? readGoogle(json, source) : readIcs(text, section, source);
-  return { ...found, options: conceal(found.options) };
+  return { ...found, options: maskOnInspect(found.options) };
 }

@@ -39,15 +39,15 @@ export function setFields(params: URLSearchParams, fields: Fields): URLSearchPar
 }
 
 /** Logs how a step ended, and tells the hooks. */
-export async function observed<Result>(client: Client, step: OAuthStep, run: () => Promise<Result>): Promise<Result> {
-  const result = await observedPart(client, step, run);
+export async function withHooks<Result>(client: Client, step: OAuthStep, run: () => Promise<Result>): Promise<Result> {
+  const result = await withErrorHook(client, step, run);
   client.logger.debug({ service: client.preset.name, step }, 'oauth step done');
-  await tell(client, step, () => client.hooks.after?.({ step }));
+  await notify(client, step, () => client.hooks.after?.({ step }));
   return result;
 }
 
 /** For a part of a step, whose failure is the step's but whose success is not yet. */
-export async function observedPart<Result>(
+export async function withErrorHook<Result>(
   client: Client,
   step: OAuthStep,
   run: () => Promise<Result>,
@@ -57,13 +57,13 @@ export async function observedPart<Result>(
   } catch (caught) {
     const error = toPosthornError(caught);
     client.logger.debug({ service: client.preset.name, step, code: error.code }, 'oauth step failed');
-    await tell(client, step, () => client.hooks.error?.({ step, error }));
+    await notify(client, step, () => client.hooks.error?.({ step, error }));
     throw error;
   }
 }
 
 /** A fault in a listener must not cost the caller a token that has just been rotated. */
-async function tell({ logger, preset }: Client, step: OAuthStep, hook: () => unknown): Promise<void> {
+async function notify({ logger, preset }: Client, step: OAuthStep, hook: () => unknown): Promise<void> {
   try {
     await hook();
   } catch {

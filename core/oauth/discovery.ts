@@ -6,7 +6,7 @@ import type { HttpClient, HttpOptions } from '../http/types.js';
 import { secureUrl } from '../http/url.js';
 import { silentLogger } from '../runtime/logger.js';
 import { endpointSchema, type OAuthUri } from './presets/preset.js';
-import { MAX_REPLY_BYTES } from './reply.js';
+import { MAX_RESPONSE_BYTES } from './response.js';
 
 const WELL_KNOWN = /\/\.well-known\/(openid-configuration|oauth-authorization-server)/;
 
@@ -40,7 +40,7 @@ export async function discover(
     url.pathname = `${url.pathname.replace(/\/$/, '')}/.well-known/openid-configuration`;
   const http = toHttpClient(options.http, silentLogger);
   const response = await http
-    .request({ url, headers: { accept: 'application/json' }, maxBytes: MAX_REPLY_BYTES, signal: options.signal })
+    .request({ url, headers: { accept: 'application/json' }, maxBytes: MAX_RESPONSE_BYTES, signal: options.signal })
     .finally(() => (http === options.http ? undefined : http.close()));
   const { status } = response;
   if (status !== 200) {

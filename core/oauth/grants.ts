@@ -1,9 +1,9 @@
 import { PosthornError } from '../errors/posthorn-error.js';
 import { grantAssertion, type JwtBearerOptions } from './assertions.js';
-import { type Client, isOAuth1, joinScopes, observed } from './client.js';
-import { conceal } from './conceal.js';
+import { type Client, isOAuth1, joinScopes, withHooks } from './client.js';
 import { revokeSigned } from './flows/oauth1-flow.js';
-import { signedIn } from './id-token.js';
+import { withVerifiedClaims } from './id-token.js';
+import { maskOnInspect } from './mask-on-inspect.js';
 import { postForm, requestTokens } from './token-endpoint.js';
 import type { Tokens } from './tokens/tokens.js';
 
@@ -15,16 +15,16 @@ export interface GrantOptions {
 
 /** No id_token is checked here: refusing one would throw away a refresh token that has just been rotated. */
 export function refresh(client: Client, refreshToken: string, { scopes, signal }: GrantOptions): Promise<Tokens> {
-  return observed(client, 'refresh', async () => {
+  return withHooks(client, 'refresh', async () => {
     const fields = { grant_type: 'refresh_token', refresh_token: refreshToken, scope: joinScopes(client, scopes) };
     const tokens = await requestTokens(client, 'refresh', fields, signal);
-    return conceal({ ...tokens, refreshToken: tokens.refreshToken ?? refreshToken, idToken: undefined });
+    return maskOnInspect({ ...tokens, refreshToken: tokens.refreshToken ?? refreshToken, idToken: undefined });
   });
 }
 
 export function clientCredentials(client: Client, { scopes, signal }: GrantOptions): Promise<Tokens> {
   const fields = { grant_type: 'client_credentials', scope: joinScopes(client, scopes) };
-  return observed(client, 'token', () => requestTokens(client, 'app', fields, signal));
+  return withHooks(client, 'token', () => requestTokens(client, 'app', fields, signal));
 }
 
 export function password(
@@ -33,13 +33,13 @@ export function password(
 ): Promise<Tokens> {
   const { username, password, scopes, signal } = options;
   const fields = { grant_type: 'password', username, password, scope: joinScopes(client, scopes) };
-  return observed(client, 'token', async () =>
-    signedIn(client, await requestTokens(client, 'password', fields, signal), { scopes }, signal),
+  return withHooks(client, 'token', async () =>
+    withVerifiedClaims(client, await requestTokens(client, 'password', fields, signal), { scopes }, signal),
   );
 }
 
 export function jwtBearer(client: Client, options: JwtBearerOptions): Promise<Tokens> {
-  return observed(client, 'token', async () => {
+  return withHooks(client, 'token', async () => {
     const assertion = await grantAssertion(client, options);
     const fields = { grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer', assertion };
     return requestTokens(client, 'assertion', fields, options.signal);

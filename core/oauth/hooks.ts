@@ -20,7 +20,7 @@ export interface OAuthHooks {
 }
 
 /** Runs the application's code, and says whose fault it was if that throws. */
-export async function callBack<Result>(name: string, run: () => Result | Promise<Result>): Promise<Result> {
+export async function invokeCallback<Result>(name: string, run: () => Result | Promise<Result>): Promise<Result> {
   try {
     return await run();
   } catch (cause) {

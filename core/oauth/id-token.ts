@@ -2,9 +2,9 @@ import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { messageOf } from '../errors/redact.js';
 import type { Client } from './client.js';
-import { conceal } from './conceal.js';
+import { maskOnInspect } from './mask-on-inspect.js';
 import type { OAuthUri } from './presets/preset.js';
-import { badReply, MAX_REPLY_BYTES, readReply } from './reply.js';
+import { badResponse, MAX_RESPONSE_BYTES, readResponse } from './response.js';
 import type { Tokens } from './tokens/tokens.js';
 
 type Claims = NonNullable<Tokens['claims']>;
@@ -29,9 +29,9 @@ export function isIssuer({ issuer, bareIssuer }: OAuthUri, named: unknown, tenan
 async function readClaims(client: Client, idToken: string, signal: AbortSignal | undefined): Promise<Claims> {
   const { jwks, name } = client.preset;
   const { compactVerify, createLocalJWKSet, decodeJwt } = await import('jose');
-  const response = jwks && (await client.http.request({ url: jwks, maxBytes: MAX_REPLY_BYTES, signal }));
-  const keys = response ? keysSchema.safeParse(readReply(client, response, 'code')) : undefined;
-  if (keys?.success === false) throw badReply(name, 'no signing keys');
+  const response = jwks && (await client.http.request({ url: jwks, maxBytes: MAX_RESPONSE_BYTES, signal }));
+  const keys = response ? keysSchema.safeParse(readResponse(client, response, 'code')) : undefined;
+  if (keys?.success === false) throw badResponse(name, 'no signing keys');
   try {
     // OpenID Connect Core §3.1.3.7: straight from the token endpoint, TLS may stand in for the signature.
     if (keys) await compactVerify(idToken, createLocalJWKSet(keys.data));
@@ -53,7 +53,7 @@ function problemOf({ preset, clientId, clock }: Client, claims: Claims, nonce: s
 }
 
 /** Completes a sign-in's tokens with the checked claims, and with the scopes asked for if the reply named none. */
-export async function signedIn(
+export async function withVerifiedClaims(
   client: Client,
   tokens: Tokens,
   asked: { scopes?: readonly string[] | undefined; nonce?: string | undefined },
@@ -62,5 +62,5 @@ export async function signedIn(
   const claims = tokens.idToken === undefined ? undefined : await readClaims(client, tokens.idToken, signal);
   const problem = claims && problemOf(client, claims, asked.nonce);
   if (problem) throw invalid(problem);
-  return conceal({ ...tokens, scopes: tokens.scopes ?? asked.scopes, claims: claims ?? tokens.claims });
+  return maskOnInspect({ ...tokens, scopes: tokens.scopes ?? asked.scopes, claims: claims ?? tokens.claims });
 }

@@ -1,30 +1,33 @@
 import { PosthornError } from '../errors/posthorn-error.js';
 
 /** What was being asked when the service refused. The same OAuth error means different things for each. */
-export type Asking = 'authorize' | 'code' | 'refresh' | 'device' | 'password' | 'app' | 'assertion' | 'revoke';
+export type RequestKind = 'authorize' | 'code' | 'refresh' | 'device' | 'password' | 'app' | 'assertion' | 'revoke';
 
-type Meaning = readonly [code: string, hint: string];
+type ErrorMapping = readonly [code: string, hint: string];
 
-const again = (why: string): Meaning => ['login-required', why];
-const client = (hint: string): Meaning => ['invalid-client', hint];
-const policy = (hint: string): Meaning => ['policy-blocked', hint];
+const again = (why: string): ErrorMapping => ['login-required', why];
+const client = (hint: string): ErrorMapping => ['invalid-client', hint];
+const policy = (hint: string): ErrorMapping => ['policy-blocked', hint];
 
 const ENDED = again('The grant has expired or was revoked.');
 const MFA = again('The tenant now asks for multi-factor authentication.');
 const CONSENT = again('The user or an administrator must consent to these scopes.');
-const DENIED: Meaning = ['login-denied', 'Sign in again, and allow the access that is asked for.'];
+const DENIED: ErrorMapping = ['login-denied', 'Sign in again, and allow the access that is asked for.'];
 const CLIENT = client("Check the client id and secret against the app's page in the service's console.");
-const SCOPE: Meaning = ['invalid-scope', 'Check the spelling of the scopes, and that the app may ask for them.'];
-const TWO_RESOURCES: Meaning = ['invalid-scope', 'Ask for one resource at a time: Graph, or SMTP, IMAP and POP3.'];
-const REDIRECT: Meaning = [
+const SCOPE: ErrorMapping = ['invalid-scope', 'Check the spelling of the scopes, and that the app may ask for them.'];
+const TWO_RESOURCES: ErrorMapping = ['invalid-scope', 'Ask for one resource at a time: Graph, or SMTP, IMAP and POP3.'];
+const REDIRECT: ErrorMapping = [
   'redirect-mismatch',
   "Register the redirect URI in the service's console, letter for letter.",
 ];
-const BAD_CODE: Meaning = ['invalid-grant', 'A code works once and only briefly (30 s at X). Start the sign-in again.'];
-const TEMPORARY: Meaning = ['unavailable', 'The service is in trouble; this usually passes.'];
+const BAD_CODE: ErrorMapping = [
+  'invalid-grant',
+  'A code works once and only briefly (30 s at X). Start the sign-in again.',
+];
+const TEMPORARY: ErrorMapping = ['unavailable', 'The service is in trouble; this usually passes.'];
 
 /** Microsoft's numbers say more than the OAuth error beside them. */
-const AADSTS: Readonly<Record<number, Meaning>> = {
+const AADSTS: Readonly<Record<number, ErrorMapping>> = {
   70000: ENDED,
   70008: ENDED,
   700082: again('The refresh token was not used for 90 days.'),
@@ -55,7 +58,7 @@ const AADSTS: Readonly<Record<number, Meaning>> = {
   501481: ['invalid-grant', 'The PKCE verifier belongs to another sign-in. Start the sign-in again.'],
 };
 
-const ERRORS: Readonly<Record<string, Meaning>> = {
+const ERRORS: Readonly<Record<string, ErrorMapping>> = {
   access_denied: DENIED,
   authorization_declined: DENIED,
   expired_token: ['login-timeout', 'Sign in again, and enter the code before it expires.'],
@@ -78,21 +81,21 @@ const ERRORS: Readonly<Record<string, Meaning>> = {
   slow_down: ['rate-limited', 'Wait, and try again.'],
 };
 
-const BAD_GRANT: Partial<Record<Asking, Meaning>> = {
+const BAD_GRANT: Partial<Record<RequestKind, ErrorMapping>> = {
   refresh: again('The grant has expired or was revoked. Google ends it after 7 days while an app is in Testing.'),
   password: ['invalid-grant', 'Check the user name and password.'],
   assertion: ['invalid-grant', "Check the key, the account that it acts as, and this machine's clock."],
 };
 
 /** An error reply (RFC 6749 §5.2), or the same fields from a redirect. */
-export interface Refusal {
+export interface OAuthErrorResponse {
   error: string;
   description?: string | undefined;
   subtype?: string | undefined;
   aadsts?: number | undefined;
 }
 
-function meaningOf({ error, description = '', subtype, aadsts }: Refusal, asking: Asking): Meaning {
+function meaningOf({ error, description = '', subtype, aadsts }: OAuthErrorResponse, kind: RequestKind): ErrorMapping {
   const known = Object.hasOwn(ERRORS, error) ? ERRORS[error] : undefined;
   // 70000 says only that a grant is no good, so an error that says why comes first.
   const numbered = aadsts === undefined || (aadsts === 70000 && known) ? undefined : AADSTS[aadsts];
@@ -106,12 +109,12 @@ function meaningOf({ error, description = '', subtype, aadsts }: Refusal, asking
   }
   const spent = error === 'invalid_request' && /value passed for the (token|authorization code)/i.test(description);
   if (spent || ['invalid_grant', 'bad_refresh_token', 'invalid_code'].includes(error)) {
-    return BAD_GRANT[asking] ?? BAD_CODE;
+    return BAD_GRANT[kind] ?? BAD_CODE;
   }
-  if (error === 'unauthorized_client' && asking === 'assertion') {
+  if (error === 'unauthorized_client' && kind === 'assertion') {
     return ['invalid-scope', "Delegate exactly these scopes to the service account's client id in the Admin console."];
   }
-  if (error === 'invalid_scope' && asking === 'device') {
+  if (error === 'invalid_scope' && kind === 'device') {
     return ['invalid-scope', "Check the scopes. Google allows none of Gmail's on a device: sign in with paste."];
   }
   return known ?? ['oauth-refused', "Look up the error in the service's documentation."];
@@ -123,12 +126,17 @@ const LONGEST_TEXT = 1000;
 const printable = (text: string): string =>
   text.length > LONGEST_TEXT ? '(too long to show)' : text.replace(/[\p{Cc}\p{Cf}]+/gu, ' ').trim();
 
-export function refusalError(service: string, refusal: Refusal, asking: Asking, status?: number): PosthornError {
+export function oauthError(
+  service: string,
+  refusal: OAuthErrorResponse,
+  kind: RequestKind,
+  status?: number,
+): PosthornError {
   const written = /\bAADSTS(\d{1,9})\b/.exec(refusal.description ?? '')?.[1];
   const aadsts = refusal.aadsts ?? (written === undefined ? undefined : Number(written));
-  const [meant, hint] = meaningOf({ ...refusal, aadsts }, asking);
+  const [meant, hint] = meaningOf({ ...refusal, aadsts }, kind);
   // No user stands behind an app's token, so a sign-in would not help.
-  const code = meant === 'login-required' && (asking === 'app' || asking === 'assertion') ? 'invalid-grant' : meant;
+  const code = meant === 'login-required' && (kind === 'app' || kind === 'assertion') ? 'invalid-grant' : meant;
   const error = printable(refusal.error);
   const description = refusal.description ? `: ${printable(refusal.description)}` : '';
   return new PosthornError(code, `${service} answered ${error}${description}`, {

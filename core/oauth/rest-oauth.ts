@@ -7,16 +7,16 @@ import { systemClock } from '../runtime/clock.js';
 import { silentLogger } from '../runtime/logger.js';
 import type { JwtBearerOptions } from './assertions.js';
 import { type AuthorizedRequest, authorizedRequest } from './authorized-request.js';
-import { type Client, observed, observedPart } from './client.js';
-import { handToSystemBrowser } from './flows/browser.js';
-import type { Ask } from './flows/flow.js';
+import { type Client, withErrorHook, withHooks } from './client.js';
+import { launchSystemBrowser } from './flows/browser.js';
+import type { AuthorizationRequest } from './flows/flow.js';
 import { RedirectListener } from './flows/listener.js';
 import { login } from './flows/login.js';
 import { type Callback, callbackParams, type PendingLogin, pendingLoginSchema } from './flows/pending-login.js';
-import { begin, proofIn, redeem } from './flows/redirect-login.js';
+import { begin, exchangeCode, parseCallback } from './flows/redirect-login.js';
 import type { GrantOptions } from './grants.js';
 import * as grants from './grants.js';
-import { callBack } from './hooks.js';
+import { invokeCallback } from './hooks.js';
 import { type LoginOptions, loginOptionsSchema } from './options.js';
 import { findPreset } from './presets/presets.js';
 import { type RestOAuthOptions, restOAuthSchema } from './rest-oauth-options.js';
@@ -49,7 +49,7 @@ export class RestOAuth implements AsyncDisposable {
   async login(options: LoginOptions = {}): Promise<Tokens> {
     parseOrThrow(loginOptionsSchema, options, 'invalid-input', 'The login options');
     const openBrowser = options.openBrowser ?? this.#options.openBrowser;
-    return this.#keep(await login(this.#client, { ...options, openBrowser, ...this.#ask(options) }));
+    return this.#keep(await login(this.#client, { ...options, openBrowser, ...this.#authorizationRequest(options) }));
   }
 
   /** Starts a sign-in in a web app. Send the visitor to `url`, and keep `pending` in their session on the server. */
@@ -57,7 +57,7 @@ export class RestOAuth implements AsyncDisposable {
     options: Pick<LoginOptions, 'scopes' | 'params' | 'signal'> = {},
   ): Promise<{ url: string; pending: PendingLogin }> {
     parseOrThrow(loginOptionsSchema, options, 'invalid-input', 'The login options');
-    return observedPart(this.#client, 'authorize', () => begin(this.#client, this.#ask(options)));
+    return withErrorHook(this.#client, 'authorize', () => begin(this.#client, this.#authorizationRequest(options)));
   }
 
   /** Ends that sign-in. The tokens are the visitor's, so they are given back and not kept. */
@@ -68,8 +68,10 @@ export class RestOAuth implements AsyncDisposable {
   ): Promise<Tokens> {
     const begun = parseOrThrow(pendingLoginSchema, pending, 'login-state', 'The pending sign-in');
     const client = this.#client;
-    const proof = await observed(client, 'authorize', async () => proofIn(client, callbackParams(callbackUrl), begun));
-    return redeem(client, proof, begun, signal);
+    const code = await withHooks(client, 'authorize', async () =>
+      parseCallback(client, callbackParams(callbackUrl), begun),
+    );
+    return exchangeCode(client, code, begun, signal);
   }
 
   /** Renews the tokens held. Given a `refreshToken`, it makes one request with that, and keeps nothing. */
@@ -86,12 +88,14 @@ export class RestOAuth implements AsyncDisposable {
 
   /** The password grant (RFC 6749 §4.3). The password is not kept. */
   async password(options: GrantOptions & { username: string; password: string }): Promise<Tokens> {
-    return this.#keep(await grants.password(this.#client, { ...options, scopes: this.#ask(options).scopes }));
+    return this.#keep(
+      await grants.password(this.#client, { ...options, scopes: this.#authorizationRequest(options).scopes }),
+    );
   }
 
   /** Acts as a service account, or through it as `subject`. */
   async jwtBearer({ signal, ...options }: JwtBearerOptions): Promise<Tokens> {
-    const { scopes } = this.#ask(options);
+    const { scopes } = this.#authorizationRequest(options);
     const again: Regrant = (other) => grants.jwtBearer(this.#client, { ...options, scopes: other ?? scopes });
     return this.#keep(await grants.jwtBearer(this.#client, { ...options, scopes, signal }), again);
   }
@@ -117,7 +121,7 @@ export class RestOAuth implements AsyncDisposable {
 
   /** Starts the redirect listener and stops it again. Gives the redirect URI that it served, or throws why not. */
   async testRedirect({ listenerTls }: Pick<LoginOptions, 'listenerTls'> = {}): Promise<string> {
-    const listener = new RedirectListener(this.#ask({}).redirectUri, listenerTls);
+    const listener = new RedirectListener(this.#authorizationRequest({}).redirectUri, listenerTls);
     const redirectUri = await listener.start();
     await listener.close();
     return redirectUri;
@@ -132,7 +136,9 @@ export class RestOAuth implements AsyncDisposable {
       });
     }
     const { openBrowser } = this.#options;
-    await (openBrowser ? callBack('openBrowser', () => openBrowser(consoleUrl)) : handToSystemBrowser(consoleUrl));
+    await (openBrowser
+      ? invokeCallback('openBrowser', () => openBrowser(consoleUrl))
+      : launchSystemBrowser(consoleUrl));
   }
 
   /** Stops `autoRefresh`, waits for a refresh under way and closes its own connections. A program ends without it too. */
@@ -145,7 +151,11 @@ export class RestOAuth implements AsyncDisposable {
     return this.close();
   }
 
-  #ask({ scopes, params, signal }: Pick<LoginOptions, 'scopes' | 'params' | 'signal'>): Ask {
+  #authorizationRequest({
+    scopes,
+    params,
+    signal,
+  }: Pick<LoginOptions, 'scopes' | 'params' | 'signal'>): AuthorizationRequest {
     const { preset } = this.#client;
     return {
       redirectUri: this.#options.redirectUri ?? preset.redirectUri ?? 'http://127.0.0.1/',

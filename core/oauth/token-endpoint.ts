@@ -2,10 +2,10 @@ import { toPosthornError } from '../errors/amend.js';
 import { withoutSecrets } from '../errors/redact.js';
 import { clientAssertion } from './assertions.js';
 import { type Client, endpoint, type Fields, setFields } from './client.js';
-import { conceal } from './conceal.js';
-import { callBack } from './hooks.js';
-import type { Asking } from './oauth-errors.js';
-import { MAX_REPLY_BYTES, type Reply, readReply, toTokens } from './reply.js';
+import { invokeCallback } from './hooks.js';
+import { maskOnInspect } from './mask-on-inspect.js';
+import type { RequestKind } from './oauth-errors.js';
+import { MAX_RESPONSE_BYTES, type ResponseFields, readResponse, toTokens } from './response.js';
 import type { Tokens } from './tokens/tokens.js';
 
 type Signal = AbortSignal | undefined;
@@ -37,12 +37,12 @@ export async function postForm(
   client: Client,
   url: URL,
   params: URLSearchParams,
-  asking: Asking,
+  kind: RequestKind,
   signal: Signal,
-): Promise<Reply> {
+): Promise<ResponseFields> {
   const form = new URLSearchParams(params);
   // A service account is no client: its assertion is all the proof (RFC 7523 §3.1).
-  const anonymous = asking === 'assertion' && !client.clientSecret && !client.certificate;
+  const anonymous = kind === 'assertion' && !client.clientSecret && !client.certificate;
   const basic = anonymous ? undefined : await authenticate(client, url, form);
   const headers = {
     'content-type': FORM,
@@ -50,21 +50,26 @@ export async function postForm(
     ...(basic && { authorization: `Basic ${basic}` }),
   };
   try {
-    const request = { method: 'POST', url, headers, body: form.toString(), maxBytes: MAX_REPLY_BYTES, signal };
-    return readReply(client, await client.http.request(request), asking);
+    const request = { method: 'POST', url, headers, body: form.toString(), maxBytes: MAX_RESPONSE_BYTES, signal };
+    return readResponse(client, await client.http.request(request), kind);
   } catch (error) {
     const sent = [...form].filter(([name]) => SECRET_FIELDS.test(name)).map(([, value]) => value);
     throw withoutSecrets(toPosthornError(error), [...sent, client.clientSecret, basic]);
   }
 }
 
-export async function requestTokens(client: Client, asking: Asking, fields: Fields, signal: Signal): Promise<Tokens> {
+export async function requestTokens(
+  client: Client,
+  kind: RequestKind,
+  fields: Fields,
+  signal: Signal,
+): Promise<Tokens> {
   const { preset, hooks, clock } = client;
-  const url = asking === 'app' && preset.appToken ? new URL(preset.appToken) : endpoint(client, 'token');
+  const url = kind === 'app' && preset.appToken ? new URL(preset.appToken) : endpoint(client, 'token');
   const params = setFields(new URLSearchParams(), fields);
-  const step = asking === 'refresh' ? 'refresh' : 'token';
-  const given = await callBack('beforeToken', () => hooks.beforeToken?.({ step, url, params }));
-  if (given?.accessToken) return conceal({ ...given });
-  const askedAt = clock.now();
-  return toTokens(preset.name, await postForm(client, url, params, asking, signal), askedAt);
+  const step = kind === 'refresh' ? 'refresh' : 'token';
+  const given = await invokeCallback('beforeToken', () => hooks.beforeToken?.({ step, url, params }));
+  if (given?.accessToken) return maskOnInspect({ ...given });
+  const requestedAt = clock.now();
+  return toTokens(preset.name, await postForm(client, url, params, kind, signal), requestedAt);
 }

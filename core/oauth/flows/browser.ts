@@ -19,7 +19,7 @@ export async function openSystemBrowser(url: string): Promise<void> {
 const OPENER_MS = 3000;
 
 /** Gives the opener a moment to fail in. The timer also keeps the program alive meanwhile, which the opener does not. */
-export function handToSystemBrowser(url: string): Promise<void> {
+export function launchSystemBrowser(url: string): Promise<void> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, OPENER_MS);
     openSystemBrowser(url)

@@ -1,22 +1,22 @@
 import { PosthornError } from '../../errors/posthorn-error.js';
 import { endpoint, joinScopes, setFields } from '../client.js';
-import { isIssuer, signedIn } from '../id-token.js';
-import { refusalError } from '../oauth-errors.js';
+import { isIssuer, withVerifiedClaims } from '../id-token.js';
+import { oauthError } from '../oauth-errors.js';
 import { requestTokens } from '../token-endpoint.js';
-import { scopesToRedeem } from '../tokens/resources.js';
+import { scopesForCodeExchange } from '../tokens/resources.js';
 import type { Flow } from './flow.js';
 
 /** The authorization code grant (RFC 6749 §4.1), with PKCE (RFC 7636). */
 export const codeFlow: Flow = {
-  async begin(client, ask) {
+  async begin(client, request) {
     const { preset, clientId } = client;
-    const { params } = ask;
+    const { params } = request;
     const url = endpoint(client, 'authorize');
     const oauth = await import('oauth4webapi');
     const omitted = new Set(params.omit);
     const state = oauth.generateRandomState();
-    const redirectUri = omitted.has('redirect_uri') ? undefined : ask.redirectUri;
-    const scopes = omitted.has('scope') || !ask.scopes?.length ? undefined : [...ask.scopes];
+    const redirectUri = omitted.has('redirect_uri') ? undefined : request.redirectUri;
+    const scopes = omitted.has('scope') || !request.scopes?.length ? undefined : [...request.scopes];
     const codeVerifier = (params.pkce ?? preset.pkce ?? true) ? oauth.generateRandomCodeVerifier() : undefined;
     const nonce = scopes?.includes('openid') ? oauth.generateRandomNonce() : undefined;
     setFields(url.searchParams, { ...preset.authorizeParams, ...params.extra });
@@ -39,7 +39,7 @@ export const codeFlow: Flow = {
     return { url, pending: { state, stateOmitted, redirectUri, scopes, codeVerifier, nonce } };
   },
 
-  proofIn({ preset }, redirect) {
+  parseCallback({ preset }, redirect) {
     // RFC 9207: a code from another service must not be sent to this one. No tenant is known yet, so any will do.
     const issuer = redirect.get('iss');
     if (issuer !== null && !isIssuer(preset, issuer, URL.parse(issuer)?.pathname.split('/')[1])) {
@@ -51,17 +51,17 @@ export const codeFlow: Flow = {
     const error = redirect.get('error');
     if (code && error === null) return code;
     const description = redirect.get('error_description') ?? undefined;
-    throw refusalError(preset.name, { error: error || 'without a code', description }, 'authorize');
+    throw oauthError(preset.name, { error: error || 'without a code', description }, 'authorize');
   },
 
-  async redeem(client, code, pending, signal) {
+  async exchangeCode(client, code, pending, signal) {
     const fields = {
       grant_type: 'authorization_code',
       code,
       redirect_uri: pending.redirectUri,
       code_verifier: pending.codeVerifier,
-      scope: joinScopes(client, scopesToRedeem(client.preset, pending.scopes)),
+      scope: joinScopes(client, scopesForCodeExchange(client.preset, pending.scopes)),
     };
-    return signedIn(client, await requestTokens(client, 'code', fields, signal), pending, signal);
+    return withVerifiedClaims(client, await requestTokens(client, 'code', fields, signal), pending, signal);
   },
 };

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { PosthornError } from '../../errors/posthorn-error.js';
 import { LONGEST_TIMER_MS } from '../../runtime/clock.js';
-import { type Client, endpoint, joinScopes, observed, setFields } from '../client.js';
-import { callBack } from '../hooks.js';
-import { signedIn } from '../id-token.js';
+import { type Client, endpoint, joinScopes, setFields, withHooks } from '../client.js';
+import { invokeCallback } from '../hooks.js';
+import { withVerifiedClaims } from '../id-token.js';
 import type { LoginOptions } from '../options.js';
-import { badReply, lenientSeconds } from '../reply.js';
+import { badResponse, lenientSeconds } from '../response.js';
 import { postForm, requestTokens } from '../token-endpoint.js';
 import type { Tokens } from '../tokens/tokens.js';
-import { loginTimeout, onlyFailure, waitForUser } from './waiting.js';
+import { loginTimeout, rejectionOf, waitForUser } from './waiting.js';
 
 // RFC 8628 §3.2 and §3.5.
 const DEFAULT_INTERVAL_S = 5;
@@ -36,7 +36,7 @@ async function requestCodes(client: Client, { scopes, signal }: LoginOptions): P
   const form = setFields(new URLSearchParams(), { scope: joinScopes(client, scopes) });
   const codes = codesSchema.safeParse(await postForm(client, endpoint(client, 'device'), form, 'device', signal)).data;
   const url = codes?.verification_uri ?? codes?.verification_url;
-  if (!codes || !url) throw badReply(client.preset.name, 'no usable device code');
+  if (!codes || !url) throw badResponse(client.preset.name, 'no usable device code');
   return { ...codes, url };
 }
 
@@ -61,16 +61,16 @@ async function poll(client: Client, codes: Codes, lifeMs: number, signal: AbortS
 
 /** The device authorization grant (RFC 8628). */
 export async function deviceLogin(client: Client, options: LoginOptions): Promise<Tokens> {
-  const codes = await observed(client, 'authorize', () => requestCodes(client, options));
+  const codes = await withHooks(client, 'authorize', () => requestCodes(client, options));
   const lifeMs = Math.min((codes.expires_in ?? DEFAULT_LIFE_S) * 1000, options.timeoutMs ?? LONGEST_TIMER_MS);
   const prompt = { url: codes.url, userCode: codes.user_code, completeUrl: codes.verification_uri_complete };
-  return observed(client, 'token', async () => {
+  return withHooks(client, 'token', async () => {
     const tokens = await waitForUser(client, lifeMs, options.signal, (limits) =>
       Promise.race([
-        onlyFailure(callBack('device', () => options.device?.({ ...prompt, ...limits }))),
+        rejectionOf(invokeCallback('device', () => options.device?.({ ...prompt, ...limits }))),
         poll(client, codes, lifeMs, limits.signal),
       ]),
     );
-    return signedIn(client, tokens, options, options.signal);
+    return withVerifiedClaims(client, tokens, options, options.signal);
   });
 }

@@ -3,7 +3,7 @@ import type { AuthorizeParams } from '../options.js';
 import type { Tokens } from '../tokens/tokens.js';
 import type { PendingLogin } from './pending-login.js';
 
-export interface Ask {
+export interface AuthorizationRequest {
   redirectUri: string;
   scopes: readonly string[] | undefined;
   params: AuthorizeParams;
@@ -12,8 +12,8 @@ export interface Ask {
 
 /** The legs of a sign-in by redirect, which OAuth 2 and OAuth 1.0a each fill in their own way. */
 export interface Flow {
-  begin(client: Client, ask: Ask): Promise<{ url: URL; pending: PendingLogin }>;
+  begin(client: Client, request: AuthorizationRequest): Promise<{ url: URL; pending: PendingLogin }>;
   /** Gives the code or verifier in a redirect, or throws the refusal in it. */
-  proofIn(client: Client, redirect: URLSearchParams): string;
-  redeem(client: Client, proof: string, pending: PendingLogin, signal: AbortSignal | undefined): Promise<Tokens>;
+  parseCallback(client: Client, redirect: URLSearchParams): string;
+  exchangeCode(client: Client, code: string, pending: PendingLogin, signal: AbortSignal | undefined): Promise<Tokens>;
 }

@@ -6,23 +6,23 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 import { messageOf, systemCodeOf } from '../../errors/redact.js';
 import { isLoopback } from '../../http/url.js';
 import type { ListenerTls } from '../options.js';
-import { type Page, strayPage } from './page.js';
+import { type Page, unknownLoginPage } from './page.js';
 
 const MAX_FORM_BYTES = 64 * 1024;
-const FREE_PORT_TRIES = 5;
+const FREE_PORT_ATTEMPTS = 5;
 const FLUSH_MS = 2000;
 
 const AUTHORITY = /^(https?:\/\/(?:\[[^\]]*\]|[^/:?#]*))(?::(\d*))?/i;
 
 /** Catches a sign-in's redirect on the loopback addresses, and on no others (RFC 8252 §7.3). */
 export class RedirectListener {
-  readonly #given: string;
+  readonly #redirectUri: string;
   readonly #url: URL;
   readonly #tls: ListenerTls | undefined;
   readonly #servers: Server[] = [];
   readonly #sockets = new Set<Socket>();
-  readonly #held = new Set<http.ServerResponse>();
-  #take: (params: URLSearchParams) => boolean = () => false;
+  readonly #pendingResponses = new Set<http.ServerResponse>();
+  #accept: (params: URLSearchParams) => boolean = () => false;
   #port = 0;
 
   constructor(redirectUri: string, tls: ListenerTls | undefined) {
@@ -41,23 +41,24 @@ export class RedirectListener {
         hint: 'Give listenerTls, or sign in with paste.',
       });
     }
-    this.#given = redirectUri;
+    this.#redirectUri = redirectUri;
     this.#url = url;
     this.#tls = url.protocol === 'https:' ? tls : undefined;
   }
 
   /** Gives the redirect URI with its port, and otherwise as it was written: services compare it letter for letter. */
   async start(): Promise<string> {
-    const fixed = Number(AUTHORITY.exec(this.#given)?.[2] ?? 0);
-    for (let tries = 1; ; tries++) {
+    const fixed = Number(AUTHORITY.exec(this.#redirectUri)?.[2] ?? 0);
+    for (let attempt = 1; ; attempt++) {
       try {
         await this.#bind(fixed);
-        return fixed ? this.#given : this.#given.replace(AUTHORITY, `$1:${this.#port}`);
+        return fixed ? this.#redirectUri : this.#redirectUri.replace(AUTHORITY, `$1:${this.#port}`);
       } catch (error) {
         await this.close();
         // A port that is free on one address may be taken on the other.
         const busy = systemCodeOf(error) === 'EADDRINUSE';
-        if (fixed || !busy || tries === FREE_PORT_TRIES) throw listenerError(error, this.#url.hostname, this.#port);
+        if (fixed || !busy || attempt === FREE_PORT_ATTEMPTS)
+          throw listenerError(error, this.#url.hostname, this.#port);
       }
     }
   }
@@ -65,7 +66,7 @@ export class RedirectListener {
   /** The first redirect that `wanted` accepts. Its browser is kept waiting until `close` gives it a page. */
   redirect(wanted: (params: URLSearchParams) => boolean): Promise<URLSearchParams> {
     return new Promise((resolve) => {
-      this.#take = (params) => {
+      this.#accept = (params) => {
         if (!wanted(params)) return false;
         resolve(params);
         return true;
@@ -77,7 +78,9 @@ export class RedirectListener {
     const closed = this.#servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve)));
     if (page) {
       const signal = AbortSignal.timeout(FLUSH_MS);
-      await Promise.allSettled([...this.#held].map((response) => once(send(response, page), 'close', { signal })));
+      await Promise.allSettled(
+        [...this.#pendingResponses].map((response) => once(send(response, page), 'close', { signal })),
+      );
     }
     // Browsers keep connections open, and open spare ones on which they never write.
     for (const socket of this.#sockets) socket.destroy();
@@ -115,11 +118,11 @@ export class RedirectListener {
     const url = URL.parse(request.url ?? '', this.#url.origin);
     if (url?.pathname !== this.#url.pathname || (request.method !== 'GET' && request.method !== 'POST')) {
       response.writeHead(404, { connection: 'close' }).end();
-    } else if (this.#take(request.method === 'POST' ? await readForm(request) : url.searchParams)) {
-      if (!response.destroyed) this.#held.add(response);
-      response.on('close', () => this.#held.delete(response));
+    } else if (this.#accept(request.method === 'POST' ? await readForm(request) : url.searchParams)) {
+      if (!response.destroyed) this.#pendingResponses.add(response);
+      response.on('close', () => this.#pendingResponses.delete(response));
     } else {
-      send(response, strayPage());
+      send(response, unknownLoginPage());
     }
   }
 }

@@ -4,11 +4,11 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 import { withoutSecrets } from '../../errors/redact.js';
 import type { HttpResponse } from '../../http/types.js';
 import { type Client, endpoint, setFields } from '../client.js';
-import { conceal } from '../conceal.js';
-import { callBack } from '../hooks.js';
-import { refusalError } from '../oauth-errors.js';
+import { invokeCallback } from '../hooks.js';
+import { maskOnInspect } from '../mask-on-inspect.js';
+import { oauthError } from '../oauth-errors.js';
 import { type OAuth1Request, signOAuth1 } from '../oauth1/signer.js';
-import { badReply, lenientText, MAX_REPLY_BYTES, type Reply, readReply } from '../reply.js';
+import { badResponse, lenientText, MAX_RESPONSE_BYTES, type ResponseFields, readResponse } from '../response.js';
 import { FORM } from '../token-endpoint.js';
 import type { Flow } from './flow.js';
 
@@ -39,7 +39,7 @@ async function sendSigned<Result>(
       url,
       headers,
       body,
-      maxBytes: MAX_REPLY_BYTES,
+      maxBytes: MAX_RESPONSE_BYTES,
       signal,
     });
     return read(response);
@@ -53,9 +53,9 @@ async function sendSigned<Result>(
   }
 }
 
-const postSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<Reply> =>
+const postSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<ResponseFields> =>
   sendSigned(client, url, signed, signal, (response) => {
-    if (response.status !== 401 || signed.verifier === undefined) return readReply(client, response, 'code');
+    if (response.status !== 401 || signed.verifier === undefined) return readResponse(client, response, 'code');
     throw new PosthornError('invalid-grant', `${client.preset.name} refused the PIN or verifier`, {
       hint: 'It works once and only briefly. Start the sign-in again.',
       status: response.status,
@@ -63,13 +63,14 @@ const postSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSign
   });
 
 // X's number for a token that is already dead, which is the wanted state.
-const deadToken = z.object({ errors: z.tuple([z.object({ code: z.literal(89) })], z.unknown()) });
+const invalidTokenSchema = z.object({ errors: z.tuple([z.object({ code: z.literal(89) })], z.unknown()) });
 
 /** `false` if the service will not revoke the token: the keys are wrong, or the app's plan lacks the endpoint. */
 export const revokeSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<boolean> =>
   sendSigned(client, url, signed, signal, (response) => {
-    if ([401, 402, 403, 404, 410].includes(response.status)) return deadToken.safeParse(response.json()).success;
-    readReply(client, response, 'revoke');
+    if ([401, 402, 403, 404, 410].includes(response.status))
+      return invalidTokenSchema.safeParse(response.json()).success;
+    readResponse(client, response, 'revoke');
     return true;
   });
 
@@ -81,9 +82,9 @@ const credentialsSchema = z.object({
   screen_name: lenientText,
 });
 
-function credentialsIn({ preset }: Client, reply: Reply): z.infer<typeof credentialsSchema> {
-  const credentials = credentialsSchema.safeParse(reply).data;
-  if (!credentials) throw badReply(preset.name, 'no token and secret');
+function credentialsIn({ preset }: Client, body: ResponseFields): z.infer<typeof credentialsSchema> {
+  const credentials = credentialsSchema.safeParse(body).data;
+  if (!credentials) throw badResponse(preset.name, 'no token and secret');
   return credentials;
 }
 
@@ -91,8 +92,8 @@ function credentialsIn({ preset }: Client, reply: Reply): z.infer<typeof credent
 export const oauth1Flow: Flow = {
   async begin(client, { redirectUri, params, signal }) {
     const url = endpoint(client, 'authorize');
-    const reply = await postSigned(client, endpoint(client, 'requestToken'), { callback: redirectUri }, signal);
-    const { oauth_token, oauth_token_secret, oauth_callback_confirmed } = credentialsIn(client, reply);
+    const body = await postSigned(client, endpoint(client, 'requestToken'), { callback: redirectUri }, signal);
+    const { oauth_token, oauth_token_secret, oauth_callback_confirmed } = credentialsIn(client, body);
     if (String(oauth_callback_confirmed) !== 'true') {
       throw new PosthornError('unsupported', `${client.preset.name} speaks OAuth 1.0, not 1.0a`, {
         hint: 'OAuth 1.0 lets a stranger take over a sign-in. Use OAuth 2 if the service has it.',
@@ -107,20 +108,22 @@ export const oauth1Flow: Flow = {
     return { url, pending: { state: oauth_token, tokenSecret: oauth_token_secret } };
   },
 
-  proofIn({ preset }, redirect) {
+  parseCallback({ preset }, redirect) {
     const verifier = redirect.get('oauth_verifier');
     if (verifier) return verifier;
-    throw refusalError(preset.name, { error: 'access_denied' }, 'authorize');
+    throw oauthError(preset.name, { error: 'access_denied' }, 'authorize');
   },
 
-  async redeem(client, verifier, { state: token, tokenSecret }, signal) {
+  async exchangeCode(client, verifier, { state: token, tokenSecret }, signal) {
     const url = endpoint(client, 'token');
     const form = new URLSearchParams();
-    const given = await callBack('beforeToken', () => client.hooks.beforeToken?.({ step: 'token', url, params: form }));
-    if (given?.accessToken) return conceal({ ...given });
-    const reply = await postSigned(client, url, { token, tokenSecret, verifier, form }, signal);
-    const { oauth_token, oauth_token_secret, user_id, screen_name } = credentialsIn(client, reply);
+    const given = await invokeCallback('beforeToken', () =>
+      client.hooks.beforeToken?.({ step: 'token', url, params: form }),
+    );
+    if (given?.accessToken) return maskOnInspect({ ...given });
+    const body = await postSigned(client, url, { token, tokenSecret, verifier, form }, signal);
+    const { oauth_token, oauth_token_secret, user_id, screen_name } = credentialsIn(client, body);
     const claims = { ...(user_id && { user_id }), ...(screen_name && { screen_name }) };
-    return conceal({ accessToken: oauth_token, tokenSecret: oauth_token_secret, claims });
+    return maskOnInspect({ accessToken: oauth_token, tokenSecret: oauth_token_secret, claims });
   },
 };

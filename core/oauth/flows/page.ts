@@ -50,7 +50,7 @@ export function resultPage(service: string, error: PosthornError | undefined, te
     : render(400, false, title, [text]);
 }
 
-export const strayPage = (): Page =>
+export const unknownLoginPage = (): Page =>
   render(400, false, 'This link is not for the current sign-in', [
     'It may come from an earlier attempt. The app is still waiting: use the newest link that it gave you.',
   ]);

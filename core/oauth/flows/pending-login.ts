@@ -43,7 +43,7 @@ const stateIn = (params: URLSearchParams): string | undefined =>
 export const stateOf = (callback: Callback): string | undefined => stateIn(callbackParams(callback));
 
 /** Whether a redirect is the answer to this sign-in, be it a code or a refusal. */
-export function answers(params: URLSearchParams, pending: PendingLogin): boolean {
+export function matchesLogin(params: URLSearchParams, pending: PendingLogin): boolean {
   const decided = ['code', 'error', 'oauth_verifier', 'denied'].some((name) => params.has(name));
   return decided && (pending.stateOmitted === true || stateIn(params) === pending.state);
 }

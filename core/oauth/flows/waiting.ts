@@ -31,4 +31,4 @@ export async function waitForUser<Result>(
 }
 
 /** For `Promise.race`: a callback that shows something may take any time, but its failure ends the wait. */
-export const onlyFailure = (work: Promise<unknown>): Promise<never> => work.then(() => new Promise<never>(() => {}));
+export const rejectionOf = (work: Promise<unknown>): Promise<never> => work.then(() => new Promise<never>(() => {}));

@@ -2,7 +2,7 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 import type { HttpClient, HttpOptions } from '../../http/types.js';
 import { secureUrl } from '../../http/url.js';
 import { discover } from '../discovery.js';
-import { catalogue } from './catalogue.js';
+import { builtInPresets } from './built-in.js';
 import { microsoftPreset } from './microsoft.js';
 import { type OAuthUri as Preset, withEndpoints } from './preset.js';
 
@@ -25,7 +25,7 @@ export type OAuthUri = Preset;
 
 /** The built-in presets, and ways to make others. */
 export const OAuthUri = Object.freeze({
-  ...catalogue,
+  ...builtInPresets,
   /** Microsoft for another authority or a national cloud. */
   microsoftAt: microsoftPreset,
   /** A Mastodon server, by its host name. */
@@ -47,9 +47,9 @@ const plain = (name: string): string => name.replace(/[-_ ]/g, '').toLowerCase()
 export function findPreset(name: string): Preset {
   const server = /^mastodon:(.+)/i.exec(name)?.[1];
   if (server) return mastodon(server);
-  const found = Object.entries(catalogue).find(([known]) => plain(known) === plain(name));
+  const found = Object.entries(builtInPresets).find(([known]) => plain(known) === plain(name));
   if (found) return found[1];
   throw new PosthornError('invalid-config', `There is no OAuth preset named ${JSON.stringify(name)}`, {
-    hint: `Use one of ${Object.keys(catalogue).join(', ')} or mastodon:<server>, or pass a preset of your own.`,
+    hint: `Use one of ${Object.keys(builtInPresets).join(', ')} or mastodon:<server>, or pass a preset of your own.`,
   });
 }

@@ -1,6 +1,6 @@
 import type { OAuthUri } from '../presets/preset.js';
 
-export type Scopes = readonly string[] | undefined;
+export type ScopeList = readonly string[] | undefined;
 
 const IDENTITY = ['openid', 'profile', 'email', 'offline_access'];
 
@@ -16,20 +16,20 @@ function ofFirstResource(scopes: readonly string[]): string[] {
 }
 
 /** A user may consent to several resources at once, but the code must then be redeemed for one of them. */
-export function scopesToRedeem(preset: OAuthUri, asked: Scopes): Scopes {
+export function scopesForCodeExchange(preset: OAuthUri, asked: ScopeList): ScopeList {
   if (!preset.tokenPerResource || !asked) return undefined;
   const first = ofFirstResource(asked);
   return first.length < asked.length ? first : undefined;
 }
 
 /** A refresh token that came with another resource's access token would otherwise get one for that resource again. */
-export function scopesToRefresh(preset: OAuthUri, granted: Scopes): Scopes {
+export function scopesToRefresh(preset: OAuthUri, granted: ScopeList): ScopeList {
   if (!preset.tokenPerResource || !granted?.length) return undefined;
   return withoutDefault([...new Set([...ofFirstResource(granted), 'offline_access'])]);
 }
 
 /** Entra lists `.default` beside the single scopes that it stood for, and refuses to be asked for both (AADSTS70011). */
-export function withoutDefault(scopes: Scopes): Scopes {
+export function withoutDefault(scopes: ScopeList): ScopeList {
   const single = scopes?.filter((scope) => !/(^|\/)\.default$/i.test(scope));
   return single?.some((scope) => !IDENTITY.includes(scope)) ? single : scopes;
 }

@@ -3,15 +3,15 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 import { withoutSecrets } from '../../errors/redact.js';
 import { LONGEST_TIMER_MS } from '../../runtime/clock.js';
 import type { Client } from '../client.js';
-import { conceal } from '../conceal.js';
 import { refresh } from '../grants.js';
-import { callBack } from '../hooks.js';
+import { invokeCallback } from '../hooks.js';
+import { maskOnInspect } from '../mask-on-inspect.js';
 import { mayHaveSpentToken } from './replay.js';
-import { type Scopes, scopesToRefresh } from './resources.js';
+import { type ScopeList, scopesToRefresh } from './resources.js';
 import type { Tokens } from './tokens.js';
 
 /** Repeats a grant that needs no user, for the scopes given or its own. */
-export type Regrant = (scopes: Scopes) => Promise<Tokens>;
+export type Regrant = (scopes: ScopeList) => Promise<Tokens>;
 
 export interface Upkeep {
   onTokens?: ((tokens: Tokens) => unknown) | undefined;
@@ -26,7 +26,7 @@ interface Held {
 
 const RETRY_MS = 30_000;
 
-const keyOf = (scopes: Scopes): string => scopes?.toSorted().join(' ') ?? '';
+const keyOf = (scopes: ScopeList): string => scopes?.toSorted().join(' ') ?? '';
 
 const loginRequired = (why: string): PosthornError =>
   new PosthornError('login-required', why, { hint: 'Call login, or pass tokens to the constructor.' });
@@ -48,7 +48,7 @@ export class Session {
   constructor(client: Client, upkeep: Upkeep, tokens: Tokens | undefined) {
     this.#client = client;
     this.#upkeep = upkeep;
-    if (tokens) this.#hold('', conceal(tokens));
+    if (tokens) this.#hold('', maskOnInspect(tokens));
   }
 
   get tokens(): Tokens | undefined {
@@ -69,7 +69,7 @@ export class Session {
     });
   }
 
-  async fresh(scopes: Scopes): Promise<Tokens> {
+  async fresh(scopes: ScopeList): Promise<Tokens> {
     if (this.#unsaved) await this.#inTurn(() => this.#save());
     const held = this.#held.get(keyOf(scopes));
     const { clock } = this.#client;
@@ -83,7 +83,7 @@ export class Session {
   }
 
   /** Replaces `stale`, unless someone already has. It takes no signal: a refresh cut short loses its token. */
-  renew(scopes: Scopes, stale = this.#held.get(keyOf(scopes))?.tokens): Promise<Tokens> {
+  renew(scopes: ScopeList, stale = this.#held.get(keyOf(scopes))?.tokens): Promise<Tokens> {
     const key = keyOf(scopes);
     const running =
       this.#running.get(key) ??
@@ -105,22 +105,22 @@ export class Session {
     return result;
   }
 
-  async #renew(key: string, scopes: Scopes, stale: Tokens | undefined): Promise<Tokens> {
+  async #renew(key: string, scopes: ScopeList, stale: Tokens | undefined): Promise<Tokens> {
     await this.#save();
     const current = this.#held.get(key)?.tokens;
     if (current && current.accessToken !== stale?.accessToken) return current;
     const own = this.#held.get('');
     const got = await this.#fetch(key ? scopes : undefined);
     const { scopes: granted, claims, idToken } = own?.tokens ?? {};
-    const tokens = key ? got : conceal({ ...got, scopes: got.scopes ?? granted, claims, idToken });
+    const tokens = key ? got : maskOnInspect({ ...got, scopes: got.scopes ?? granted, claims, idToken });
     this.#hold(key, tokens);
-    if (key && own) own.tokens = conceal({ ...own.tokens, refreshToken: got.refreshToken });
+    if (key && own) own.tokens = maskOnInspect({ ...own.tokens, refreshToken: got.refreshToken });
     this.#unsaved = true;
     await this.#save();
     return tokens;
   }
 
-  async #fetch(scopes: Scopes): Promise<Tokens> {
+  async #fetch(scopes: ScopeList): Promise<Tokens> {
     if (this.#regrant) return this.#regrant(scopes);
     if (this.#refusal) throw this.#refusal;
     if (!this.tokens) throw loginRequired('Nobody is signed in');
@@ -149,7 +149,7 @@ export class Session {
   async #save(): Promise<void> {
     const { tokens } = this;
     if (!this.#unsaved || !tokens) return;
-    await callBack('onTokens', () => this.#upkeep.onTokens?.(tokens)).catch((error: unknown) => {
+    await invokeCallback('onTokens', () => this.#upkeep.onTokens?.(tokens)).catch((error: unknown) => {
       throw withoutSecrets(toPosthornError(error), [tokens.accessToken, tokens.refreshToken, tokens.tokenSecret]);
     });
     this.#unsaved = false;

@@ -168,7 +168,7 @@ const reddit: OAuthUri = {
   authorizeParams: { duration: 'permanent' },
 };
 
-export const catalogue = {
+export const builtInPresets = {
   ...{ google, microsoft, microsoftSmtp, twitter, twitterOAuth1, sipgate, certCenter },
   ...{ yahoo, aol, zoho, fastmail, github, linkedin, discord, reddit },
 };

@@ -3,13 +3,13 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import { retryAfterMs } from '../http/response.js';
 import type { HttpResponse } from '../http/types.js';
 import type { Client } from './client.js';
-import { conceal } from './conceal.js';
-import { type Asking, refusalError } from './oauth-errors.js';
+import { maskOnInspect } from './mask-on-inspect.js';
+import { oauthError, type RequestKind } from './oauth-errors.js';
 import type { Tokens } from './tokens/tokens.js';
 
-export type Reply = Readonly<Record<string, unknown>>;
+export type ResponseFields = Readonly<Record<string, unknown>>;
 
-export const MAX_REPLY_BYTES = 1024 * 1024;
+export const MAX_RESPONSE_BYTES = 1024 * 1024;
 
 const LONGEST_LIFE_S = 100 * 365 * 86_400;
 
@@ -30,7 +30,7 @@ export const lenientSeconds = z
 
 const objectSchema = z.record(z.string(), z.unknown());
 
-const refusalSchema = z.object({
+const errorSchema = z.object({
   error: z.string().min(1),
   error_description: lenientText,
   error_subtype: lenientText,
@@ -38,14 +38,14 @@ const refusalSchema = z.object({
 });
 
 /** Reads JSON or a form, whatever the content type says, and throws unless the reply is a success. */
-export function readReply({ preset, clock }: Client, response: HttpResponse, asking: Asking): Reply {
+export function readResponse({ preset, clock }: Client, response: HttpResponse, kind: RequestKind): ResponseFields {
   const { status, headers } = response;
   const text = response.text().trim();
   // A link in a proxy's page may hold "&error=", and would pass for a form.
   const isPage = /<(!doctype|html|head|body|title|meta|h1|a|p)[\s>]/i.test(text);
   const json = objectSchema.safeParse(response.json()).data;
-  const reply = json ?? (isPage ? {} : Object.fromEntries(new URLSearchParams(text)));
-  const refusal = refusalSchema.safeParse(reply).data;
+  const body = json ?? (isPage ? {} : Object.fromEntries(new URLSearchParams(text)));
+  const errorResponse = errorSchema.safeParse(body).data;
   // First, so that a service in trouble never costs the user a sign-in, whatever its body says.
   if (status >= 500 || status === 429 || status === 408) {
     throw new PosthornError(status === 429 ? 'rate-limited' : 'unavailable', `${preset.name} answered ${status}`, {
@@ -56,29 +56,29 @@ export function readReply({ preset, clock }: Client, response: HttpResponse, ask
       delivery: status >= 500 ? 'unknown' : 'not-sent',
     });
   }
-  if (refusal && isOAuthRefusal(status, refusal.error)) {
-    const { error, error_description: description, error_subtype: subtype, error_codes: codes } = refusal;
-    throw refusalError(preset.name, { error, description, subtype, aadsts: codes?.[0] }, asking, status);
+  if (errorResponse && isOAuthError(status, errorResponse.error)) {
+    const { error, error_description: description, error_subtype: subtype, error_codes: codes } = errorResponse;
+    throw oauthError(preset.name, { error, description, subtype, aadsts: codes?.[0] }, kind, status);
   }
-  if (status >= 200 && status < 300) return reply;
-  if ((status === 401 && !isPage) || (status === 403 && 'errors' in reply)) {
+  if (status >= 200 && status < 300) return body;
+  if ((status === 401 && !isPage) || (status === 403 && 'errors' in body)) {
     throw new PosthornError('invalid-client', `${preset.name} answered ${status}`, {
       hint: "Check the client id and secret, the registered redirect URI and this machine's clock.",
       status,
       delivery: 'not-sent',
     });
   }
-  throw badReply(preset.name, `status ${status} and no OAuth error`, status);
+  throw badResponse(preset.name, `status ${status} and no OAuth error`, status);
 }
 
 /** RFC 6749 §5.2 answers 400 or 401. GitHub answers 200, and Auth0 403, but so does a proxy that wants its own login. */
-function isOAuthRefusal(status: number, error: string): boolean {
+function isOAuthError(status: number, error: string): boolean {
   if (status === 407 || (status >= 300 && status < 400)) return false;
   return status <= 401 || !/^(login|interaction|consent)_required$/.test(error);
 }
 
 /** An answer that is not the service's own, such as a proxy's page, says nothing of the grant and may pass. */
-export const badReply = (service: string, what: string, status?: number): PosthornError =>
+export const badResponse = (service: string, what: string, status?: number): PosthornError =>
   new PosthornError('bad-response', `${service} answered with ${what}`, {
     hint: 'Check the endpoint, and any proxy or captive portal in between. Redirects are not followed.',
     status,
@@ -99,17 +99,17 @@ const tokensSchema = z.object({
     .catch(undefined),
 });
 
-/** `askedAt` is when the request went out, so that a slow reply shortens the token's life and never extends it. */
-export function toTokens(service: string, reply: Reply, askedAt: number): Tokens {
-  const fields = tokensSchema.safeParse(reply).data;
-  if (!fields) throw badReply(service, 'no usable access token');
-  if (/^(dpop|mac)$/i.test(fields.token_type ?? '')) throw badReply(service, 'a token that is not a bearer token');
+/** `requestedAt` is when the request went out, so that a slow reply shortens the token's life and never extends it. */
+export function toTokens(service: string, body: ResponseFields, requestedAt: number): Tokens {
+  const fields = tokensSchema.safeParse(body).data;
+  if (!fields) throw badResponse(service, 'no usable access token');
+  if (/^(dpop|mac)$/i.test(fields.token_type ?? '')) throw badResponse(service, 'a token that is not a bearer token');
   // GitHub and LinkedIn separate scopes with commas.
   const scopes = [fields.scope ?? []].flat().flatMap((text) => text.split(/[\s,]+/).filter(Boolean));
-  return conceal({
+  return maskOnInspect({
     accessToken: fields.access_token,
     refreshToken: fields.refresh_token,
-    expiresAt: fields.expires_in === undefined ? undefined : new Date(askedAt + fields.expires_in * 1000),
+    expiresAt: fields.expires_in === undefined ? undefined : new Date(requestedAt + fields.expires_in * 1000),
     scopes: scopes.length > 0 ? scopes : undefined,
     idToken: fields.id_token,
   });

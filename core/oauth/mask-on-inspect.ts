@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 const SECRET = /(Token|Secret|Verifier|privateKey|^nonce|^state)$/;
 
 /** Keeps an object's secrets out of `console.log` and `util.inspect`. Reading and `JSON.stringify` still work. */
-export function conceal<Value extends object>(value: Value): Value {
+export function maskOnInspect<Value extends object>(value: Value): Value {
   const masked = (): object =>
     Object.fromEntries(
       Object.entries(value).map(([key, item]) => [key, item && SECRET.test(key) ? '[redacted]' : item]),
