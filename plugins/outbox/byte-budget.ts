@@ -12,17 +12,17 @@ export class ByteBudget {
     if (bytes <= SMALL_BYTES) return work();
     await new Promise<void>((start) => {
       this.#waiting.push({ bytes, start });
-      this.#admit();
+      this.#startNext();
     });
     try {
       return await work();
     } finally {
       this.#used -= bytes;
-      this.#admit();
+      this.#startNext();
     }
   }
 
-  #admit(): void {
+  #startNext(): void {
     for (let next = this.#waiting[0]; next; next = this.#waiting[0]) {
       if (this.#used > 0 && this.#used + next.bytes > BUDGET_BYTES) return;
       this.#used += next.bytes;

@@ -6,30 +6,32 @@ import {
   toPosthornError,
 } from '../../core/index.js';
 import { classify } from './classify.js';
+import { type JobRecord, storedDescription } from './job-codec.js';
 import { Lease } from './lease.js';
-import { type JobRecord, storedDescription } from './ledger.js';
-import { afterLook, afterLostReply, afterRefusal, afterSuccess, type Decision, storedOutput } from './policy.js';
+import { type Decision, onConfirmResult, onLostResponse, onNotSent, onSent, storedOutput } from './policy.js';
 import type { JobRow } from './queue/queue.js';
 import { announce, discard, type Services } from './services.js';
 
 /** Takes a leased job one step: sends it, or looks for it if an attempt is in doubt. Throws only if it cannot store that. */
 export async function advance(services: Services, row: JobRow, controller: AbortController): Promise<void> {
-  const { ledger, queue, outages, budget } = services;
-  const lease = new Lease(services, await ledger.open(row), controller);
+  const { codec, queue, outages, budget } = services;
+  const lease = new Lease(services, await codec.decrypt(row), controller);
   try {
-    const { inDoubt, inputBytes = 0 } = lease.entry.record;
-    const { hold, event, ...move } = await budget.run(inputBytes, () => (inDoubt ? look : send)(services, lease));
-    const { record } = lease.entry;
+    const { inDoubt, inputBytes = 0 } = lease.job.record;
+    const { hold, event, ...transition } = await budget.run(inputBytes, () =>
+      (inDoubt ? confirm : send)(services, lease),
+    );
+    const { record } = lease.job;
     if (hold) {
       // Without the hold the account is only asked again too soon; the outcome must be stored all the same.
-      await queue.hold(row.account, hold, ledger.now()).catch(() => {});
+      await queue.hold(row.account, hold, codec.now()).catch(() => {});
     }
-    await lease.finish(move);
-    const stored = { ...lease.entry.row, heldUntil: hold?.until, heldFor: hold?.reason };
-    if (move.state === 'sent') outages.succeeded(row.account);
-    if (event) announce(services, event, { row: stored, record: lease.entry.record });
-    if (move.state === 'failed' && !record.resumes) {
-      await discard(services, { row, record: { ...lease.entry.record, handle: record.handle } });
+    await lease.finish(transition);
+    const stored = { ...lease.job.row, heldUntil: hold?.until, heldFor: hold?.reason };
+    if (transition.state === 'sent') outages.succeeded(row.account);
+    if (event) announce(services, event, { row: stored, record: lease.job.record });
+    if (transition.state === 'failed' && !record.resumes) {
+      await discard(services, { row, record: { ...lease.job.record, handle: record.handle } });
     }
   } finally {
     lease.stopRenewing();
@@ -37,19 +39,19 @@ export async function advance(services: Services, row: JobRow, controller: Abort
 }
 
 async function send(services: Services, lease: Lease): Promise<Decision> {
-  const { contents, operations, ledger, settings, outages } = services;
-  const { row, record: before } = lease.entry;
-  if (before.repeatUntil !== undefined && ledger.now() >= before.repeatUntil) {
-    return { state: 'sending', dueAt: ledger.now(), changes: { inDoubt: true, repeatUntil: undefined } };
+  const { payloads, operations, codec, settings, outages } = services;
+  const { row, record: before } = lease.job;
+  if (before.repeatUntil !== undefined && codec.now() >= before.repeatUntil) {
+    return { state: 'sending', dueAt: codec.now(), changes: { inDoubt: true, repeatUntil: undefined } };
   }
   const { since, attempts } = before;
-  const intent = (): Partial<JobRecord> => ({ inDoubt: true, since: since ?? ledger.now(), attempts: attempts + 1 });
+  const intent = (): Partial<JobRecord> => ({ inDoubt: true, since: since ?? codec.now(), attempts: attempts + 1 });
   // A crash must not cast doubt on a job that was only waiting in line.
   const onIdle = (idle: boolean): Promise<void> =>
     lease.save(idle ? { inDoubt: undefined, since, attempts } : intent());
   let started = false;
   try {
-    const input = await contents.read(row.id).catch(blameJobIfDamaged);
+    const input = await payloads.read(row.id).catch(blameJobIfDamaged);
     let { description } = before;
     const onDescribe = (given: DeliveryDescription): unknown => (description = storedDescription(given));
     const prepared = before.prepared
@@ -58,20 +60,20 @@ async function send(services: Services, lease: Lease): Promise<Decision> {
           ...dispatchOptions(lease, false),
           onDescribe,
         });
-    const handle = prepared === undefined ? lease.entry.record.handle : prepared;
+    const handle = prepared === undefined ? lease.job.record.handle : prepared;
     await lease.save({ ...intent(), prepared: true, handle, description, error: undefined });
     started = true;
     const options = { ...dispatchOptions(lease, true), onIdle };
     const output = await operations.call(row.account, before.operation, input, options);
-    return afterSuccess(settings, lease.entry.record, output, ledger.now());
+    return onSent(settings, lease.job.record, output, codec.now());
   } catch (caught) {
     if (lease.lost) throw lease.lost;
     const error = toPosthornError(caught);
-    if (started && error.delivery !== 'not-sent') return afterLostReply(error, ledger.now());
-    const now = ledger.now();
+    if (started && error.delivery !== 'not-sent') return onLostResponse(error, codec.now());
+    const now = codec.now();
     const outageMs = classify(error).affects === 'account' ? outages.failed(row.account, now) : 0;
     const othersSucceed = await sentSince(services, row.account, before.heldAt);
-    return afterRefusal(settings, { error, record: lease.entry.record, before, outageMs, othersSucceed, now });
+    return onNotSent(settings, { error, record: lease.job.record, before, outageMs, othersSucceed, now });
   }
 }
 
@@ -89,22 +91,22 @@ async function sentSince({ queue }: Services, account: string, time: number | un
   return newest !== undefined && newest.updatedAt > time;
 }
 
-async function look({ contents, operations, ledger, settings }: Services, lease: Lease): Promise<Decision> {
-  const { row, record } = lease.entry;
-  const lookedAt = ledger.now();
+async function confirm({ payloads, operations, codec, settings }: Services, lease: Lease): Promise<Decision> {
+  const { row, record } = lease.job;
+  const startedAt = codec.now();
   let found: Confirmation | PosthornError;
   try {
     const options = { ...dispatchOptions(lease, true), since: new Date(record.since ?? record.createdAt) };
-    found = await operations.confirm(row.account, record.operation, await contents.read(row.id), options);
+    found = await operations.confirm(row.account, record.operation, await payloads.read(row.id), options);
   } catch (caught) {
     found = toPosthornError(caught);
   }
-  return afterLook(settings, lease.entry, found, { lookedAt, now: ledger.now() });
+  return onConfirmResult(settings, lease.job, found, { startedAt, now: codec.now() });
 }
 
 // The waiting is ours, so that a job that must wait keeps no place.
 function dispatchOptions(lease: Lease, delivering: boolean): DispatchOptions {
-  const { provider, handle, mailbox = null } = lease.entry.record;
+  const { provider, handle, mailbox = null } = lease.job.record;
   return {
     provider,
     mailbox,

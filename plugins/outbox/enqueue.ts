@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { type DeliveryDescription, field, PosthornError, parseOrThrow } from '../../core/index.js';
 import type { AddOptions, Job } from './api.js';
 import { newId } from './ids.js';
-import { type Entry, storedDescription } from './ledger.js';
+import { type OpenJob, storedDescription } from './job-codec.js';
 import { keyHashOf, oldKeyHashOf, ownerColumn } from './lookup.js';
 import type { Part, RowQuery } from './queue/queue.js';
 import { announce, keyField, ownerField, type Services } from './services.js';
@@ -23,7 +23,7 @@ export async function enqueue(
   { account, operation, input }: { account: string; operation: string; input: unknown },
   options: AddOptions,
 ): Promise<Job> {
-  const { operations, mailboxes, contents, ledger, queue } = services;
+  const { operations, mailboxes, payloads, codec, queue } = services;
   const {
     key,
     at,
@@ -32,7 +32,7 @@ export async function enqueue(
     remote,
     signal,
   } = parseOrThrow(addOptions, options, 'invalid-input', 'Cannot queue');
-  const createdAt = ledger.now();
+  const createdAt = codec.now();
   const id = newId(createdAt);
   const hash = key === undefined ? undefined : createHash('sha256').update(`${operation}\n`);
   let written = false;
@@ -50,7 +50,7 @@ export async function enqueue(
         mailbox = wanted ?? (await mailboxes.idOf(account));
         provider = await providerOf(services, account, operation, wanted);
         written = true;
-        parts = await contents.write(id, valid, hash, signal);
+        parts = await payloads.write(id, valid, hash, signal);
       },
     });
     const record = {
@@ -67,18 +67,18 @@ export async function enqueue(
     };
     const keyHash = key === undefined ? null : keyHashOf(key, account, owner);
     const scheduled = at !== undefined && at.getTime() > createdAt;
-    const entry = await ledger.after(
+    const job = await codec.transition(
       { row: { id, account, keyHash, owner: ownerColumn(owner) }, record },
       { state: 'queued', dueAt: scheduled ? at.getTime() : createdAt, scheduled },
     );
     let first = key === undefined ? undefined : await find(services, { keyHash: oldKeyHashOf(key, account) });
     // After a refused insert the first job is missing only if retention removed it just now.
-    while (!first && !(await queue.insert(entry.row, parts))) {
+    while (!first && !(await queue.insert(job.row, parts))) {
       first = await find(services, keyHash === null ? { id } : { keyHash });
     }
-    if (first) return ledger.describe(await sameDelivery(services, first, entry));
+    if (first) return codec.toJob(await sameDelivery(services, first, job));
     written = false;
-    return announce(services, 'queued', entry);
+    return announce(services, 'queued', job);
   } finally {
     // What cannot be freed now is swept later.
     if (written) await queue.dropParts(id).catch(() => {});
@@ -98,12 +98,12 @@ async function providerOf(
   });
 }
 
-async function find({ queue, ledger }: Services, query: Omit<RowQuery, 'limit'>): Promise<Entry | undefined> {
+async function find({ queue, codec }: Services, query: Omit<RowQuery, 'limit'>): Promise<OpenJob | undefined> {
   const [row] = await queue.find({ ...query, limit: 1 });
-  return row && ledger.open(row);
+  return row && codec.decrypt(row);
 }
 
-async function sameDelivery({ mailboxes }: Services, first: Entry, repeat: Entry): Promise<Entry> {
+async function sameDelivery({ mailboxes }: Services, first: OpenJob, repeat: OpenJob): Promise<OpenJob> {
   const { id, account } = first.row;
   const sameContent = first.record.fingerprint === repeat.record.fingerprint;
   if (sameContent && (await mailboxes.matches(account, first.record.mailbox ?? null))) return first;

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { type Page, PosthornError, parseOrThrow, toPosthornError } from '../../core/index.js';
 import type { Job, JobOwner, JobQuery, JobSelection, JobState } from './api.js';
-import { type Entry, type Move, SETTLED, storedDescription } from './ledger.js';
+import { type OpenJob, SETTLED, storedDescription, type Transition } from './job-codec.js';
 import { findRow, findRows, JOB_ID, visibleTo } from './lookup.js';
-import { afterResolvedSent } from './policy.js';
+import { onResolvedSent } from './policy.js';
 import { type JobRow, STATES } from './queue/queue.js';
 import { announce, discard, freshStart, keyField, ownerField, type Services } from './services.js';
 
@@ -37,14 +37,14 @@ export class Jobs {
   }
 
   async get(reference: string, options: JobOwner): Promise<Job> {
-    return this.#describe(await this.#find(reference, options));
+    return this.#toJob(await this.#find(reference, options));
   }
 
   async list(query: JobQuery): Promise<Page<Job>> {
     const { cursor, limit, ...filters } = parseOrThrow(jobQuery, query, 'invalid-input', 'Cannot list jobs');
     const rows = await findRows(this.#services.queue, { ...filters, before: cursor, limit: limit + 1 });
     const items: Job[] = [];
-    for (const row of rows.slice(0, limit)) items.push(await this.#describe(row));
+    for (const row of rows.slice(0, limit)) items.push(await this.#toJob(row));
     return { items, cursor: rows.length > limit ? items.at(-1)?.id : undefined };
   }
 
@@ -60,7 +60,7 @@ export class Jobs {
 
   async cancel(reference: string, options: JobOwner): Promise<Job> {
     const row = await this.#find(reference, options);
-    return row.state === 'cancelled' ? this.#describe(row) : this.#cancel(row, CANCELLABLE);
+    return row.state === 'cancelled' ? this.#toJob(row) : this.#cancel(row, CANCELLABLE);
   }
 
   async retry(reference: string, options: JobOwner): Promise<Job> {
@@ -79,42 +79,42 @@ export class Jobs {
 
   async resolve(reference: string, given: 'sent' | 'failed', options: JobOwner): Promise<Job> {
     const state = parseOrThrow(z.enum(['sent', 'failed']), given, 'invalid-input', 'Cannot resolve a job');
-    const { ledger, settings } = this.#services;
-    const entry = await this.#move(await this.#find(reference, options), 'resolved', ['unknown'], ({ record }) => {
-      if (state === 'sent') return afterResolvedSent(settings, record, ledger.now());
+    const { codec, settings } = this.#services;
+    const job = await this.#transition(await this.#find(reference, options), 'resolved', ['unknown'], ({ record }) => {
+      if (state === 'sent') return onResolvedSent(settings, record, codec.now());
       const error = record.error && { ...record.error, delivery: 'not-sent' as const };
       return { state, changes: { ...SETTLED, ...freshStart(record), since: undefined, error } };
     });
-    return announce(this.#services, entry.row.state === 'queued' ? 'queued' : state, entry);
+    return announce(this.#services, job.row.state === 'queued' ? 'queued' : state, job);
   }
 
   async #cancel(row: JobRow, from: readonly JobState[]): Promise<Job> {
-    const entry = await this.#move(row, 'cancelled', from, ({ record }) => {
+    const cancelled = await this.#transition(row, 'cancelled', from, ({ record }) => {
       if (record.repeatUntil === undefined) return { state: 'cancelled' };
       throw new PosthornError('conflict', `The job ${row.id} may have gone out already, so it cannot be cancelled`, {
         hint: 'Let the outbox settle it. It will not arrive twice.',
         details: { id: row.id },
       });
     });
-    const job = announce(this.#services, 'cancelled', entry);
-    await discard(this.#services, entry);
+    const job = announce(this.#services, 'cancelled', cancelled);
+    await discard(this.#services, cancelled);
     return job;
   }
 
   async #retry(found: JobRow, from: readonly JobState[]): Promise<Job> {
-    const { ledger, queue } = this.#services;
-    const { row, record } = await this.#move(found, 'retried', from, (entry) => ({
+    const { codec, queue } = this.#services;
+    const { row, record } = await this.#transition(found, 'retried', from, (job) => ({
       state: 'queued',
-      dueAt: ledger.now(),
+      dueAt: codec.now(),
       changes: {
         ...SETTLED,
         failures: 0,
         mailboxMissingSince: undefined,
         // Only on an unknown job does the caller take the risk of a second copy.
-        repeatUntil: entry.row.state === 'unknown' ? undefined : entry.record.repeatUntil,
+        repeatUntil: job.row.state === 'unknown' ? undefined : job.record.repeatUntil,
       },
     }));
-    if (row.heldFor) await queue.release({ account: row.account, all: true }, ledger.now());
+    if (row.heldFor) await queue.release({ account: row.account, all: true }, codec.now());
     return announce(this.#services, 'queued', { row: { ...row, heldUntil: null }, record });
   }
 
@@ -132,19 +132,24 @@ export class Jobs {
     }
   }
 
-  async #move(found: JobRow, done: string, from: readonly JobState[], next: (entry: Entry) => Move): Promise<Entry> {
-    const { ledger, queue } = this.#services;
+  async #transition(
+    found: JobRow,
+    done: string,
+    from: readonly JobState[],
+    next: (job: OpenJob) => Transition,
+  ): Promise<OpenJob> {
+    const { codec, queue } = this.#services;
     for (let row = found; ; row = await findRow(queue, found.id, undefined)) {
-      const { id, state, stamp } = row;
+      const { id, state, version } = row;
       if (!from.includes(state)) {
         throw new PosthornError('conflict', `The job ${id} is ${state}, so it cannot be ${done}`, {
           hint: state === 'unknown' ? 'It may have gone out: resolve it.' : `It must be ${from.join(' or ')}.`,
           details: { id, state },
         });
       }
-      const entry = await ledger.open(row);
-      const moved = await ledger.after(entry, next(entry));
-      if (await queue.update(moved.row, stamp)) return moved;
+      const job = await codec.decrypt(row);
+      const moved = await codec.transition(job, next(job));
+      if (await queue.update(moved.row, version)) return moved;
     }
   }
 
@@ -154,11 +159,11 @@ export class Jobs {
   }
 
   /** Format 1 stored no subject or recipients, so they are read from the content of a job that still has it. */
-  async #describe(row: JobRow): Promise<Job> {
-    const { ledger, contents, operations } = this.#services;
-    const { record } = await ledger.open(row);
+  async #toJob(row: JobRow): Promise<Job> {
+    const { codec, payloads, operations } = this.#services;
+    const { record } = await codec.decrypt(row);
     if (!record.description && row.state !== 'sent' && row.state !== 'cancelled') {
-      await contents
+      await payloads
         .read(row.id)
         .then((input) =>
           operations.validate(row.account, record.operation, input, {
@@ -168,6 +173,6 @@ export class Jobs {
         // The job must be shown also when its account or its content is gone.
         .catch(() => {});
     }
-    return ledger.describe({ row, record });
+    return codec.toJob({ row, record });
   }
 }

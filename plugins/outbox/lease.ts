@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { PosthornError, toPosthornError } from '../../core/index.js';
-import type { Entry, JobRecord, Move } from './ledger.js';
+import type { JobRecord, OpenJob, Transition } from './job-codec.js';
 import type { Services } from './services.js';
 
 // An outcome that is not stored has to be found again, or is lost, so its write outlasts a restart of the database.
@@ -8,7 +8,7 @@ const WRITE_FOR_MS = 20_000;
 
 /** One worker's hold on one job. It renews itself, and once a write has been refused no later one is tried. */
 export class Lease {
-  entry: Entry;
+  job: OpenJob;
   /** Why the job is no longer ours, if so. */
   lost: PosthornError | undefined;
   readonly #services: Services;
@@ -16,9 +16,9 @@ export class Lease {
   readonly #heartbeat: NodeJS.Timeout;
   #writing: Promise<unknown> = Promise.resolve();
 
-  constructor(services: Services, entry: Entry, controller: AbortController) {
+  constructor(services: Services, job: OpenJob, controller: AbortController) {
     this.#services = services;
-    this.entry = entry;
+    this.job = job;
     this.#controller = controller;
     // A renewal that fails aborts the signal, which is how the delivery hears of it.
     this.#heartbeat = setInterval(() => this.save({}).catch(() => {}), services.settings.leaseMs / 3);
@@ -30,26 +30,26 @@ export class Lease {
 
   /** Makes changes durable and keeps the job. */
   save(changes: Partial<JobRecord>): Promise<void> {
-    const { ledger, settings } = this.#services;
+    const { codec, settings } = this.#services;
     const { leaseMs } = settings;
-    return this.#write(() => ({ state: this.entry.row.state, dueAt: ledger.now() + leaseMs, changes }), leaseMs);
+    return this.#write(() => ({ state: this.job.row.state, dueAt: codec.now() + leaseMs, changes }), leaseMs);
   }
 
   /** Moves the job on and lets go of it. */
-  finish(move: Move): Promise<void> {
+  finish(transition: Transition): Promise<void> {
     this.stopRenewing();
-    return this.#write(() => move);
+    return this.#write(() => transition);
   }
 
   stopRenewing(): void {
     clearInterval(this.#heartbeat);
   }
 
-  #write(move: () => Move, leaseMs?: number): Promise<void> {
+  #write(transition: () => Transition, leaseMs?: number): Promise<void> {
     const writing = this.#writing.then(async () => {
       if (this.lost) throw this.lost;
       try {
-        this.entry = await this.#store(await this.#services.ledger.after(this.entry, move()), leaseMs);
+        this.job = await this.#store(await this.#services.codec.transition(this.job, transition()), leaseMs);
       } catch (error) {
         this.lost = toPosthornError(error);
         this.#controller.abort(this.lost);
@@ -60,10 +60,10 @@ export class Lease {
     return writing;
   }
 
-  async #store(next: Entry, leaseMs: number | undefined): Promise<Entry> {
+  async #store(next: OpenJob, leaseMs: number | undefined): Promise<OpenJob> {
     for (const startedAt = performance.now(); ; await delay(250)) {
       try {
-        if (await this.#services.queue.update(next.row, this.entry.row.stamp, leaseMs)) return next;
+        if (await this.#services.queue.update(next.row, this.job.row.version, leaseMs)) return next;
         throw new PosthornError('lease-lost', `The job ${next.row.id} was taken over`);
       } catch (error) {
         if (!toPosthornError(error).retryable || performance.now() - startedAt > WRITE_FOR_MS) throw error;

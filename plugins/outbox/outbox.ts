@@ -1,13 +1,13 @@
 import { definePlugin, type PluginHost, PosthornError, type ServicePlugin } from '../../core/index.js';
 import type { Outbox, OutboxOptions } from './api.js';
 import { ByteBudget } from './byte-budget.js';
-import { Contents } from './content.js';
 import { enqueue } from './enqueue.js';
 import { OutboxEvents } from './events.js';
+import { JobCodec } from './job-codec.js';
 import { Jobs } from './jobs.js';
-import { Ledger } from './ledger.js';
 import { Outages } from './outages.js';
-import { queueFor } from './queue/choice.js';
+import { PayloadStore } from './payload-store.js';
+import { queueFor } from './queue/queue-factory.js';
 import { type Settings, toSettings } from './settings.js';
 import { Worker } from './worker.js';
 
@@ -24,17 +24,17 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
   const { operations, mailboxes, logger, vault } = host;
   const queue = queueFor(host.store, settings.path, logger);
   const events = new OutboxEvents(logger);
-  const ledger = new Ledger(vault, host.clock);
-  const contents = new Contents(queue, vault);
+  const codec = new JobCodec(vault, host.clock);
+  const payloads = new PayloadStore(queue, vault);
   const services = {
     settings,
     queue,
-    ledger,
+    codec,
     events,
     operations,
     mailboxes,
     logger,
-    contents,
+    payloads,
     outages: new Outages(),
     budget: new ByteBudget(),
   };
@@ -64,7 +64,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
   events.on('queued', () => worker.wake());
   host.accounts.on('login', async ({ account }) => {
     if (!worker.active) return;
-    await use(() => queue.release({ account: account.name }, ledger.now()));
+    await use(() => queue.release({ account: account.name }, codec.now()));
     worker.wake();
   });
   host.onClose(async () => {
@@ -83,7 +83,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
     list: (query = {}) => use(() => jobs.list(query)),
     counts: (query = {}) => use(() => jobs.counts(query)),
     waiting: () =>
-      use(async () => (await queue.waiting(ledger.now())).map((row) => ({ ...row, until: new Date(row.until) }))),
+      use(async () => (await queue.waiting(codec.now())).map((row) => ({ ...row, until: new Date(row.until) }))),
     cancel: (id, options = {}) => use(() => jobs.cancel(id, options)),
     cancelMany: (selection = {}) => use(() => jobs.cancelMany(selection)),
     retry: (id, options = {}) => use(() => jobs.retry(id, options)),
@@ -93,7 +93,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
     stop: ({ signal } = {}) => worker.stop(signal),
     async drain({ signal } = {}) {
       // Someone may have signed in from another process, or mended what else an account waited for.
-      await use(() => checkKey().then(() => queue.release({}, ledger.now())));
+      await use(() => checkKey().then(() => queue.release({}, codec.now())));
       refuseIfClosed();
       await worker.drain(signal);
     },

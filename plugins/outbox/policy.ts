@@ -1,7 +1,7 @@
 import { type Confirmation, type Delivery, PosthornError } from '../../core/index.js';
 import type { OutboxEvent } from './api.js';
 import { classify } from './classify.js';
-import { type Entry, type JobRecord, type Move, SETTLED } from './ledger.js';
+import { type JobRecord, type OpenJob, SETTLED, type Transition } from './job-codec.js';
 import type { HoldReason } from './queue/queue.js';
 import { receiptIn, withRestRefused } from './recipients.js';
 import { freshStart } from './services.js';
@@ -9,12 +9,12 @@ import { DAY_MS, HOUR_MS, type Settings } from './settings.js';
 import { decode, encode } from './values.js';
 
 /** What follows from an outcome. */
-export interface Decision extends Move {
+export interface Decision extends Transition {
   event?: OutboxEvent | undefined;
   hold?: { until: number; reason: HoldReason } | undefined;
 }
 
-const FIRST_LOOK_AGAIN_MS = 500;
+const MIN_CONFIRM_DELAY_MS = 500;
 // Longer than any service's window; it keeps an absurd Retry-After from shelving an account for good.
 const LONGEST_HOLD_MS = 35 * DAY_MS;
 
@@ -41,7 +41,7 @@ export function storedOutput(result: unknown): unknown {
 }
 
 /** The service took the delivery, though perhaps not for every recipient. */
-export function afterSuccess(settings: Settings, record: JobRecord, result: unknown, now: number): Decision {
+export function onSent(settings: Settings, record: JobRecord, result: unknown, now: number): Decision {
   const receipt = receiptIn(result);
   const deferred = receipt?.rejected.find(({ temporary }) => temporary);
   const failures = record.failures + 1;
@@ -58,10 +58,10 @@ export function afterSuccess(settings: Settings, record: JobRecord, result: unkn
 }
 
 /** A person found that the attempt in doubt arrived. Recipients who were not part of it have yet to be tried. */
-export function afterResolvedSent(settings: Settings, record: JobRecord, now: number): Move {
+export function onResolvedSent(settings: Settings, record: JobRecord, now: number): Transition {
   if (!record.ifSent) return sent(undefined);
   const { handle, partialOutput } = record.ifSent;
-  const next = afterSuccess(settings, { ...record, partialOutput }, decode(partialOutput), now);
+  const next = onSent(settings, { ...record, partialOutput }, decode(partialOutput), now);
   if (next.state === 'sent') return next;
   return { ...next, dueAt: now, changes: { ...next.changes, handle, ifSent: undefined } };
 }
@@ -80,14 +80,14 @@ const sent = (result: unknown): Decision => ({
 });
 
 /** The attempt may have arrived. The intent stays, so whoever takes the job next looks for it. */
-export const afterLostReply = (error: PosthornError, now: number): Decision => ({
+export const onLostResponse = (error: PosthornError, now: number): Decision => ({
   state: 'sending',
   dueAt: now,
   changes: { error: error.toJSON(), lookingSince: now },
 });
 
 /** An attempt that certainly did not arrive. */
-export interface Refusal {
+export interface NotSent {
   error: PosthornError;
   record: JobRecord;
   /** The record from before the attempt's intent. */
@@ -100,7 +100,7 @@ export interface Refusal {
 }
 
 /** Decides who waits: the whole account, or this job alone, whose wait always has an end. */
-export function afterRefusal(settings: Settings, refusal: Refusal): Decision {
+export function onNotSent(settings: Settings, refusal: NotSent): Decision {
   const { error, record, before, outageMs, now } = refusal;
   // While a repeat is pending, an earlier attempt may have arrived whatever became of this one.
   const delivery: Delivery = record.repeatUntil === undefined ? 'not-sent' : 'unknown';
@@ -148,12 +148,12 @@ export function afterRefusal(settings: Settings, refusal: Refusal): Decision {
   return { state: 'sending', dueAt: now, changes: { ...changes, inDoubt: true, givenUp: true, lookingSince: now } };
 }
 
-/** A look that began at `lookedAt` found this, or failed. */
-export function afterLook(
+/** A look that began at `startedAt` found this, or failed. */
+export function onConfirmResult(
   settings: Settings,
-  { row, record }: Entry,
+  { row, record }: OpenJob,
   found: Confirmation | PosthornError,
-  { lookedAt, now }: { lookedAt: number; now: number },
+  { startedAt, now }: { startedAt: number; now: number },
 ): Decision {
   const error = record.error ?? interrupted().toJSON();
   const failures = record.failures + 1;
@@ -163,7 +163,7 @@ export function afterLook(
 
   const failed = found instanceof PosthornError ? found : undefined;
   const result = found instanceof PosthornError ? { state: 'unknown' as const, final: isFinal(found) } : found;
-  if (result.state === 'sent') return afterSuccess(settings, record, result.output, now);
+  if (result.state === 'sent') return onSent(settings, record, result.output, now);
   if (result.state === 'not-sent') {
     return mayRepeat ? repeat : giveUp(record, { since: undefined, error: { ...error, delivery: 'not-sent' } });
   }
@@ -173,15 +173,15 @@ export function afterLook(
     return { ...repeat, changes: { ...repeat.changes, repeatUntil } };
   }
 
-  const lookingSince = record.lookingSince ?? lookedAt;
-  const lookedForMs = lookedAt - lookingSince;
+  const lookingSince = record.lookingSince ?? startedAt;
+  const lookedForMs = startedAt - lookingSince;
   const leftMs = settings.confirmMs - lookedForMs;
   const exhausted = result.final || (!failed && leftMs <= 0);
   if (exhausted && settings.onUnknown === 'resend' && mayRepeat) return repeat;
 
   const changes = { lookingSince, error: { ...error, delivery: 'unknown' as const } };
   const askedMs = Math.min(DAY_MS, failed?.retryAfterMs ?? 0);
-  const waitMs = between(FIRST_LOOK_AGAIN_MS, lookedForMs, HOUR_MS);
+  const waitMs = between(MIN_CONFIRM_DELAY_MS, lookedForMs, HOUR_MS);
   if (!result.final && askedMs < leftMs && row.state !== 'unknown') {
     return { state: 'sending', dueAt: now + Math.max(askedMs, Math.min(waitMs, leftMs)), changes };
   }

@@ -2,10 +2,10 @@ import { z } from 'zod';
 import { type Logger, type Mailboxes, type Operations, toPosthornError } from '../../core/index.js';
 import type { Job, OutboxEvent } from './api.js';
 import type { ByteBudget } from './byte-budget.js';
-import type { Contents } from './content.js';
 import type { OutboxEvents } from './events.js';
-import type { Entry, JobRecord, Ledger } from './ledger.js';
+import type { JobCodec, JobRecord, OpenJob } from './job-codec.js';
 import type { Outages } from './outages.js';
+import type { PayloadStore } from './payload-store.js';
 import type { Queue } from './queue/queue.js';
 import { receiptIn, refusalsIn } from './recipients.js';
 import type { Settings } from './settings.js';
@@ -14,8 +14,8 @@ import type { Settings } from './settings.js';
 export interface Services {
   settings: Settings;
   queue: Queue;
-  ledger: Ledger;
-  contents: Contents;
+  codec: JobCodec;
+  payloads: PayloadStore;
   events: OutboxEvents;
   operations: Operations;
   mailboxes: Mailboxes;
@@ -31,8 +31,8 @@ export const ownerField = z
   .optional();
 
 /** Tells the listeners of a change that is durable. */
-export function announce({ ledger, events }: Services, event: OutboxEvent, entry: Entry): Job {
-  const job = ledger.describe(entry);
+export function announce({ codec, events }: Services, event: OutboxEvent, opened: OpenJob): Job {
+  const job = codec.toJob(opened);
   events.emit(event, job);
   const ended = event === 'sent' || event === 'failed';
   if (ended && (receiptIn(job.output)?.rejected ?? refusalsIn(job.error)).length > 0) events.emit('refused', job);
@@ -46,7 +46,7 @@ export const freshStart = ({ resumes }: JobRecord): Partial<JobRecord> =>
   resumes ? {} : { prepared: undefined, handle: undefined };
 
 /** Removes what `prepare` left at the service. Not after any doubt: the draft may by now be the sent message. */
-export async function discard({ operations, logger }: Services, { row, record }: Entry): Promise<void> {
+export async function discard({ operations, logger }: Services, { row, record }: OpenJob): Promise<void> {
   const { provider, operation, handle, since, mailbox = null } = record;
   if (handle === undefined || since !== undefined) return;
   const options = { provider, mailbox, handle, retry: false, signal: AbortSignal.timeout(DISCARD_MS) } as const;

@@ -16,12 +16,12 @@ const DRAIN_POLL_MS = 100;
 // A turn that is due but gave no job is in another process's hands.
 const CONTENDED_MS = 5;
 
-const ALONE_PLACES = 16;
+const SOLE_ACCOUNT_SLOTS = 16;
 
-/** The places that one account may have: half of what others leave, so that slow accounts never take them all. */
-function share(concurrency: number, ofOthers: number): number {
+/** The slots that one account may have: half of what others leave, so that slow accounts never take them all. */
+function slotLimit(concurrency: number, ofOthers: number): number {
   const half = Math.ceil((concurrency - ofOthers) / 2);
-  return ofOthers > 0 ? half : Math.max(half, Math.min(ALONE_PLACES, concurrency - 1));
+  return ofOthers > 0 ? half : Math.max(half, Math.min(SOLE_ACCOUNT_SLOTS, concurrency - 1));
 }
 
 /** Ends a drain, with the error if there is one. */
@@ -37,9 +37,9 @@ export class Worker {
   #started = false;
   #watching: Promise<(() => Promise<void>) | undefined> | undefined;
   #looping = false;
-  #turning: Promise<number> | undefined;
+  #polling: Promise<number> | undefined;
   #woken = false;
-  #endNap: (() => void) | undefined;
+  #endSleep: (() => void) | undefined;
   #sweptAt: number | undefined;
   /** A job that this process's key did not open. Taking more would only keep them from workers with the right key. */
   #unreadable: JobRow | undefined;
@@ -54,9 +54,9 @@ export class Worker {
 
   /** `check` must pass before any job is taken. */
   async start(check: () => Promise<unknown>): Promise<void> {
-    const { queue, ledger } = this.#services;
+    const { queue, codec } = this.#services;
     this.#watching ??= check()
-      .then(() => queue.release({}, ledger.now()))
+      .then(() => queue.release({}, codec.now()))
       .then(() => queue.watch?.(() => this.wake()));
     const watching = this.#watching;
     try {
@@ -81,7 +81,7 @@ export class Worker {
     signal?.addEventListener('abort', abort);
     this.wake();
     // A claim that is under way may still start jobs.
-    await this.#turning;
+    await this.#polling;
     if (signal?.aborted) abort();
     await Promise.all(this.#running.keys());
     signal?.removeEventListener('abort', abort);
@@ -95,7 +95,7 @@ export class Worker {
       const end: Drain = (error) => {
         this.#drains.delete(end);
         signal?.removeEventListener('abort', onAbort);
-        this.#endNap?.();
+        this.#endSleep?.();
         if (error) reject(error);
         else resolve();
       };
@@ -108,7 +108,7 @@ export class Worker {
   /** Says that there may be work, or a free place. */
   wake(): void {
     this.#woken = true;
-    this.#endNap?.();
+    this.#endSleep?.();
     if (this.active && !this.#looping) void this.#run();
   }
 
@@ -116,35 +116,35 @@ export class Worker {
     this.#looping = true;
     do {
       this.#woken = false;
-      this.#turning = this.#turn().catch((error: unknown) => {
+      this.#polling = this.#poll().catch((error: unknown) => {
         this.#report(error);
         this.#woken = false;
         return this.#unreadable ? AFTER_WRONG_KEY_MS : AFTER_FAILURE_MS;
       });
-      const waitMs = await this.#turning;
-      if (waitMs > 0 && !this.#woken && this.active) await this.#nap(waitMs);
+      const waitMs = await this.#polling;
+      if (waitMs > 0 && !this.#woken && this.active) await this.#sleep(waitMs);
     } while (this.active);
     this.#looping = false;
   }
 
   /** Starts what is due, and says how long to wait for more. */
-  async #turn(): Promise<number> {
-    const { queue, ledger, settings } = this.#services;
-    // Only those that came before the outlook can be answered by it.
+  async #poll(): Promise<number> {
+    const { queue, codec, settings } = this.#services;
+    // Only those that came before the nextDue can be answered by it.
     const drains = [...this.#drains];
-    if (this.#unreadable) await ledger.open(this.#unreadable);
+    if (this.#unreadable) await codec.decrypt(this.#unreadable);
     this.#unreadable = undefined;
     await this.#sweep();
     const free = settings.concurrency - this.#running.size;
     if (free === 0) return queue.pollMs;
-    const room = (account: string, taken: number): number => {
+    const freeSlots = (account: string, taken: number): number => {
       const own = this.#load.get(account) ?? 0;
-      return share(settings.concurrency, this.#running.size + taken - own) - own;
+      return slotLimit(settings.concurrency, this.#running.size + taken - own) - own;
     };
-    const busy = [...this.#load.keys()].filter((account) => room(account, 0) <= 0);
+    const busy = [...this.#load.keys()].filter((account) => freeSlots(account, 0) <= 0);
     const idle = this.#running.size === 0;
-    const { dueAt, sending, timedAt } = await queue.outlook(busy);
-    const now = ledger.now();
+    const { dueAt, sending, timedAt } = await queue.nextDue(busy);
+    const now = codec.now();
     const isDue = dueAt !== null && dueAt <= now;
     if (timedAt !== null && timedAt > now + (isDue ? CLOCK_TOLERANCE_MS : 0)) {
       await queue.rewind(now);
@@ -152,7 +152,7 @@ export class Worker {
     }
     if (isDue) {
       if (!this.active) return 0;
-      const rows = await queue.claim({ now, leaseMs: settings.leaseMs, stamp: randomUUID(), busy, free, room });
+      const rows = await queue.claim({ now, leaseMs: settings.leaseMs, version: randomUUID(), busy, free, freeSlots });
       for (const row of rows) this.#launch(row);
       return rows.length > 0 ? 0 : CONTENDED_MS;
     }
@@ -180,8 +180,8 @@ export class Worker {
   }
 
   async #sweep(): Promise<void> {
-    const { queue, ledger, settings } = this.#services;
-    const now = ledger.now();
+    const { queue, codec, settings } = this.#services;
+    const now = codec.now();
     if (this.#sweptAt !== undefined && Math.abs(now - this.#sweptAt) < SWEEP_EVERY_MS) return;
     this.#sweptAt = now;
     if (await sweep(queue, settings.retentionMs, now)) {
@@ -190,12 +190,12 @@ export class Worker {
     }
   }
 
-  #nap(ms: number): Promise<void> {
+  #sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = setTimeout(() => this.#endNap?.(), ms);
-      this.#endNap = () => {
+      const timer = setTimeout(() => this.#endSleep?.(), ms);
+      this.#endSleep = () => {
         clearTimeout(timer);
-        this.#endNap = undefined;
+        this.#endSleep = undefined;
         resolve();
       };
     });

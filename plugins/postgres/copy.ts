@@ -1,6 +1,6 @@
 import { PosthornError, type Store } from '../../core/index.js';
-import { sqlitePathOf } from '../outbox/queue/choice.js';
 import { type JobRow, jobValues } from '../outbox/queue/queue.js';
+import { sqlitePathOf } from '../outbox/queue/queue-factory.js';
 import { SqliteQueue } from '../outbox/queue/sqlite-queue.js';
 import type { Sql } from './database.js';
 import { INSERT_JOB, PUT_PART } from './queue.js';
@@ -26,17 +26,17 @@ export async function copyStore(source: Store, target: Store): Promise<{ entries
     const copied = await database.use(QUEUE_TABLES, async (sql) => {
       await sql('BEGIN; LOCK posthorn.store_entries, posthorn.outbox_jobs IN EXCLUSIVE MODE');
       await refuseUnlessEmpty(sql, database.schema);
-      if (await queue.setPlace('moving')) undo = true;
+      if (await queue.setMigrationState('moving')) undo = true;
       const counts = { entries: await copyEntries(source, sql), jobs: await copyJobs(queue, sql) };
       // A commit whose reply is lost may have happened.
       undo = false;
       await sql('COMMIT');
       return counts;
     });
-    await queue.setPlace('moved');
+    await queue.setMigrationState('moved');
     return copied;
   } finally {
-    if (undo) await queue.setPlace('here');
+    if (undo) await queue.setMigrationState('here');
     await queue.close();
   }
 }

@@ -1,7 +1,7 @@
 // Apart from store.ts, whose declarations would make every user install @types/pg.
 import { z } from 'zod';
 import { parseOrThrow, type Store } from '../../core/index.js';
-import { offerQueue } from '../outbox/queue/choice.js';
+import { offerQueue } from '../outbox/queue/queue-factory.js';
 import { Database } from './database.js';
 import { PostgresQueue } from './queue.js';
 import { PostgresStore } from './store.js';

@@ -1,6 +1,6 @@
 import { ANY_OWNER, FORMAT } from '../outbox/queue/queue.js';
 import type { Tables } from './database.js';
-import { installEngine, taskName } from './turns.js';
+import { installGraphile, taskName } from './wakeups.js';
 
 /** Milliseconds since 1970 by the server's clock. Leases go by it, because machines' clocks differ. */
 export const DATABASE_NOW = '(extract(epoch FROM clock_timestamp()) * 1000)::bigint';
@@ -115,7 +115,7 @@ export const QUEUE_TABLES: Tables = {
   name: 'outbox',
   format: FORMAT,
   async create(sql, database) {
-    await installEngine(database);
+    await installGraphile(database);
     await sql(FORMAT_1 + triggers(taskName(database.schema)) + FORMAT_2 + CLAIM);
   },
   migrate: (sql) => sql(FORMAT_2 + CLAIM),

@@ -11,7 +11,7 @@ import {
   type JobRow,
   jobRows,
   jobValues,
-  outlookRow,
+  nextDueRow,
   type Part,
   type Queue,
   type RowQuery,
@@ -21,7 +21,7 @@ import {
 } from '../outbox/queue/queue.js';
 import type { Database } from './database.js';
 import { DATABASE_NOW, QUEUE_TABLES } from './queue-tables.js';
-import { POLL_MS, sweepTurns, watchTurns } from './turns.js';
+import { POLL_MS, sweepWakeups, watchWakeups } from './wakeups.js';
 
 const partRows = z.array(z.object({ bytes: z.instanceof(Buffer) }));
 
@@ -49,11 +49,11 @@ export class PostgresQueue implements Queue {
   }
 
   async update(row: JobRow, from: string, leaseMs?: number): Promise<boolean> {
-    const { id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor } = row;
+    const { id, state, dueAt, updatedAt, version, record, timedAt, waitsFor } = row;
     const text = `UPDATE posthorn.outbox_jobs SET state = $2, due_at = $3, updated_at = $4, stamp = $5, record = $6,
       timed_at = $7, waits_for = $8, lease_until = ${DATABASE_NOW} + $9::bigint
       WHERE id = $1 AND stamp IN ($5, $10) RETURNING 1`;
-    const values = [id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor, leaseMs, from];
+    const values = [id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, leaseMs, from];
     return (await this.#query(text, values)).length > 0;
   }
 
@@ -89,12 +89,12 @@ export class PostgresQueue implements Queue {
     await this.#query(`DELETE FROM posthorn.outbox_parts WHERE job = $1 AND ${NO_JOB}`, [id]);
   }
 
-  async outlook(busy: readonly string[]): ReturnType<Queue['outlook']> {
+  async nextDue(busy: readonly string[]): ReturnType<Queue['nextDue']> {
     const text = `SELECT (SELECT min(due_at) FROM posthorn.outbox_lanes WHERE account <> ALL ($1)) AS "dueAt",
       EXISTS (SELECT FROM posthorn.outbox_jobs WHERE state = 'sending') AS sending,
       greatest((SELECT max(timed_at) FROM posthorn.outbox_jobs), (SELECT max(timed_at) FROM posthorn.outbox_lanes))
         AS "timedAt"`;
-    return outlookRow.parse((await this.#query(text, [busy]))[0]);
+    return nextDueRow.parse((await this.#query(text, [busy]))[0]);
   }
 
   async rewind(now: number): Promise<void> {
@@ -106,15 +106,15 @@ export class PostgresQueue implements Queue {
   }
 
   // A transaction for each account, so that two claims never wait for each other's lanes.
-  async claim({ now, leaseMs, stamp, busy, free, room }: Claim): Promise<JobRow[]> {
+  async claim({ now, leaseMs, version, busy, free, freeSlots }: Claim): Promise<JobRow[]> {
     const lanes = `SELECT account FROM posthorn.outbox_lanes WHERE due_at <= $1 AND account <> ALL ($2)
       ORDER BY due_at LIMIT $3`;
     const lease = `SELECT ${JOB_COLUMNS} FROM posthorn.outbox_lease($1, $2, $3, $4, $5) ORDER BY id`;
     const taken: JobRow[] = [];
     for (const { account } of accountRows.parse(await this.#query(lanes, [now, busy, free]))) {
-      const places = room(account, taken.length);
-      if (places <= 0) continue;
-      taken.push(...jobRows.parse(await this.#query(lease, [account, now, places, leaseMs, stamp])));
+      const slots = freeSlots(account, taken.length);
+      if (slots <= 0) continue;
+      taken.push(...jobRows.parse(await this.#query(lease, [account, now, slots, leaseMs, version])));
     }
     return taken;
   }
@@ -158,14 +158,14 @@ export class PostgresQueue implements Queue {
       WHERE due_at IS NULL AND state <> 'unknown' AND updated_at < $1 LIMIT ${SWEEP_BATCH} FOR UPDATE SKIP LOCKED))
       RETURNING 1`;
     return this.#database.use(QUEUE_TABLES, async (sql) => {
-      await sweepTurns(sql, this.#database.schema);
+      await sweepWakeups(sql, this.#database.schema);
       await sql(orphans, [orphansBelowId]);
       return (await sql(finished, [finishedBefore])).length >= SWEEP_BATCH;
     });
   }
 
   watch(wake: () => void): Promise<() => Promise<void>> {
-    return watchTurns(this.#database, this.#logger, wake);
+    return watchWakeups(this.#database, this.#logger, wake);
   }
 
   /** The connections are the store's. */

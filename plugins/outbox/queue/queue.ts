@@ -29,7 +29,7 @@ export interface JobRow {
   waitsFor: 'mailbox' | null;
   updatedAt: number;
   /** New with every write, which must name the one that it replaces. So a late writer cannot undo its successor. */
-  stamp: string;
+  version: string;
   /** Encrypted, in base64. */
   record: string;
   /** Read with the job, from its account. */
@@ -48,14 +48,14 @@ export const jobRows: z.ZodType<JobRow[]> = z.array(
     timedAt: z.number().nullable(),
     waitsFor: z.literal('mailbox').nullable(),
     updatedAt: z.number(),
-    stamp: z.string(),
+    version: z.string(),
     record: z.string(),
     heldUntil: z.number().nullish(),
     heldFor: z.enum(HOLD_REASONS).nullish(),
   }),
 );
 
-export const outlookRow = z.object({
+export const nextDueRow = z.object({
   dueAt: z.number().nullable(),
   sending: z.coerce.boolean(),
   /** The latest reading of the clock from which a wait was counted. */
@@ -81,13 +81,13 @@ export type Part = readonly [number: number, bytes: Buffer];
 export interface Claim {
   now: number;
   leaseMs: number;
-  stamp: string;
+  version: string;
   /** Accounts to pass over. */
   busy: readonly string[];
   /** How many jobs may be taken in all. */
   free: number;
   /** How many of them an account may have, after `taken` have gone to others. */
-  room(account: string, taken: number): number;
+  freeSlots(account: string, taken: number): number;
 }
 
 export interface RowQuery {
@@ -114,7 +114,7 @@ export interface Queue {
   /** Says `false`, and stores nothing, if the key is taken. */
   insert(row: JobRow, parts: readonly Part[]): Promise<boolean>;
   /**
-   * Says `false` if the job has neither the stamp `from` nor the new one. `sent` and `cancelled` free its content.
+   * Says `false` if the job has neither the version `from` nor the new one. `sent` and `cancelled` free its content.
    * `leaseMs` says that the writer keeps the job for so long.
    */
   update(row: JobRow, from: string, leaseMs?: number): Promise<boolean>;
@@ -129,7 +129,7 @@ export interface Queue {
   /** Frees the content of a job that was never inserted. */
   dropParts(id: string): Promise<void>;
   /** The next turn of an account that is not `busy`, and whether any job is `sending`. */
-  outlook(busy: readonly string[]): Promise<z.output<typeof outlookRow>>;
+  nextDue(busy: readonly string[]): Promise<z.output<typeof nextDueRow>>;
   /** Counts the waits that began later than `now` from `now`, so that a clock that stepped back does not lengthen them. */
   rewind(now: number): Promise<void>;
   /** Leases due jobs, taking accounts in turn. A `queued` one becomes `sending`. */
@@ -155,7 +155,7 @@ export const SWEEP_BATCH = 500;
 
 /** The columns of a {@link JobRow} in `outbox_jobs`. */
 export const JOB_COLUMNS = `id, account, key_hash AS "keyHash", state, due_at AS "dueAt", updated_at AS "updatedAt",
-  stamp, record, owner, timed_at AS "timedAt", waits_for AS "waitsFor"`;
+  stamp AS version, record, owner, timed_at AS "timedAt", waits_for AS "waitsFor"`;
 
 /** A row's values, in the order of {@link JOB_COLUMNS}. */
 export const jobValues = (row: JobRow): (string | number | null)[] => [
@@ -165,7 +165,7 @@ export const jobValues = (row: JobRow): (string | number | null)[] => [
   row.state,
   row.dueAt,
   row.updatedAt,
-  row.stamp,
+  row.version,
   row.record,
   row.owner,
   row.timedAt,

@@ -14,7 +14,7 @@ import {
   jobRows,
   jobValues,
   newestFirst,
-  outlookRow,
+  nextDueRow,
   type Part,
   type Queue,
   type RowQuery,
@@ -25,7 +25,7 @@ import {
 import { MIGRATIONS } from './sqlite-schema.js';
 
 /** Where the jobs are worked. A copy that was cut off while `moving` can be run again. */
-const PLACES = ['here', 'moving', 'moved'] as const;
+const MIGRATION_STATES = ['here', 'moving', 'moved'] as const;
 
 const metaRow = z.object({ format: z.number(), moved: z.number() });
 const partRow = z.object({ bytes: z.instanceof(Buffer) }).optional();
@@ -60,19 +60,19 @@ export class SqliteQueue implements Queue {
         sql.exec(`${MIGRATIONS.slice(formatOf(sql)).join('')} COMMIT`);
       },
       beforeWrite(sql) {
-        const place = PLACES[readMeta(sql).moved];
-        if (place === 'here' || (place === 'moving' && moving)) return;
+        const state = MIGRATION_STATES[readMeta(sql).moved];
+        if (state === 'here' || (state === 'moving' && moving)) return;
         throw new PosthornError('store-moved', `The outbox in ${path} was copied to PostgreSQL`, {
-          hint: `Use that store${place === 'moving' ? ', or copy again if it is empty' : ''}: working both would send every job twice.`,
+          hint: `Use that store${state === 'moving' ? ', or copy again if it is empty' : ''}: working both would send every job twice.`,
         });
       },
     });
   }
 
   /** Makes every process refuse to write here, or write again. Says whether that changed anything. */
-  setPlace(place: (typeof PLACES)[number]): Promise<boolean> {
+  setMigrationState(state: (typeof MIGRATION_STATES)[number]): Promise<boolean> {
     const text = 'UPDATE outbox_meta SET moved = ?1 WHERE moved <> ?1';
-    return this.#connection.write((sql) => sql.run(text, [PLACES.indexOf(place)]) > 0);
+    return this.#connection.write((sql) => sql.run(text, [MIGRATION_STATES.indexOf(state)]) > 0);
   }
 
   insert(row: JobRow, parts: readonly Part[]): Promise<boolean> {
@@ -84,11 +84,11 @@ export class SqliteQueue implements Queue {
     });
   }
 
-  update({ id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor }: JobRow, from: string): Promise<boolean> {
+  update({ id, state, dueAt, updatedAt, version, record, timedAt, waitsFor }: JobRow, from: string): Promise<boolean> {
     const text = `UPDATE outbox_jobs
       SET state = ?2, due_at = ?3, updated_at = ?4, stamp = ?5, record = ?6, timed_at = ?7, waits_for = ?8
       WHERE id = ?1 AND (stamp = ?5 OR stamp = ?9)`;
-    const values = [id, state, dueAt, updatedAt, stamp, record, timedAt, waitsFor, from];
+    const values = [id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, from];
     return this.#connection.write((sql) => sql.run(text, values) > 0);
   }
 
@@ -127,12 +127,12 @@ export class SqliteQueue implements Queue {
     await this.#connection.write((sql) => sql.run(`DELETE FROM outbox_parts WHERE job = ? AND ${NO_JOB}`, [id]));
   }
 
-  outlook(busy: readonly string[]): ReturnType<Queue['outlook']> {
+  nextDue(busy: readonly string[]): ReturnType<Queue['nextDue']> {
     const text = `SELECT (SELECT due_at FROM outbox_lanes WHERE ${NOT_BUSY} ORDER BY due_at LIMIT 1) AS dueAt,
       EXISTS (SELECT 1 FROM outbox_jobs WHERE state = 'sending') AS sending,
       (SELECT max(time) FROM (SELECT max(timed_at) AS time FROM outbox_jobs WHERE timed_at IS NOT NULL
         UNION ALL SELECT max(timed_at) FROM outbox_lanes)) AS timedAt`;
-    return this.#connection.read((sql) => outlookRow.parse(sql.get(text, [JSON.stringify(busy)])));
+    return this.#connection.read((sql) => nextDueRow.parse(sql.get(text, [JSON.stringify(busy)])));
   }
 
   rewind(now: number): Promise<void> {
@@ -144,7 +144,7 @@ export class SqliteQueue implements Queue {
   }
 
   claim(claim: Claim): Promise<JobRow[]> {
-    const { now, leaseMs, stamp, busy, free } = claim;
+    const { now, leaseMs, version, busy, free } = claim;
     const lanes = `SELECT account, held_until AS heldUntil FROM outbox_lanes
       WHERE due_at <= ?2 AND ${NOT_BUSY} ORDER BY due_at LIMIT ?3`;
     const lease = `UPDATE outbox_jobs
@@ -153,14 +153,14 @@ export class SqliteQueue implements Queue {
     return this.#connection.write((sql) => {
       const taken: unknown[] = [];
       for (const { account, heldUntil } of laneRows.parse(sql.all(lanes, [JSON.stringify(busy), now, free]))) {
-        let room = claim.room(account, taken.length);
-        if (room <= 0) continue;
+        let slots = claim.freeSlots(account, taken.length);
+        if (slots <= 0) continue;
         for (const queued of heldUntil > now ? [0] : [0, 1]) {
-          const rows = sql.all(lease, [account, queued, now, room, now + leaseMs, stamp]);
+          const rows = sql.all(lease, [account, queued, now, slots, now + leaseMs, version]);
           taken.push(...rows);
-          room -= rows.length;
+          slots -= rows.length;
         }
-        nextTurn(sql, account, heldUntil, now);
+        rescheduleLane(sql, account, heldUntil, now);
       }
       return jobRows.parse(taken);
     });
@@ -217,7 +217,7 @@ export class SqliteQueue implements Queue {
 }
 
 /** No earlier than now, which sends an account with a backlog to the end of the line. */
-function nextTurn(sql: SqliteStatements, account: string, heldUntil: number, now: number): void {
+function rescheduleLane(sql: SqliteStatements, account: string, heldUntil: number, now: number): void {
   const earliest = `SELECT (SELECT min(due_at) ${IN_LANE} = 0) AS unsettled, (SELECT min(due_at) ${IN_LANE} = 1) AS queued`;
   const { unsettled, queued } = dueRow.parse(sql.get(earliest, [account]));
   const times = [unsettled, queued === null ? null : Math.max(queued, heldUntil), heldUntil > now ? heldUntil : null];

@@ -6,7 +6,7 @@ import { failure, loadPeer } from './failures.js';
 import { sharesSessions } from './statements.js';
 
 // An account's next turn is a graphile-worker job, written in the transaction that sets its time. The deliveries are
-// not, because that engine holds a dead worker's jobs for four hours, while the end of our lease is just another turn.
+// not, because graphile-worker holds a dead worker's jobs for four hours, while the end of our lease is just another turn.
 
 /** How often a worker looks by itself, for turns that graphile-worker gave to a process that died or had no room. */
 export const POLL_MS = 2000;
@@ -20,8 +20,8 @@ export const taskName = (schema: string): string => `posthorn:${schema}`;
 async function open(
   database: Database,
   logger?: Logger,
-): Promise<{ engine: typeof import('graphile-worker'); pgPool: pg.Pool; options: WorkerPoolOptions }> {
-  const engine = await loadPeer('graphile-worker', () => import('graphile-worker'));
+): Promise<{ graphile: typeof import('graphile-worker'); pgPool: pg.Pool; options: WorkerPoolOptions }> {
+  const graphile = await loadPeer('graphile-worker', () => import('graphile-worker'));
   const worker = {
     // Not one of our own: installing it a second time in a database shuts down every worker of the first.
     schema: 'graphile_worker',
@@ -32,35 +32,35 @@ async function open(
     // Unless they are batched, these writes end the process with an unhandled rejection when the server restarts.
     completeJobBatchDelay: 0,
     failJobBatchDelay: 0,
-    logger: new engine.Logger(() => (level, message) => {
+    logger: new graphile.Logger(() => (level, message) => {
       if (level === 'error' || level === 'warning') logger?.warn({ from: 'graphile-worker' }, message);
     }),
   };
   const pgPool = await database.newPool(CONNECTIONS);
   const options = { noHandleSignals: true, preset: { worker } };
   try {
-    await engine.runMigrations({ ...options, pgPool });
+    await graphile.runMigrations({ ...options, pgPool });
   } catch (error) {
     await pgPool.end();
     throw failure(error);
   }
-  return { engine, pgPool, options };
+  return { graphile, pgPool, options };
 }
 
 /** Installs or upgrades graphile-worker's own schema. */
-export async function installEngine(database: Database): Promise<void> {
+export async function installGraphile(database: Database): Promise<void> {
   await (await open(database)).pgPool.end();
 }
 
 /** Calls `wake` for each turn that this process is given, until the function that it gives is called. */
-export async function watchTurns(database: Database, logger: Logger, wake: () => void): Promise<() => Promise<void>> {
-  const { engine, pgPool, options } = await open(database, logger);
+export async function watchWakeups(database: Database, logger: Logger, wake: () => void): Promise<() => Promise<void>> {
+  const { graphile, pgPool, options } = await open(database, logger);
   // A LISTEN would stay on a session that serves other programs, and tell us nothing. The outbox then only polls.
   if (await sharesSessions(pgPool).catch(() => false)) {
     await pgPool.end();
     return async () => {};
   }
-  const workers = engine.runTaskList(options, { [taskName(database.schema)]: wake }, pgPool);
+  const workers = graphile.runTaskList(options, { [taskName(database.schema)]: wake }, pgPool);
   // It has logged why it ended, and the outbox goes on by polling.
   const ended = workers.promise.catch(() => {});
   return async () => {
@@ -70,7 +70,7 @@ export async function watchTurns(database: Database, logger: Logger, wake: () =>
 }
 
 /** Deletes the turns that dead workers took. */
-export async function sweepTurns(sql: Sql, schema: string): Promise<void> {
+export async function sweepWakeups(sql: Sql, schema: string): Promise<void> {
   const ours = 'FROM graphile_worker.jobs WHERE task_identifier = $1';
   const abandoned = `SELECT locked_by ${ours} AND locked_at < now() - interval '10 minutes'`;
   await sql(`SELECT graphile_worker.force_unlock_workers(ARRAY(${abandoned}))`, [taskName(schema)]);

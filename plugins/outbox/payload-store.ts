@@ -10,7 +10,7 @@ const PART_BYTES = 256 * 1024;
 const label = (id: string, number: number): string => `outbox/${id}/${number}`;
 
 /** Keeps jobs' input and files, encrypted, with about one part in memory at a time. */
-export class Contents {
+export class PayloadStore {
   readonly #queue: Queue;
   readonly #vault: Vault;
 

@@ -70,14 +70,14 @@ const recordSchema = z.object({
 /** All that is known of a job but its content. It is stored encrypted. */
 export type JobRecord = Omit<z.output<typeof recordSchema>, 'error'> & Pick<Job, 'error'>;
 
-/** A job with its record opened. */
-export interface Entry {
+/** A job with its record decrypted. */
+export interface OpenJob {
   row: JobRow;
   record: JobRecord;
 }
 
 /** Where a job goes next. */
-export interface Move {
+export interface Transition {
   state: JobState;
   dueAt?: number | undefined;
   /** The caller chose `dueAt`, so it stays when the clock steps back. */
@@ -99,7 +99,7 @@ export const storedDescription = ({ subject, recipients }: DeliveryDescription):
 const label = (id: string): string => `outbox/${id}`;
 
 /** Turns rows into records and jobs, and back. */
-export class Ledger {
+export class JobCodec {
   readonly #vault: Vault;
   readonly #clock: Clock;
 
@@ -113,7 +113,7 @@ export class Ledger {
     return Math.floor(this.#clock.now());
   }
 
-  async open(row: JobRow): Promise<Entry> {
+  async decrypt(row: JobRow): Promise<OpenJob> {
     try {
       const plain = await this.#vault.unseal(Buffer.from(row.record, 'base64'), label(row.id));
       return { row, record: recordSchema.parse(JSON.parse(plain.toString())) };
@@ -125,11 +125,11 @@ export class Ledger {
     }
   }
 
-  /** The entry after a move, with a new stamp. It is not stored yet. */
-  async after(
+  /** The job after a transition, with a new version. It is not stored yet. */
+  async transition(
     { row, record: before }: { row: Pick<JobRow, 'id' | 'account' | 'keyHash' | 'owner'>; record: JobRecord },
-    { state, dueAt, scheduled, waitsFor, changes }: Move,
-  ): Promise<Entry> {
+    { state, dueAt, scheduled, waitsFor, changes }: Transition,
+  ): Promise<OpenJob> {
     const record = { ...before, ...changes };
     const sealed = await this.#vault.seal(Buffer.from(JSON.stringify(record)), label(row.id));
     const updatedAt = this.now();
@@ -140,13 +140,13 @@ export class Ledger {
       timedAt: dueAt === undefined || scheduled ? null : Math.min(updatedAt, Math.ceil(dueAt)),
       waitsFor: waitsFor ?? null,
       updatedAt,
-      stamp: randomUUID(),
+      version: randomUUID(),
       record: sealed.toString('base64'),
     };
     return { row: next, record };
   }
 
-  describe({ row, record }: Entry): Job {
+  toJob({ row, record }: OpenJob): Job {
     const { id, account, state } = row;
     const { operation, key, attempts, error, description } = record;
     const dueAt = state === 'queued' ? Math.max(row.dueAt ?? 0, row.heldUntil ?? 0) : row.dueAt;
