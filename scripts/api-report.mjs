@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { missingDocs } from './api-docs.mjs';
 
 const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
 const entries = Object.entries(exports).filter(([, file]) => file.endsWith('.js'));
@@ -26,21 +27,17 @@ function typeReport(folder) {
         overrideTsconfig: { files: [entry], compilerOptions: { module: 'nodenext', strict: true, skipLibCheck: true } },
       },
       apiReport: {
-        ...{ enabled: true, reportFileName: 'types', includeForgottenExports: true },
-        ...{ reportFolder: folder, reportTempFolder: folder },
+        enabled: true,
+        reportFileName: 'types',
+        includeForgottenExports: true,
+        reportFolder: folder,
+        reportTempFolder: folder,
       },
       messages: { extractorMessageReporting: silent, tsdocMessageReporting: silent },
     },
   });
   Extractor.invoke(config, { localBuild: true, messageCallback: (message) => (message.handled = true) });
   return readFileSync(join(folder, 'types.api.md'), 'utf8');
-}
-
-/** Exports that the report found no doc comment on. */
-function undocumented(report) {
-  const exported = new Set([...report.matchAll(/^ {8}(\w+)(?: as \w+)?,?$/gm)].map(([, name]) => name));
-  const bare = report.matchAll(/^\/\/ @public \(undocumented\)\n(?:abstract )?\w+ (\w+)/gm);
-  return [...bare].map(([, name]) => name).filter((name) => exported.has(name));
 }
 
 function commandReport(path = []) {
@@ -57,7 +54,7 @@ function commandReport(path = []) {
 const folder = mkdtempSync(resolve('dist/report-'));
 try {
   const types = typeReport(folder);
-  const faults = undocumented(types).map((name) => `${name} is exported with no doc comment`);
+  const faults = missingDocs(entries.map(([, file]) => resolve(file.replace(/\.js$/, '.d.ts'))));
   const reports = {
     'types.md': types.replace(/^ *\/\/ (@public|\(undocumented\)).*\n/gm, ''),
     'commands.txt': commandReport(),
