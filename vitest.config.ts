@@ -17,6 +17,7 @@ const project = (name: string, include: string, exclude: string[] = []) => ({
     name,
     include: [include],
     exclude: ['**/node_modules/**', ...exclude],
+    globalSetup: 'test/support/global-setup.ts',
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },

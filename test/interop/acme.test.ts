@@ -2,8 +2,9 @@ import { spawn } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { freePort, get, handshake, messages, movableClock, start } from '../plugins/server/fixtures.js';
+import { get, handshake, messages, movableClock, start } from '../plugins/server/fixtures.js';
 import { loopbackCertificate } from '../support/certificates.js';
+import { freePort } from '../support/ports.js';
 import { tempDir } from '../support/process.js';
 
 const day = 86_400_000;

@@ -1,5 +1,3 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { createEmulator } from 'emulate';
 import { simpleParser } from 'mailparser';
@@ -8,16 +6,9 @@ import { google } from 'posthorn/google';
 import { expect, onTestFinished, test } from 'vitest';
 import { delivery } from '../providers/mail-apis/delivery.js';
 import { HELLO, MB, noise } from '../providers/mail-apis/fixtures.js';
+import { freePort } from '../support/ports.js';
 
 const address = 'user@example.com';
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const bound = server.address();
-  await once(server.close(), 'close');
-  return typeof bound === 'object' ? bound?.port : undefined;
-}
 
 /** emulate is another party's reading of Gmail. It has no batches, no resumable uploads and no profile. */
 async function onEmulate() {

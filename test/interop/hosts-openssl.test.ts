@@ -3,8 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { freePort, messages, start } from '../plugins/server/fixtures.js';
+import { messages, start } from '../plugins/server/fixtures.js';
 import { createAuthority } from '../support/certificates.js';
+import { freePort } from '../support/ports.js';
 import { tempDir } from '../support/process.js';
 
 const root = await createAuthority('Root', { keyType: 'ec384' });

@@ -4,8 +4,9 @@ import { createPosthorn, memoryStore } from 'posthorn';
 import { mailserver } from 'posthorn/mailserver';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { failureOf, message, note, open, quickRetry } from '../providers/mailserver/fixtures.js';
+import { message, note, open, quickRetry } from '../providers/mailserver/fixtures.js';
 import { startDovecot } from '../support/dovecot.js';
+import { failureOf } from '../support/failure.js';
 import { playBrowser, startOidc } from '../support/oidc.js';
 
 let oidc: Awaited<ReturnType<typeof startOidc>>;

@@ -1,9 +1,10 @@
 import { outbox } from 'posthorn/outbox';
 import { mailSuite } from 'posthorn/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { failureOf, message, open } from '../providers/mailserver/fixtures.js';
+import { message, open } from '../providers/mailserver/fixtures.js';
 import { startCourier } from '../support/courier.js';
 import { startCyrus } from '../support/cyrus.js';
+import { failureOf } from '../support/failure.js';
 import { RECIPIENT_LIMIT, startPostfix } from '../support/postfix.js';
 
 // One file for all three servers, since a machine can run only one Courier.

@@ -5,7 +5,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import Database from 'libsql';
 import { defineOperation, definePlugin, memoryStore, PosthornError, sqliteStore, z } from 'posthorn';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { connected, failureOf, hang, json } from '../core/mock-service.js';
+import { connected, hang, json } from '../core/mock-service.js';
+import { failureOf } from '../support/failure.js';
 import { tempDir } from '../support/process.js';
 
 const times = (count, make) => Array.from({ length: count }, make);

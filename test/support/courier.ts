@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import {
-  freePorts,
   HOST,
   isListening,
   PASSWORD,
@@ -11,6 +10,7 @@ import {
   unpacked,
   writeFiles,
 } from './daemon.js';
+import { freePorts } from './ports.js';
 
 /** The user and group that own the Maildirs. */
 export const NOBODY = 65534;

@@ -2,7 +2,6 @@ import { mkdirSync } from 'node:fs';
 import { loopbackCertificate } from './certificates.js';
 import {
   addSaslUser,
-  freePorts,
   HOST,
   isListening,
   PASSWORD,
@@ -13,6 +12,7 @@ import {
   unpacked,
   writeFiles,
 } from './daemon.js';
+import { freePorts } from './ports.js';
 
 const INSTALLED = '/usr/lib/cyrus/bin';
 

@@ -1,8 +1,7 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { tmpdir, userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -17,19 +16,6 @@ export function unpacked(program) {
   if (!existsSync(path)) throw new Error(`${path} is missing; .ci/run shows how to unpack it`);
   if (userInfo().uid !== 0) throw new Error(`${path} must be started by root`);
   return path;
-}
-
-const hold = () => {
-  const server = createServer().listen(randomInt(10_000, 32_000), HOST);
-  return once(server, 'listening').then(() => server, hold);
-};
-
-/** Below the range that the system hands out, so that no other socket takes one before the server does. */
-export async function freePorts(count) {
-  const servers = await Promise.all(Array.from({ length: count }, hold));
-  const ports = servers.map(portOf);
-  await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
-  return ports;
 }
 
 export function portOf(server) {
@@ -65,22 +51,22 @@ export function writeFiles(dir, files: Record<string, string>) {
 export const addSaslUser = (database, realm, user) =>
   run('saslpasswd2', ['-p', '-c', '-f', database, '-u', realm, user], PASSWORD);
 
-/** Starts a server in a process group of its own and waits until it is ready. Gives the function that stops the group. */
+/** Starts a server in a process group of its own and waits until it is ready. Returns the function that stops the group. */
 export async function startDaemon(program, args, isReady, variables = {}) {
   const child = spawn(program, args, {
     env: { ...env, ...variables },
     detached: true,
     stdio: ['ignore', 'ignore', 'pipe'],
   });
-  let lastWords = '';
-  child.stderr.on('data', (chunk) => (lastWords = (lastWords + chunk).slice(-2000)));
+  let stderr = '';
+  child.stderr.on('data', (chunk) => (stderr = (stderr + chunk).slice(-2000)));
   await once(child, 'spawn');
   const exited = once(child, 'exit');
   const isRunning = () => child.exitCode === null && child.signalCode === null;
   const signal = () => isRunning() && process.kill(-Number(child.pid));
   process.once('exit', signal);
   while (!(await isReady())) {
-    if (!isRunning()) throw new Error(`${program} ended with status ${child.exitCode}: ${lastWords}`);
+    if (!isRunning()) throw new Error(`${program} ended with status ${child.exitCode}: ${stderr}`);
     await sleep(20);
   }
   return async () => {

@@ -8,7 +8,8 @@ import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SMTPServer } from 'smtp-server';
 import { loopbackCertificate } from './certificates.js';
-import { freePorts, HOST, isListening, PASSWORD, portOf, removeFolder, serverFolder } from './daemon.js';
+import { HOST, isListening, PASSWORD, portOf, removeFolder, serverFolder } from './daemon.js';
+import { freePorts } from './ports.js';
 
 const SERVICES = { smtp: 'submission', imap: 'imap', pop3: 'pop3' };
 

@@ -6,7 +6,6 @@ import { loopbackCertificate } from './certificates.js';
 import { NOBODY } from './courier.js';
 import {
   addSaslUser,
-  freePorts,
   HOST,
   isListening,
   portOf,
@@ -16,6 +15,7 @@ import {
   startDaemon,
   writeFiles,
 } from './daemon.js';
+import { freePorts } from './ports.js';
 
 /** Recipients past this many in one transaction get a 452. */
 export const RECIPIENT_LIMIT = 5;

@@ -1,10 +1,11 @@
 import { spawn } from 'node:child_process';
-import { copyFileSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, parse, resolve } from 'node:path';
+import { dirname, join, parse, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
-import { afterAll, onTestFinished } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -15,13 +16,9 @@ export function tempDir() {
   return dir;
 }
 
-const bundles = new Map<string, string>();
-afterAll(() => {
-  for (const dir of bundles.values()) rmSync(dir, { recursive: true, force: true });
-});
-
-function buildBundle(entry: string) {
-  const dir = mkdtempSync(join(tmpdir(), 'posthorn-bundle-'));
+function buildBundle(entry: string, target: string) {
+  mkdirSync(dirname(target), { recursive: true });
+  const dir = mkdtempSync(`${target}-`);
   copyFileSync(join(root, 'package.json'), join(dir, 'package.json'));
   symlinkSync(join(root, 'node_modules'), join(dir, 'node_modules'), 'junction');
   symlinkSync(join(root, 'plugins/sandbox/page/assets'), join(dir, 'assets'), 'junction');
@@ -38,17 +35,22 @@ function buildBundle(entry: string) {
     format: 'esm',
     target: 'node20.19',
   });
-  return dir;
+  // Other workers see a whole bundle or none. The rename fails if one of them built the same bundle meanwhile.
+  try {
+    renameSync(dir, target);
+  } catch (error) {
+    if (!existsSync(target)) throw error;
+  }
 }
 
 /**
  * The path of a script as plain JavaScript, in which `posthorn` means this source tree. It is built once for each
- * test file, since a process that compiles TypeScript as it starts takes several times as long.
+ * run, since a process that compiles TypeScript as it starts takes several times as long.
  */
 export function bundled(script: string) {
   const entry = resolve(root, script);
-  const dir = bundles.get(entry) ?? buildBundle(entry);
-  bundles.set(entry, dir);
+  const dir = join(inject('bundleFolder'), createHash('sha256').update(entry).digest('hex').slice(0, 16));
+  if (!existsSync(dir)) buildBundle(entry, dir);
   return join(dir, `${parse(entry).name}.js`);
 }
 
@@ -67,6 +69,6 @@ export function startScript(script, args = [], { env = {}, cwd = root, input = u
   return { child, output, ended };
 }
 
-/** Runs a script to its end and gives `{ code, signal, stdout, stderr }`. */
+/** Runs a script to its end and returns `{ code, signal, stdout, stderr }`. */
 export const runScript = (script, args = [], options = {}) =>
   startScript(script, args, { input: '', ...options }).ended;
