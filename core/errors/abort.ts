@@ -14,22 +14,22 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortError(signal);
 }
 
-const followers = new WeakMap<AbortSignal, Set<() => void>>();
+const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
-function tellFollowers(this: AbortSignal): void {
-  for (const follower of followers.get(this) ?? []) follower();
+function notifyListeners(this: AbortSignal): void {
+  for (const listener of listeners.get(this) ?? []) listener();
 }
 
 /**
- * Calls `follower` when `signal` aborts, until the function that it gives is called. All of a signal's followers share
+ * Calls `listener` when `signal` aborts, until the function that it returns is called. All of a signal's listeners share
  * one listener, since Node warns at the eleventh and the limit of a caller's signal is not ours to change.
  */
-export function followAbort(signal: AbortSignal, follower: () => void): () => void {
-  const all = followers.get(signal) ?? new Set();
-  if (all.size === 0) signal.addEventListener('abort', tellFollowers);
-  followers.set(signal, all.add(follower));
+export function followAbort(signal: AbortSignal, listener: () => void): () => void {
+  const all = listeners.get(signal) ?? new Set();
+  if (all.size === 0) signal.addEventListener('abort', notifyListeners);
+  listeners.set(signal, all.add(listener));
   return () => {
-    if (all.delete(follower) && all.size === 0) signal.removeEventListener('abort', tellFollowers);
+    if (all.delete(listener) && all.size === 0) signal.removeEventListener('abort', notifyListeners);
   };
 }
 

@@ -14,7 +14,7 @@ export function parseOrThrow<T>(schema: z.ZodType<T>, value: unknown, code: stri
   const names = knownKeys(schema, value);
   const known = names.length > 0 ? ` Known keys include ${names.join(', ')}.` : '';
   throw new PosthornError(code, `${subject}: ${text}`, {
-    hint: `Correct it and try again; nothing was changed.${known}`,
+    hint: `Correct it and retry; nothing was changed.${known}`,
     details: { problems },
   });
 }

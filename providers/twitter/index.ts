@@ -10,7 +10,7 @@ import { identifyUser, readMe } from './read/users.js';
 import { watch } from './read/watch.js';
 import { stream } from './stream/connection.js';
 import { addRules, deleteRules, rules } from './stream/rules.js';
-import { deletePost, post, thread } from './write/operations.js';
+import { deletePost, post, postThread } from './write/operations.js';
 
 export type { RateLimit } from './api/limits.js';
 export type { TwitterOptions } from './options.js';
@@ -20,17 +20,31 @@ export { weightedLength } from './text/length.js';
 export { splitText } from './text/split.js';
 export { checkPost } from './write/check.js';
 export type { PostInput, ThreadInput } from './write/draft.js';
-export type { PostReceipt } from './write/publication.js';
+export type { PostReceipt } from './write/thread-publisher.js';
 
 const operations = {
-  ...{ post, thread, delete: deletePost },
-  ...{ me, user, users, get, lookup, search, timeline, mentions, home, watch },
-  ...{ stream, rules, addRules, deleteRules },
+  post,
+  thread: postThread,
+  delete: deletePost,
+  me,
+  user,
+  users,
+  get,
+  lookup,
+  search,
+  timeline,
+  mentions,
+  home,
+  watch,
+  stream,
+  rules,
+  addRules,
+  deleteRules,
 };
 
 /** The members of `horn.twitter(account)` that exist in-process only. */
 export interface TwitterExtras {
-  /** What X's replies to this instance last said of the account's rate limits. It makes no request. */
+  /** What X's responses to this instance last said about the account's rate limits. It makes no request. */
   limits(): Promise<RateLimit[]>;
   /** twitter-api-v2's client on the account's tokens, for endpoints that have no operation. */
   client(options?: Abortable): Promise<TwitterApi>;
@@ -50,7 +64,7 @@ export function twitter(
     checkAccount({ grant }) {
       if (grant !== 'password' && grant !== 'service-account') return;
       throw new PosthornError('invalid-input', `X takes no ${grant.replace('-', ' ')}`, {
-        hint: 'Sign in with accounts.login, or give tokens or appOnly.',
+        hint: 'Sign in with accounts.login, or pass tokens or appOnly.',
       });
     },
     oauth(account) {

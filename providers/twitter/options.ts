@@ -25,7 +25,7 @@ export const settingsSchema = z.strictObject({
   oauth1: z.boolean().optional().meta({ description: 'Sign in with OAuth 1.0a, on the API key and its secret' }),
 });
 
-/** X's sign-in endpoints are on its API's origin, and move with it so that a stand-in's secrets never reach X. */
+/** X's sign-in endpoints are on its API's origin, and move with it so that a mock's secrets never reach X. */
 function movedTo(api: string, preset: OAuthUri): OAuthUri {
   const moved = (['authorize', 'token', 'appToken', 'revoke', 'requestToken'] as const).flatMap((name) => {
     const url = preset[name];
@@ -34,7 +34,7 @@ function movedTo(api: string, preset: OAuthUri): OAuthUri {
   return { ...preset, ...Object.fromEntries(moved), apiOrigins: [api] };
 }
 
-/** Gives the function that chooses an account's OAuth service. */
+/** Returns the function that chooses an account's OAuth service. */
 export function presetsAt(endpoints: TwitterOptions['endpoints'] = {}): (account: AccountDraft) => OAuthUri {
   const { api = X_API, ...signIn } = endpoints;
   const oauth1 = movedTo(api, OAuthUri.twitterOAuth1);

@@ -7,7 +7,7 @@ import { KnownLimits, type Quota, quotaSchema, quotasIn } from './limits.js';
 type Transport = (request: LibraryRequest) => Promise<TwitterResponse<unknown>>;
 
 // A page of 100 long posts with their authors stays well below this.
-const MAX_REPLY_BYTES = 32 * 1024 * 1024;
+const MAX_RESPONSE_BYTES = 32 * 1024 * 1024;
 
 let library: Promise<{ TwitterApi: typeof TwitterApi }> | undefined;
 
@@ -35,7 +35,7 @@ export async function v2(
   return (await clientOn((request) => send(context, { ...toApiRequest(request), ...step }))).v2;
 }
 
-/** The client for users. Each request is a call of its own, and a POST is never repeated once it may have arrived. */
+/** The client for users. Each request is a call of its own, and a POST is never retried once it may have arrived. */
 export const underlyingClient = (run: RunWithContext, signal: AbortSignal | undefined): Promise<TwitterApi> =>
   clientOn((given) => {
     const request = toApiRequest(given);
@@ -44,8 +44,8 @@ export const underlyingClient = (run: RunWithContext, signal: AbortSignal | unde
   });
 
 async function send(context: OperationContext, request: ApiRequest): Promise<TwitterResponse<unknown>> {
-  const response = await notingLimits(context, request, () =>
-    context.request({ ...request, maxBytes: MAX_REPLY_BYTES }),
+  const response = await recordingLimits(context, request, () =>
+    context.request({ ...request, maxBytes: MAX_RESPONSE_BYTES }),
   );
   const [usual, day, userDay] = ['15-minute', 'app-24-hour', 'user-24-hour'].map((name) => {
     const quota = quotasIn(response.headers).find(({ window }) => window === name);
@@ -57,22 +57,22 @@ async function send(context: OperationContext, request: ApiRequest): Promise<Twi
   return { data: response.json() ?? response.text(), headers: response.headers, rateLimit };
 }
 
-/** Makes a request, and keeps the limits that its reply or its refusal tells of. */
-export async function notingLimits<Reply extends Pick<TwitterResponse<unknown>, 'headers'>>(
+/** Makes a request, and records the rate limits in its response or its error. */
+export async function recordingLimits<Response extends Pick<TwitterResponse<unknown>, 'headers'>>(
   context: OperationContext,
   { method = 'GET', url }: ApiRequest,
-  exchange: () => Promise<Reply>,
-): Promise<Reply> {
+  exchange: () => Promise<Response>,
+): Promise<Response> {
   const endpoint = `${method} /${String(url)
     .replace(/\?.*/, '')
     .replace(/\/\d+(?=\/|$)/g, '/:id')}`;
-  const note = (quotas: Quota[]): void => context.shared(KnownLimits).record(context.account.name, endpoint, quotas);
+  const record = (quotas: Quota[]): void => context.shared(KnownLimits).record(context.account.name, endpoint, quotas);
   try {
-    const reply = await exchange();
-    note(quotasIn(reply.headers));
-    return reply;
+    const response = await exchange();
+    record(quotasIn(response.headers));
+    return response;
   } catch (error) {
-    if (error instanceof PosthornError) note(z.array(quotaSchema).catch([]).parse(error.details?.limits));
+    if (error instanceof PosthornError) record(z.array(quotaSchema).catch([]).parse(error.details?.limits));
     throw error;
   }
 }

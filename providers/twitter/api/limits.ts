@@ -15,7 +15,7 @@ export const quotaSchema = z.object({
   resetAt: z.string().optional(),
 });
 
-/** One limit as a reply's headers gave it, in the form that an error's details can carry. */
+/** One limit as a response's headers reported it, in the form that an error's details can carry. */
 export type Quota = z.infer<typeof quotaSchema>;
 
 /** What X last said about one limit of one endpoint. */

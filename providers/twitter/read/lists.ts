@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { defineList, field, type OperationContext, type Page } from '../../../core/index.js';
 import { needsUser, readScopes } from '../api/access.js';
-import { id, isNewer } from '../api/replies.js';
+import { id, isNewer } from '../api/responses.js';
 import { userNamed } from './lookups.js';
-import { LARGEST_PAGE, readPage, wireTime } from './pages.js';
+import { MAX_PAGE_SIZE, readPage, wireTime } from './pages.js';
 import { authors, type Post, postFields, postSchema, toPost } from './posts.js';
 import { ownId, username } from './users.js';
 
@@ -18,15 +18,15 @@ const range = z.strictObject({
   before: field.date().optional().meta({ description: 'Only posts before this time' }),
   authors,
   limit: z.int().positive().default(100).meta({ description: 'The most posts to read' }),
-  pageSize: z.int().min(1).max(LARGEST_PAGE).default(20).meta({ description: 'Posts to pay for at a time' }),
-  cursor: z.string().regex(CURSOR, 'is not from a page of posts').optional().meta({ description: 'Where to go on' }),
+  pageSize: z.int().min(1).max(MAX_PAGE_SIZE).default(20).meta({ description: 'Posts to pay for at a time' }),
+  cursor: z.string().regex(CURSOR, 'is not from a page of posts').optional().meta({ description: 'Where to continue' }),
 });
 
 interface Source {
   path(owner: string): string;
   owner(): Promise<string>;
   /** The lowest `max_results` that the endpoint takes. */
-  smallestPage: number;
+  minPageSize: number;
   /** The time at which the list ends by itself. X refuses an `end_time` that is much later. */
   endsAt?: number;
   /** Search refuses ids and times as bounds together. */
@@ -47,13 +47,13 @@ async function page(source: Source, input: z.output<typeof range>, context: Oper
     // Rounded up, so that no post of the last second is lost.
     end_time: hasEnd ? wireTime(Math.ceil(before.getTime() / 1000) * 1000) : undefined,
   };
-  // The kind that gives the upper bound is sent, since the list starts there and can stop at the lower one by itself.
+  // The kind that sets the upper bound is sent, since the list starts there and can stop at the lower one by itself.
   const oneKind = until || (sinceId && !hasEnd) ? ids : times;
   const query = {
     ...source.query,
     ...postFields(input.authors, source.hasReposts),
     ...(source.oneKindOfBound ? oneKind : { ...ids, ...times }),
-    max_results: Math.max(source.smallestPage, Math.min(limit, pageSize)),
+    max_results: Math.max(source.minPageSize, Math.min(limit, pageSize)),
     [source.tokenName ?? 'pagination_token']: token,
   };
   const { data, includes, meta } = await readPage(source.path(owner), query, context);
@@ -68,7 +68,7 @@ async function page(source: Source, input: z.output<typeof range>, context: Oper
   return { items, cursor: meta?.next_token && `${owner}.${until ?? ''}.${meta.next_token}` };
 }
 
-const whose = range
+const userRange = range
   .extend({
     username: username.optional().meta({ description: "Another user's, in place of the account's own" }),
     userId: id.optional().meta({ description: 'The same by id, which saves a request' }),
@@ -86,10 +86,10 @@ const excluded = ({ excludeReplies, excludeReposts }: z.output<typeof exclusions
   hasReposts: !excludeReposts,
 });
 
-const ofUser = (list: string, { username, userId }: z.output<typeof whose>, context: OperationContext): Source => ({
+const ofUser = (list: string, { username, userId }: z.output<typeof userRange>, context: OperationContext): Source => ({
   path: (owner) => `users/${owner}/${list}`,
   owner: async () => userId ?? (username ? (await userNamed(username, context)).id : ownId(context)),
-  smallestPage: 5,
+  minPageSize: 5,
 });
 
 const posts = { output: postSchema, scopes: readScopes };
@@ -105,7 +105,7 @@ export const search = defineList({
     const source = { path: () => 'tweets/search/recent', owner: async () => '', query: { query: input.query } };
     const endsAt = context.clock.now() - SEARCH_LAG_MS;
     return page(
-      { ...source, smallestPage: 10, endsAt, oneKindOfBound: true, hasReposts: true, tokenName: 'next_token' },
+      { ...source, minPageSize: 10, endsAt, oneKindOfBound: true, hasReposts: true, tokenName: 'next_token' },
       input,
       context,
     );
@@ -115,14 +115,14 @@ export const search = defineList({
 export const timeline = defineList({
   ...posts,
   summary: "List the account's posts, or another user's",
-  input: whose.safeExtend(exclusions.shape),
+  input: userRange.safeExtend(exclusions.shape),
   page: (input, context) => page({ ...ofUser('tweets', input, context), ...excluded(input) }, input, context),
 });
 
 export const mentions = defineList({
   ...posts,
   summary: 'List the posts that mention the account, or another user',
-  input: whose,
+  input: userRange,
   page: (input, context) => page(ofUser('mentions', input, context), input, context),
 });
 
@@ -133,6 +133,6 @@ export const home = defineList({
   unsupported: needsUser,
   page(input, context) {
     const source = ofUser('timelines/reverse_chronological', input, context);
-    return page({ ...source, smallestPage: 1, ...excluded(input) }, input, context);
+    return page({ ...source, minPageSize: 1, ...excluded(input) }, input, context);
   },
 });

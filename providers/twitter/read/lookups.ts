@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { defineOperation, type OperationContext, PosthornError } from '../../../core/index.js';
 import { needsUser, readScopes } from '../api/access.js';
 import { v2 } from '../api/client.js';
-import { badReply, describe, id, type Problem, problems, readReply, typeOf } from '../api/replies.js';
-import { authors, type Post, postFields, postSchema, postsReply, toPost } from './posts.js';
+import { badResponse, describe, id, type Problem, parseResponse, problems, typeOf } from '../api/responses.js';
+import { authors, type Post, postFields, postSchema, postsResponse, toPost } from './posts.js';
 import { readMe, USER_FIELDS, type User, username, userSchema, wireUser } from './users.js';
 
 const BATCH = 100;
@@ -25,20 +25,20 @@ interface Found<Item> {
 
 const keyNamedBy = ({ resource_id, value }: Problem): string | undefined => (resource_id ?? value)?.toLowerCase();
 
-/** Asks in batches, for each key once, and answers in the order asked. X matches names in any case. */
+/** Requests each key once, in batches, and returns the items in the order of the keys. X matches names in any case. */
 async function lookUp<Item>(
   keys: readonly string[],
   keyOf: (item: Item) => string,
-  ask: (batch: string) => Promise<{ data: Item[]; errors: Problem[] }>,
+  fetchBatch: (batch: string) => Promise<{ data: Item[]; errors: Problem[] }>,
 ): Promise<Found<Item>> {
   const distinct = [...new Map(keys.map((key) => [key.toLowerCase(), key])).values()];
   const found: Found<Item> = { items: [], missing: [] };
   for (let start = 0; start < distinct.length; start += BATCH) {
     const batch = distinct.slice(start, start + BATCH);
-    const { data, errors } = await ask(batch.join(','));
+    const { data, errors } = await fetchBatch(batch.join(','));
     // A failure of the whole request must not read as though every key were gone.
     if (data.length === 0 && !errors.some(keyNamedBy)) {
-      throw badReply(describe(errors) || 'it has neither data nor errors');
+      throw badResponse(describe(errors) || 'it has neither data nor errors');
     }
     const byKey = new Map(data.map((item) => [keyOf(item).toLowerCase(), item]));
     for (const key of batch) {
@@ -53,10 +53,10 @@ async function lookUp<Item>(
 function whyMissing(key: string, errors: readonly Problem[]): Missing {
   const problem = errors.find((one) => keyNamedBy(one) === key.toLowerCase());
   const reason = !problem || typeOf(problem) === 'resource-not-found' ? 'not-found' : 'unavailable';
-  return { id: key, reason, detail: describe(problem ? [problem] : []) || `X gave nothing for ${key}.` };
+  return { id: key, reason, detail: describe(problem ? [problem] : []) || `X returned nothing for ${key}.` };
 }
 
-function theOne<Item>({ items: [item], missing: [missing] }: Found<Item>): Item {
+function single<Item>({ items: [item], missing: [missing] }: Found<Item>): Item {
   if (item) return item;
   throw new PosthornError(missing?.reason === 'unavailable' ? 'forbidden' : 'not-found', missing?.detail ?? '', {
     hint: 'It may be mistyped, deleted, protected or suspended.',
@@ -68,13 +68,13 @@ const findPosts = (ids: string[], withAuthors: boolean | undefined, context: Ope
     ids,
     (post) => post.id,
     async (batch) => {
-      const reply = await (await v2(context)).get('tweets', { ids: batch, ...postFields(withAuthors, true) });
-      const { data, includes, errors } = readReply(postsReply, reply);
+      const response = await (await v2(context)).get('tweets', { ids: batch, ...postFields(withAuthors, true) });
+      const { data, includes, errors } = parseResponse(postsResponse, response);
       return { data: data.map((wire) => toPost(wire, includes)), errors };
     },
   );
 
-const usersReply = z.object({ data: z.array(wireUser).default([]), errors: problems });
+const usersResponse = z.object({ data: z.array(wireUser).default([]), errors: problems });
 
 const findUsers = (by: 'id' | 'username', keys: string[], context: OperationContext): Promise<Found<User>> =>
   lookUp<User>(
@@ -82,12 +82,12 @@ const findUsers = (by: 'id' | 'username', keys: string[], context: OperationCont
     (user) => user[by],
     async (batch) => {
       const query = { [`${by}s`]: batch, ...USER_FIELDS };
-      return readReply(usersReply, await (await v2(context)).get(by === 'id' ? 'users' : 'users/by', query));
+      return parseResponse(usersResponse, await (await v2(context)).get(by === 'id' ? 'users' : 'users/by', query));
     },
   );
 
 export const userNamed = async (name: string, context: OperationContext): Promise<User> =>
-  theOne(await findUsers('username', [name], context));
+  single(await findUsers('username', [name], context));
 
 const reading = { effect: 'read', scopes: readScopes } as const;
 
@@ -131,7 +131,7 @@ export const get = defineOperation({
   argument: 'id',
   input: z.strictObject({ id: id.meta({ description: "The post's id" }), authors }),
   output: postSchema,
-  run: async (input, context) => theOne(await findPosts([input.id], input.authors, context)),
+  run: async (input, context) => single(await findPosts([input.id], input.authors, context)),
 });
 
 export const lookup = defineOperation({

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { field } from '../../../core/index.js';
-import { id, problems, resource } from '../api/replies.js';
+import { id, problems, resource } from '../api/responses.js';
 import { USER_FIELDS, type User, userSchema, wireUser } from './users.js';
 
 /** A post as it is read from X. */
@@ -57,7 +57,7 @@ const POST_FIELDS = {
     'attachments,author_id,conversation_id,created_at,entities,lang,note_tweet,public_metrics,referenced_tweets',
 };
 
-/** X cuts a repost's text at 140 characters, so the original is asked for wherever a reply may hold reposts. */
+/** X cuts a repost's text at 140 characters, so the original is asked for wherever a response may hold reposts. */
 export function postFields(withAuthors: boolean | undefined, withReposts = false): Record<string, string> {
   const expansions = [withAuthors && 'author_id', withReposts && 'referenced_tweets.id'].filter(Boolean).join(',');
   return { ...POST_FIELDS, ...(withAuthors && USER_FIELDS), ...(expansions && { expansions }) };
@@ -94,8 +94,8 @@ export const includes = resource({
   tweets: z.array(wirePost).optional(),
 }).optional();
 
-/** A reply with any number of posts. With none, X leaves `data` out. */
-export const postsReply = z.object({
+/** A response with any number of posts. With none, X leaves `data` out. */
+export const postsResponse = z.object({
   data: z.array(wirePost).default([]),
   includes,
   errors: problems,

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { field, type OperationContext, PosthornError } from '../../../core/index.js';
 import { v2 } from '../api/client.js';
-import { id, readReply, resource } from '../api/replies.js';
+import { id, parseResponse, resource } from '../api/responses.js';
 
 /** An account on X. */
 export interface User {
@@ -13,7 +13,7 @@ export interface User {
   description?: string | undefined;
   createdAt?: Date | undefined;
   protected?: boolean | undefined;
-  followers?: number | undefined;
+  listeners?: number | undefined;
   following?: number | undefined;
   posts?: number | undefined;
 }
@@ -27,7 +27,7 @@ export const userSchema: z.ZodType<User, unknown> = z.object({
   description: z.string().optional(),
   createdAt: field.date().optional(),
   protected: z.boolean().optional(),
-  followers: count,
+  listeners: count,
   following: count,
   posts: count,
 });
@@ -50,14 +50,14 @@ export const wireUser: z.ZodType<User> = resource({
 }).transform(({ created_at, public_metrics, ...same }) => ({
   ...same,
   createdAt: created_at,
-  followers: public_metrics?.followers_count,
+  listeners: public_metrics?.followers_count,
   following: public_metrics?.following_count,
   posts: public_metrics?.tweet_count,
 }));
 
 export async function readMe(context: OperationContext): Promise<User> {
-  const reply = await (await v2(context)).get('users/me', USER_FIELDS);
-  return readReply(z.object({ data: wireUser }), reply).data;
+  const response = await (await v2(context)).get('users/me', USER_FIELDS);
+  return parseResponse(z.object({ data: wireUser }), response).data;
 }
 
 /** Who the account is. An OAuth 1.0a token begins with its user's id, which saves a request that is charged for. */
@@ -81,7 +81,7 @@ class OwnIds extends Map<string, { credential: string; id: string }> {
 export async function ownId(context: OperationContext): Promise<string> {
   if (context.account.grant === 'app') {
     throw new PosthornError('invalid-input', 'An app-only account has no posts or mentions of its own', {
-      hint: 'Give username or userId.',
+      hint: 'Pass username or userId.',
     });
   }
   const credential = await context.attempt(

@@ -1,19 +1,19 @@
 import { z } from 'zod';
 import { defineStream, field, type OperationContext } from '../../../core/index.js';
 import { needsUser, readScopes } from '../api/access.js';
-import { id, isNewer } from '../api/replies.js';
+import { id, isNewer } from '../api/responses.js';
 import { pause, waitOut } from '../api/waiting.js';
 import { timelinePages, wireTime } from './pages.js';
 import { authors, type Post, postFields, postSchema, toPost } from './posts.js';
 import { ownId } from './users.js';
 
-const LONGEST_PAUSE_MS = 15 * 60_000;
+const MAX_BACKOFF_MS = 15 * 60_000;
 const BEGINNING = '0';
 
 const input = z.strictObject({
-  cursor: id.optional().meta({ description: 'Go on after the mention that gave this cursor' }),
+  cursor: id.optional().meta({ description: 'Resume after the mention that has this cursor' }),
   after: field.date().optional().meta({ description: 'Without a cursor, start at this time and not now' }),
-  intervalMs: z.int().min(10).default(60_000).meta({ description: 'How often to ask' }),
+  intervalMs: z.int().min(10).default(60_000).meta({ description: 'How often to poll' }),
   authors,
 });
 
@@ -61,7 +61,7 @@ export const watch = defineStream({
         }
         await pause(intervalMs, context);
       } catch (error) {
-        await waitOut(error, () => Math.min(LONGEST_PAUSE_MS, intervalMs * 2 ** failures++), context);
+        await waitOut(error, () => Math.min(MAX_BACKOFF_MS, intervalMs * 2 ** failures++), context);
       }
     }
   },

@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import { type ApiRequest, defineStream, type OperationContext, type PosthornError } from '../../../core/index.js';
 import { needsApp } from '../api/access.js';
-import { notingLimits } from '../api/client.js';
-import { badReply, id, readReply } from '../api/replies.js';
+import { recordingLimits } from '../api/client.js';
+import { badResponse, id, parseResponse } from '../api/responses.js';
 import { waitOut } from '../api/waiting.js';
 import { authors, includes, postFields, postSchema, toPost, wirePost } from '../read/posts.js';
 import { linesOf, lost } from './lines.js';
 
-const REMEMBERED_IDS = 10_000;
+const MAX_SEEN_IDS = 10_000;
 
 const input = z.strictObject({
   authors,
@@ -26,9 +26,9 @@ function readLine(line: string): z.output<typeof message> {
   try {
     json = JSON.parse(line);
   } catch {
-    throw badReply('a line of its stream is not JSON');
+    throw badResponse('a line of its stream is not JSON');
   }
-  return readReply(message, json);
+  return parseResponse(message, json);
 }
 
 /** As X's guide to handling disconnections asks. `failures` counts by status, since each kind has its own scale. */
@@ -49,7 +49,7 @@ async function* connect(options: z.output<typeof input>, context: OperationConte
     // Connections are rationed, so a failed one waits by X's rules and not by the usual retries.
     effect: 'once',
   };
-  const { body } = await notingLimits(context, request, () => context.stream(request));
+  const { body } = await recordingLimits(context, request, () => context.stream(request));
   yield* linesOf(body);
   throw lost('X ended it');
 }
@@ -69,7 +69,7 @@ export const stream = defineStream({
           if (data || !line) failures.clear();
           if (!data || seen.has(data.id)) continue;
           seen.add(data.id);
-          if (seen.size > REMEMBERED_IDS) seen.delete(seen.values().next().value ?? '');
+          if (seen.size > MAX_SEEN_IDS) seen.delete(seen.values().next().value ?? '');
           yield {
             ...toPost(data, includes),
             rules: rules.map(({ id, tag }) => ({ id, tag: tag || undefined })),

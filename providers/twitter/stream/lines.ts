@@ -10,7 +10,7 @@ const MAX_WAITING_CHUNKS = 1000;
 const MAX_PIECES = 4096;
 const LINE_FEED = 0x0a;
 
-/** The whole lines of a body, which is destroyed afterwards. What arrived before a failure is given before it is thrown. */
+/** The whole lines of a body, which is destroyed afterwards. What arrived before a failure is yielded before it is thrown. */
 export async function* linesOf(body: Readable): AsyncGenerator<string, void> {
   if (body.destroyed) return;
   let pieces: Buffer[] = [];

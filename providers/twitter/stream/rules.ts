@@ -2,18 +2,18 @@ import { z } from 'zod';
 import { defineOperation, type OperationContext, PosthornError } from '../../../core/index.js';
 import { needsApp } from '../api/access.js';
 import { v2 } from '../api/client.js';
-import { describe, id, problems, readReply, typeOf } from '../api/replies.js';
+import { describe, id, parseResponse, problems, typeOf } from '../api/responses.js';
 
 const PATH = 'tweets/search/stream/rules';
 // Enterprise's limits; X itself refuses what a smaller plan does not allow.
 const MAX_RULES = 25_000;
 const MAX_RULE_LENGTH = 2048;
-const LARGEST_PAGE = 1000;
+const MAX_PAGE_SIZE = 1000;
 
 const rule = z.object({ id, value: z.string(), tag: z.string().optional() });
 type Rule = z.infer<typeof rule>;
 
-const rulesReply = z.object({
+const rulesResponse = z.object({
   data: z.array(rule).default([]),
   errors: problems,
   meta: z.object({ next_token: z.string().optional() }),
@@ -23,13 +23,13 @@ async function readRules(context: OperationContext): Promise<Rule[]> {
   const api = await v2(context);
   const all: Rule[] = [];
   let token: string | undefined;
-  for (let pages = 0; pages <= MAX_RULES / LARGEST_PAGE; pages++) {
-    const { data, meta } = readReply(rulesReply, await api.get(PATH, { pagination_token: token }));
+  for (let pages = 0; pages <= MAX_RULES / MAX_PAGE_SIZE; pages++) {
+    const { data, meta } = parseResponse(rulesResponse, await api.get(PATH, { pagination_token: token }));
     all.push(...data);
     token = meta.next_token;
     if (!token) return all;
   }
-  throw new PosthornError('bad-response', "X's list of rules does not end", { hint: 'Try again later.' });
+  throw new PosthornError('bad-response', "X's list of rules does not end", { hint: 'Retry later.' });
 }
 
 export const rules = defineOperation({
@@ -56,14 +56,14 @@ export const addRules = defineOperation({
   output: z.array(rule),
   unsupported: needsApp,
   async run({ rules: add }, context) {
-    const { data, errors } = readReply(
-      rulesReply.partial({ meta: true }),
+    const { data, errors } = parseResponse(
+      rulesResponse.partial({ meta: true }),
       await (await v2(context)).post(PATH, { add }),
     );
     const refused = errors.filter((problem) => typeOf(problem) !== 'duplicate-rules');
     if (refused.length > 0) {
       throw new PosthornError('rejected', `X refused a rule: ${describe(refused)}`, {
-        hint: 'Mend the rules in details.refused, and add them all again.',
+        hint: 'Correct the rules in details.refused, and add them all again.',
         details: { refused: refused.flatMap((problem) => problem.value ?? []), added: data },
       });
     }
@@ -84,7 +84,7 @@ export const deleteRules = defineOperation({
   unsupported: needsApp,
   async run({ ids }, context) {
     if (ids.length === 0) return { deleted: 0 };
-    const reply = await (await v2(context)).post(PATH, { delete: { ids } });
-    return readReply(z.object({ meta: z.object({ summary: deleted }) }), reply).meta.summary;
+    const response = await (await v2(context)).post(PATH, { delete: { ids } });
+    return parseResponse(z.object({ meta: z.object({ summary: deleted }) }), response).meta.summary;
   },
 });

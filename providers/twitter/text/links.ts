@@ -1,7 +1,7 @@
 import { domainToASCII } from 'node:url';
 import tlds from 'tlds' with { type: 'json' };
 
-/** A stretch of a text, in UTF-16 units. `end` is exclusive. */
+/** A range of a text, in UTF-16 units. `end` is exclusive. */
 export interface Span {
   start: number;
   end: number;
@@ -29,7 +29,7 @@ const PATH = `/(?:(?:${IN_PATH}|${BRACKETS})*(?:[${PATH_END}]|${BRACKETS}))?`;
 const QUERY = String.raw`\?[\w!?*'@();:&=+$/%#\[\].,~|\-]*[\w&=#/\-]`;
 const AFTER_HOST = new RegExp(String.raw`(?::\d+)?(?:${PATH})?(?:${QUERY})?`, 'uy');
 
-/** The stretches that X turns into t.co links. Punctuation at the end of one belongs to the sentence. */
+/** The ranges that X turns into t.co links. Punctuation at the end of one belongs to the sentence. */
 export function findLinks(text: string): Span[] {
   const links: Span[] = [];
   HOST.lastIndex = 0;
@@ -46,18 +46,18 @@ export function findLinks(text: string): Span[] {
   return links;
 }
 
-/** How much of a dotted name is a host: up to its last top-level domain, if the labels before that are sound. */
+/** How much of a dotted name is a host: up to its last top-level domain, if the labels before that are valid. */
 function hostLength(name: string, next: string): number | undefined {
   const labels = name.split('.');
-  const unsound = labels.findIndex((label) => !isSound(label));
-  for (let last = unsound < 0 ? labels.length - 1 : unsound; last > 0; last--) {
+  const invalid = labels.findIndex((label) => !isValidLabel(label));
+  for (let last = invalid < 0 ? labels.length - 1 : invalid; last > 0; last--) {
     const length = tldLength(labels[last] ?? '', last === labels.length - 1 ? next : '.');
     if (length > 0) return labels.slice(0, last).join('.').length + 1 + length;
   }
   return undefined;
 }
 
-function isSound(label: string): boolean {
+function isValidLabel(label: string): boolean {
   if (label.length > LONGEST_LABEL || /^[_-]|[_-]$/.test(label)) return false;
   return /^[\w-]+$/.test(label) || domainToASCII(label).length <= LONGEST_LABEL;
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type DeliveryDescription, field } from '../../../core/index.js';
-import { id } from '../api/replies.js';
+import { id } from '../api/responses.js';
 import { MAX_LENGTH, weightedLength } from '../text/length.js';
 import { splitText } from '../text/split.js';
 import { MAX_VIDEO_BYTES } from './media-file.js';
@@ -64,15 +64,15 @@ const contentSchema = z.strictObject(content);
 export type Draft = z.output<typeof contentSchema>;
 
 function checkDraft(draft: Draft, context: z.RefinementCtx): void {
-  const refuse = (name: keyof Draft, message: string): void =>
+  const addIssue = (name: keyof Draft, message: string): void =>
     context.addIssue({ code: 'custom', path: [name], message });
   const { text = '', media = [], poll, quote, long } = draft;
   const length = weightedLength(text);
   const limit = long ? MAX_LONG_LENGTH : MAX_LENGTH;
-  if (length > limit) refuse('text', `counts as ${length} characters, and X allows ${limit}; a thread can hold more`);
-  if (text.trim() === '' && media.length === 0) refuse('text', 'is required in a post without media');
-  if (poll && media.length > 0) refuse('poll', 'cannot go with media');
-  if (quote && (poll || media.length > 0)) refuse('quote', 'cannot go with media or a poll');
+  if (length > limit) addIssue('text', `counts as ${length} characters, and X allows ${limit}; a thread can hold more`);
+  if (text.trim() === '' && media.length === 0) addIssue('text', 'is required in a post without media');
+  if (poll && media.length > 0) addIssue('poll', 'cannot go with media');
+  if (quote && (poll || media.length > 0)) addIssue('quote', 'cannot go with media or a poll');
 }
 
 export const postInput = z.strictObject({ ...content, ...placement }).superRefine(checkDraft);
@@ -104,11 +104,11 @@ export const threadInput = z
       .meta({ description: 'With resume: send a post again although it may have gone out' }),
   })
   .superRefine(({ text, posts }, context) => {
-    const refuse = (message: string): void => context.addIssue({ code: 'custom', path: ['text'], message });
-    if (posts) return text === undefined ? undefined : refuse('cannot go with posts');
+    const addIssue = (message: string): void => context.addIssue({ code: 'custom', path: ['text'], message });
+    if (posts) return text === undefined ? undefined : addIssue('cannot go with posts');
     const { length } = splitText(text ?? '');
-    if (length === 0) refuse('is required in a thread without posts');
-    if (length > MAX_THREAD_POSTS) refuse(`makes ${length} posts, and a thread may have ${MAX_THREAD_POSTS}`);
+    if (length === 0) addIssue('is required in a thread without posts');
+    if (length > MAX_THREAD_POSTS) addIssue(`makes ${length} posts, and a thread may have ${MAX_THREAD_POSTS}`);
   });
 
 /** What `post` takes. */
@@ -116,15 +116,15 @@ export type PostInput = z.input<typeof postInput>;
 /** What `thread` takes. */
 export type ThreadInput = z.input<typeof threadInput>;
 
-/** Posts to send, each in reply to the one before. A single post is a chain of one. */
-export interface Chain {
+/** Posts to send, each in reply to the one before. A single post is a thread of one. */
+export interface ThreadDraft {
   drafts: readonly Draft[];
   replyTo?: string | undefined;
   processingTimeoutMs: number;
 }
 
 /** The start of the first post's text, on one line. */
-export function describeChain({ drafts: [first] }: Chain): DeliveryDescription {
+export function describeThread({ drafts: [first] }: ThreadDraft): DeliveryDescription {
   const line = first?.text?.replace(/\s+/g, ' ').trim() ?? '';
   let count = 0;
   for (const { index } of new Intl.Segmenter().segment(line)) {
@@ -133,13 +133,22 @@ export function describeChain({ drafts: [first] }: Chain): DeliveryDescription {
   return { subject: line || undefined };
 }
 
-export const postChain = ({ replyTo, processingTimeoutMs, ...draft }: z.output<typeof postInput>): Chain => ({
+export const singlePostDraft = ({
+  replyTo,
+  processingTimeoutMs,
+  ...draft
+}: z.output<typeof postInput>): ThreadDraft => ({
   drafts: [draft],
   replyTo,
   processingTimeoutMs,
 });
 
-export const threadChain = ({ text, posts, replyTo, processingTimeoutMs }: z.output<typeof threadInput>): Chain => ({
+export const threadDraft = ({
+  text,
+  posts,
+  replyTo,
+  processingTimeoutMs,
+}: z.output<typeof threadInput>): ThreadDraft => ({
   drafts: posts ?? splitText(text ?? '').map((part) => ({ text: part })),
   replyTo,
   processingTimeoutMs,

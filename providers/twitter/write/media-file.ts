@@ -35,8 +35,8 @@ export interface MediaType {
 }
 
 /** What a file is, by its bytes: names lie. `contentType` counts only where the bytes are not recognised. */
-export async function mediaTypeOf({ content, contentType, filename }: FileValue, place: string): Promise<MediaType> {
-  const name = filename ? `${place} (${filename})` : place;
+export async function mediaTypeOf({ content, contentType, filename }: FileValue, field: string): Promise<MediaType> {
+  const name = filename ? `${field} (${filename})` : field;
   const start = (await content.bytes(0, SIGNATURE_BYTES)).toString('latin1');
   const type = SIGNATURES.find(([, signature]) => signature.test(start))?.[0] ?? contentType?.toLowerCase();
   if (content.size === 0 || !type || !ACCEPTED.test(type)) {
@@ -55,13 +55,13 @@ export async function mediaTypeOf({ content, contentType, filename }: FileValue,
 }
 
 /** Refuses the files of one post unless X takes each of them, and all of them together. */
-export async function checkMedia(files: readonly FileValue[], place: string): Promise<void> {
+export async function checkMedia(files: readonly FileValue[], field: string): Promise<void> {
   for (const [index, file] of files.entries()) {
-    const { kind } = await mediaTypeOf(file, `${place}[${index}]`);
+    const { kind } = await mediaTypeOf(file, `${field}[${index}]`);
     if (kind === 'image' || files.length === 1) continue;
     throw new PosthornError(
       'invalid-input',
-      `${place}: a ${kind === 'gif' ? 'GIF' : kind} must be a post's only file`,
+      `${field}: a ${kind === 'gif' ? 'GIF' : kind} must be a post's only file`,
       {
         hint: 'A post takes up to 4 images, or 1 GIF, or 1 video. Put the others in a thread.',
       },

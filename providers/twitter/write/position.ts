@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { type Json, PosthornError } from '../../../core/index.js';
-import { id } from '../api/replies.js';
-import type { Chain } from './draft.js';
+import { id } from '../api/responses.js';
+import type { ThreadDraft } from './draft.js';
 
 const positionSchema = z.object({
   format: z.literal(1),
-  /** The ids of the posts that are out. */
+  /** The ids of the posts that were published. */
   posted: z.array(id),
   /** The files of the next post, once they are uploaded. */
   uploads: z.array(z.object({ id, expiresAt: z.number() })).optional(),
@@ -14,7 +14,7 @@ const positionSchema = z.object({
   sendingSince: z.number().min(0).max(8e15).optional(),
 });
 
-/** How far a chain has come: the outbox's handle, and the content of a `resume` token. */
+/** How far a thread has come: the outbox's handle, and the content of a `resume` token. */
 export type Position = z.infer<typeof positionSchema>;
 
 export const START: Position = { format: 1, posted: [] };
@@ -30,24 +30,24 @@ export function readHandle(handle: Json): Position {
   });
 }
 
-/** Covers the posts that are out or may be. Those after them can be edited before resuming. */
-function fingerprint({ drafts, replyTo }: Chain, { posted, sendingSince }: Position): string {
+/** Covers the posts that were published or may have been. Those after them can be edited before resuming. */
+function fingerprint({ drafts, replyTo }: ThreadDraft, { posted, sendingSince }: Position): string {
   const begun = drafts.slice(0, posted.length + (sendingSince === undefined ? 0 : 1));
   const content = JSON.stringify([replyTo, begun.map(({ text }) => text)]);
   return createHash('sha256').update(content).digest('base64url').slice(0, 12);
 }
 
-export function toToken(chain: Chain, position: Position): string {
-  // The files of a post that is known not to be out may be replaced, so their uploads are not kept.
+export function toToken(thread: ThreadDraft, position: Position): string {
+  // The files of a post that is known to be unpublished may be replaced, so their uploads are not kept.
   const kept = position.sendingSince === undefined ? { ...START, posted: position.posted } : position;
-  return Buffer.from(JSON.stringify({ ...kept, of: fingerprint(chain, kept) })).toString('base64url');
+  return Buffer.from(JSON.stringify({ ...kept, of: fingerprint(thread, kept) })).toString('base64url');
 }
 
-export function readToken(chain: Chain, token: string): Position {
+export function readToken(thread: ThreadDraft, token: string): Position {
   const { of, ...position } = parseToken(token);
-  if (of === fingerprint(chain, position)) return position;
+  if (of === fingerprint(thread, position)) return position;
   throw new PosthornError('invalid-input', 'resume: belongs to a thread that began differently', {
-    hint: 'Give the whole thread again. Only the posts that are not out yet may change.',
+    hint: 'Pass the whole thread again. Only the posts that are not published yet may change.',
   });
 }
 

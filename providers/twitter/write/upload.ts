@@ -1,15 +1,15 @@
 import { z } from 'zod';
 import { type ByteSource, type OperationContext, PosthornError } from '../../../core/index.js';
 import { v2 } from '../api/client.js';
-import { checkReply, describe, id, problemSchema, readReply, resource } from '../api/replies.js';
+import { checkResponse, describe, id, parseResponse, problemSchema, resource } from '../api/responses.js';
 import { pause } from '../api/waiting.js';
 import type { Draft } from './draft.js';
 import { mediaTypeOf } from './media-file.js';
 
 const SEGMENT_BYTES = 4 * 1024 * 1024;
 const MAX_SEGMENTS = 1000;
-const DEFAULT_LIFE_SECS = 3600;
-const SHORTEST_PAUSE_MS = 100;
+const DEFAULT_EXPIRY_SECS = 3600;
+const MIN_POLL_MS = 100;
 
 // An upload shows to nobody until a post names it, and a segment sent twice replaces itself.
 const STEP = { effect: 'idempotent' } as const;
@@ -25,7 +25,7 @@ const processing = z.object({
 
 export interface UploadOptions {
   processingTimeoutMs: number;
-  /** Told how many of the file's bytes have been written. */
+  /** Called with how many of the file's bytes have been written. */
   onBytes(bytes: number): void;
 }
 
@@ -38,11 +38,11 @@ export async function upload(
   const { type, kind } = await mediaTypeOf(file, 'media');
   const api = await v2(context, STEP);
   const opening = { media_type: type, media_category: `tweet_${kind}`, total_bytes: file.content.size };
-  const { data } = readReply(initialized, await api.post('media/upload/initialize', opening));
-  const expiresAt = context.clock.now() + (data.expires_after_secs ?? DEFAULT_LIFE_SECS) * 1000;
+  const { data } = parseResponse(initialized, await api.post('media/upload/initialize', opening));
+  const expiresAt = context.clock.now() + (data.expires_after_secs ?? DEFAULT_EXPIRY_SECS) * 1000;
   await append(data.id, file.content, onBytes, context);
   await finalize(data.id, file.filename ?? `the ${kind}`, processingTimeoutMs, context);
-  if (file.alt) checkReply(await api.createMediaMetadata(data.id, { alt_text: { text: file.alt } }));
+  if (file.alt) checkResponse(await api.createMediaMetadata(data.id, { alt_text: { text: file.alt } }));
   return { id: data.id, expiresAt };
 }
 
@@ -59,14 +59,14 @@ async function append(
     // The count includes the multipart framing.
     const api = await v2(context, { ...STEP, onUpload: (bytes) => onBytes(start + Math.min(bytes, media.size)) });
     const segment = { segment_index: index, media };
-    checkReply(await api.post(`media/upload/${mediaId}/append`, segment, { forceBodyMode: 'form-data' }));
+    checkResponse(await api.post(`media/upload/${mediaId}/append`, segment, { forceBodyMode: 'form-data' }));
   }
 }
 
 async function finalize(mediaId: string, name: string, timeoutMs: number, context: OperationContext): Promise<void> {
   const { clock } = context;
   const api = await v2(context, STEP);
-  let info = readReply(processing, await api.post(`media/upload/${mediaId}/finalize`)).data.processing_info;
+  let info = parseResponse(processing, await api.post(`media/upload/${mediaId}/finalize`)).data.processing_info;
   const deadline = clock.now() + timeoutMs;
   while (info && info.state !== 'succeeded') {
     // X has been seen to report the error, and to stay `in_progress` for good.
@@ -80,13 +80,13 @@ async function finalize(mediaId: string, name: string, timeoutMs: number, contex
     const leftMs = deadline - clock.now();
     if (leftMs <= 0) {
       throw new PosthornError('media-timeout', `X had not processed ${name} after ${timeoutMs} ms`, {
-        hint: 'Try again, or raise processingTimeoutMs.',
+        hint: 'Retry, or raise processingTimeoutMs.',
         retryable: true,
         affects: 'message',
       });
     }
-    await pause(Math.min(leftMs, Math.max(SHORTEST_PAUSE_MS, (info.check_after_secs ?? 1) * 1000)), context);
+    await pause(Math.min(leftMs, Math.max(MIN_POLL_MS, (info.check_after_secs ?? 1) * 1000)), context);
     const status = await api.get('media/upload', { command: 'STATUS', media_id: mediaId });
-    info = readReply(processing, status).data.processing_info;
+    info = parseResponse(processing, status).data.processing_info;
   }
 }

@@ -78,7 +78,7 @@ test('an app-only account reads on one token, and is told what it cannot do', as
   expect(await app.timeline({ username: 'visitor' }).toArray()).toMatchObject([{ id }]);
   expect(box.requests.filter(({ url }) => url === '/oauth2/token')).toHaveLength(1);
   expect(await failure(app.post({ text: 'No' }))).toMatchObject({ code: 'unsupported', delivery: 'not-sent' });
-  expect(await failure(app.timeline().toArray())).toMatchObject({ hint: 'Give username or userId.' });
+  expect(await failure(app.timeline().toArray())).toMatchObject({ hint: 'Pass username or userId.' });
   expect([await app.supports('me'), await app.supports('stream'), await x.supports('me')]).toEqual([false, true, true]);
   expect(sent('post')).toEqual([]);
 });

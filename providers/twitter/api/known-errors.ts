@@ -1,13 +1,13 @@
 import type { Grant } from '../../../core/index.js';
 
-/** A refusal of X's that is known by its problem type, its number in the API before v2, or its words. */
-export interface KnownRefusal {
+/** An error of X's that is recognised by its problem type, its number in the API before v2, or its text. */
+export interface KnownError {
   code: string;
   affects: 'message' | 'account';
   hint: string;
   types?: readonly string[];
   numbers?: readonly number[];
-  says?: RegExp;
+  pattern?: RegExp;
 }
 
 export const permissionHint = (grant: Grant): string =>
@@ -18,17 +18,17 @@ export const permissionHint = (grant: Grant): string =>
 export const credentialsHint = (grant: Grant): string | undefined => {
   if (grant === 'app') return "Check the API key and its secret in X's developer console.";
   if (grant !== 'oauth1') return undefined;
-  return "Check the API key, the access token, their secrets and this machine's clock. Regenerating one ends the old one.";
+  return "Check the API key, the access token, their secrets and this machine's clock. Regenerating one invalidates the old one.";
 };
 
-/** The first that fits counts. Most of them come as a 403, which alone says nothing of whose trouble it is. */
-export const REFUSALS: readonly KnownRefusal[] = [
+/** The first match counts. Most of them come as a 403, which alone does not say whether the post or the account is at fault. */
+export const KNOWN_ERRORS: readonly KnownError[] = [
   {
     code: 'monthly-cap',
     affects: 'account',
     hint: "Wait for the next billing cycle, or raise the cap in X's developer console.",
     types: ['usage-capped'],
-    says: /spend ?cap/i,
+    pattern: /spend ?cap/i,
   },
   {
     code: 'no-credit',
@@ -48,7 +48,7 @@ export const REFUSALS: readonly KnownRefusal[] = [
     affects: 'account',
     hint: permissionHint('oauth1'),
     types: ['oauth1-permissions'],
-    says: /read-only application/i,
+    pattern: /read-only application/i,
   },
   {
     code: 'forbidden',
@@ -56,7 +56,7 @@ export const REFUSALS: readonly KnownRefusal[] = [
     hint: 'X has locked, limited or suspended the account or the app. Sign in at x.com to see what it asks for.',
     types: ['user-suspended'],
     numbers: [64, 261, 326],
-    says: /\b(your|this) account\b.{0,30}\b(suspended|locked|limited)|user used for authentication is suspended/i,
+    pattern: /\b(your|this) account\b.{0,30}\b(suspended|locked|limited)|user used for authentication is suspended/i,
   },
   {
     code: 'unsupported',
@@ -69,35 +69,36 @@ export const REFUSALS: readonly KnownRefusal[] = [
     affects: 'message',
     hint: 'X has this text from this account already. Change it, or delete the earlier post.',
     numbers: [187],
-    says: /duplicate content/i,
+    pattern: /duplicate content/i,
   },
   {
     code: 'reply-refused',
     affects: 'message',
     hint: "Below Enterprise, X allows a reply or a quote only to a post that mentions the account or is the account's own.",
-    says: /not been mentioned|only reply to or quote posts/i,
+    pattern: /not been mentioned|only reply to or quote posts/i,
   },
   {
     code: 'reply-refused',
     affects: 'message',
     hint: "The post's author has limited who may reply.",
     numbers: [433],
-    says: /restricted who can reply|reply to this conversation is not allowed/i,
+    pattern: /restricted who can reply|reply to this conversation is not allowed/i,
   },
   {
     code: 'conflict',
     affects: 'account',
     hint: 'The filtered stream needs at least one rule: call addRules first.',
-    says: /RuleConfigurationIssue/,
+    pattern: /RuleConfigurationIssue/,
   },
 ];
 
 /** What a 403 says when it is about one post: its text, its media, or the post that it answers or quotes. */
-export const ABOUT_ONE_POST: KnownRefusal = {
+export const ABOUT_ONE_POST: KnownError = {
   code: 'forbidden',
   affects: 'message',
   hint: 'X refuses this post as it stands. Change its text or media, or what it answers or quotes.',
   types: ['not-authorized-for-resource', 'resource-not-found', 'resource-unavailable'],
   numbers: [186, 324, 385],
-  says: /too long|longer than|shorter|cashtag|hashtags|mentions|not visible|\bquot(e|ing)|\b(video|gif|image|media|poll|url|link)s?\b|this (tweet|post)\b/i,
+  pattern:
+    /too long|longer than|shorter|cashtag|hashtags|mentions|not visible|\bquot(e|ing)|\b(video|gif|image|media|poll|url|link)s?\b|this (tweet|post)\b/i,
 };

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { type OperationContext, PosthornError } from '../../../core/index.js';
 import { v2 } from '../api/client.js';
-import { id, readReply, resource } from '../api/replies.js';
+import { id, parseResponse, resource } from '../api/responses.js';
 import { postUrl } from '../read/posts.js';
-import type { Chain, Draft } from './draft.js';
-import { findSent } from './evidence.js';
+import { findSent } from './confirm.js';
+import type { Draft, ThreadDraft } from './draft.js';
 import { after, type Position } from './position.js';
 import { upload } from './upload.js';
 
@@ -18,24 +18,24 @@ export type PostReceipt = {
 
 const created = z.object({ data: resource({ id }) });
 
-// An upload is used again only if it will outlive the post's wait for its turn.
+// An upload is used again only if it will outlive the post's wait for the rate limiter.
 const UPLOAD_MARGIN_MS = 5 * 60_000;
 
 const bytesOf = (drafts: readonly Draft[]): number =>
   drafts.flatMap(({ media = [] }) => media).reduce((sum, { content }) => sum + content.size, 0);
 
 /**
- * Sends a chain from a position. The position is recorded before and after each post, so one that has no
+ * Sends a thread from a position. The position is recorded before and after each post, so one that has no
  * `sendingSince` proves that its next post was never sent.
  */
-export class Publication {
-  readonly #chain: Chain;
+export class ThreadPublisher {
+  readonly #thread: ThreadDraft;
   readonly #context: OperationContext;
   #position: Position;
   #bytesReported = 0;
 
-  constructor(chain: Chain, position: Position, context: OperationContext) {
-    this.#chain = chain;
+  constructor(thread: ThreadDraft, position: Position, context: OperationContext) {
+    this.#thread = thread;
     this.#position = position;
     this.#context = context;
   }
@@ -45,7 +45,7 @@ export class Publication {
   }
 
   get receipts(): PostReceipt[] {
-    const { drafts } = this.#chain;
+    const { drafts } = this.#thread;
     return this.#position.posted.map((id, index) => ({ id, text: drafts[index]?.text ?? '', url: postUrl(id) }));
   }
 
@@ -54,16 +54,16 @@ export class Publication {
   }
 
   get #next(): Draft | undefined {
-    return this.#chain.drafts[this.#position.posted.length];
+    return this.#thread.drafts[this.#position.posted.length];
   }
 
   get isDone(): boolean {
     return this.#next === undefined;
   }
 
-  /** Looks for the post in doubt, and moves past it if it is there. */
-  async settle(): Promise<boolean> {
-    const found = await findSent(this.#chain, this.#position, this.#context);
+  /** Looks up the post in doubt, and moves past it if it is there. */
+  async confirm(): Promise<boolean> {
+    const found = await findSent(this.#thread, this.#position, this.#context);
     if (found !== undefined) await this.#advance(found);
     return found !== undefined;
   }
@@ -78,30 +78,30 @@ export class Publication {
     const earlier = this.#position;
     const uploads = await this.#upload(draft);
     await this.#record({ ...earlier, uploads, sendingSince: earlier.sendingSince ?? this.#context.clock.now() });
-    let reply: unknown;
+    let response: unknown;
     try {
-      reply = await api.post('tweets', payload(draft, earlier.posted.at(-1) ?? this.#chain.replyTo, uploads));
+      response = await api.post('tweets', payload(draft, earlier.posted.at(-1) ?? this.#thread.replyTo, uploads));
     } catch (error) {
       if (!(error instanceof PosthornError) || error.delivery !== 'not-sent') throw error;
       if (earlier.sendingSince === undefined) await this.#record({ ...earlier, uploads });
-      else if (error.code === 'duplicate-post') return this.#settleDuplicate(error);
+      else if (error.code === 'duplicate-post') return this.#confirmDuplicate(error);
       throw error;
     }
-    await this.#advance(readReply(created, reply).data.id);
+    await this.#advance(parseResponse(created, response).data.id);
   }
 
-  /** X's refusal of a second try says that the first is probably out, but not under which id. */
-  async #settleDuplicate(refusal: PosthornError): Promise<void> {
-    if (await this.settle().catch(() => false)) return;
-    throw new PosthornError(refusal.code, refusal.message, {
-      ...refusal.toJSON(),
-      hint: "An earlier try probably went out. Look at the account's timeline.",
+  /** A retry refused as a duplicate means that the first attempt probably succeeded, but not under which id. */
+  async #confirmDuplicate(error: PosthornError): Promise<void> {
+    if (await this.confirm().catch(() => false)) return;
+    throw new PosthornError(error.code, error.message, {
+      ...error.toJSON(),
+      hint: "An earlier attempt probably went out. Check the account's timeline.",
       delivery: 'unknown',
     });
   }
 
   async #upload({ media = [] }: Draft): Promise<Position['uploads']> {
-    const { drafts, processingTimeoutMs } = this.#chain;
+    const { drafts, processingTimeoutMs } = this.#thread;
     const { uploads: kept, posted } = this.#position;
     if (media.length === 0) return undefined;
     if (kept?.every(({ expiresAt }) => expiresAt - UPLOAD_MARGIN_MS > this.#context.clock.now())) return kept;

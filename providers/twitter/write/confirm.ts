@@ -3,24 +3,24 @@ import { timelinePages, wireTime } from '../read/pages.js';
 import { postFields, toPost, type WirePost, writtenText } from '../read/posts.js';
 import { ownId } from '../read/users.js';
 import { findLinks } from '../text/links.js';
-import type { Chain, Draft } from './draft.js';
+import type { Draft, ThreadDraft } from './draft.js';
 import type { Position } from './position.js';
 
-// Our clock may be ahead of X's. Any further back, an earlier post with the same text could pass for this one.
-const CLOCK_SLACK_MS = 60_000;
+// Our clock may be ahead of X's. Any further back, an earlier post with the same text could be mistaken for this one.
+const CLOCK_SKEW_MS = 60_000;
 
-/** Looks for the post that was being sent, on the account's own timeline since search lags. Gives its id. */
+/** Looks up the post that was being sent, on the account's own timeline since search lags. Returns its id. */
 export async function findSent(
-  chain: Chain,
+  thread: ThreadDraft,
   position: Position,
   context: OperationContext,
 ): Promise<string | undefined> {
   const { posted, uploads, sendingSince } = position;
-  const draft = chain.drafts[posted.length];
+  const draft = thread.drafts[posted.length];
   if (!draft || sendingSince === undefined) return undefined;
-  const parent = posted.at(-1) ?? chain.replyTo;
+  const parent = posted.at(-1) ?? thread.replyTo;
   const path = `users/${await ownId(context)}/tweets`;
-  const since = Math.floor((sendingSince - CLOCK_SLACK_MS) / 1000) * 1000;
+  const since = Math.floor((sendingSince - CLOCK_SKEW_MS) / 1000) * 1000;
   const query = { ...postFields(false), start_time: wireTime(since) };
   const isSent = (wire: WirePost): boolean => {
     const post = toPost(wire);

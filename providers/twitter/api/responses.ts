@@ -33,7 +33,7 @@ export function resource<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z
 
 const text = z.string().optional().catch(undefined);
 
-/** An error as a whole reply or as an entry of its `errors`, in the form of v2 or the older one. */
+/** An error as a whole response or as an entry of its `errors`, in the form of v2 or the older one. */
 export const problemSchema = z.object({
   type: text,
   title: text,
@@ -69,23 +69,25 @@ export function describe(list: readonly Problem[]): string {
     .replace(/\p{Cc}+/gu, ' ');
 }
 
-export const badReply = (fault: string): PosthornError =>
-  new PosthornError('bad-response', `X's reply cannot be used: ${fault}`, {
+export const badResponse = (fault: string): PosthornError =>
+  new PosthornError('bad-response', `X's response cannot be used: ${fault}`, {
     hint: 'Check endpoints.api, and any proxy in between.',
   });
 
 const envelope = z.object({ data: z.unknown().optional(), errors: problems }).catch({ errors: [] });
 
-/** Reads a reply with status 2xx, which may still hold nothing but `errors`. */
-export function readReply<T>(schema: z.ZodType<T>, reply: unknown): T {
-  const parsed = schema.safeParse(reply);
+/** Reads a response with status 2xx, which may still hold nothing but `errors`. */
+export function parseResponse<T>(schema: z.ZodType<T>, response: unknown): T {
+  const parsed = schema.safeParse(response);
   if (parsed.success) return parsed.data;
   const [issue] = parsed.error.issues;
-  throw badReply(describe(envelope.parse(reply).errors) || `${issue?.path.join('.') || 'its body'}: ${issue?.message}`);
+  throw badResponse(
+    describe(envelope.parse(response).errors) || `${issue?.path.join('.') || 'its body'}: ${issue?.message}`,
+  );
 }
 
-/** The same for a reply of which nothing is needed, so that an empty one will do. */
-export function checkReply(reply: unknown): void {
-  const { data, errors } = envelope.parse(reply);
-  if (!data && errors.length > 0) throw badReply(describe(errors) || 'it holds only errors');
+/** The same for a response of which nothing is needed, so that an empty one will do. */
+export function checkResponse(response: unknown): void {
+  const { data, errors } = envelope.parse(response);
+  if (!data && errors.length > 0) throw badResponse(describe(errors) || 'it holds only errors');
 }
