@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { defineStream, field, type OperationContext } from '../../../core/index.js';
+import { backOff, defineStream, field, type OperationContext, sleep } from '../../../core/index.js';
 import { needsUser, readScopes } from '../api/access.js';
 import { id, isNewer } from '../api/responses.js';
-import { pause, waitOut } from '../api/waiting.js';
 import { timelinePages, wireTime } from './pages.js';
 import { authors, type Post, postFields, postSchema, toPost } from './posts.js';
 import { ownId } from './users.js';
@@ -59,9 +58,9 @@ export const watch = defineStream({
           // A bot that answered its own mentions would never stop.
           if (post.authorId !== self) yield { ...post, cursor };
         }
-        await pause(intervalMs, context);
+        await sleep(intervalMs, context);
       } catch (error) {
-        await waitOut(error, () => Math.min(MAX_BACKOFF_MS, intervalMs * 2 ** failures++), context);
+        await backOff(error, () => Math.min(MAX_BACKOFF_MS, intervalMs * 2 ** failures++), context);
       }
     }
   },

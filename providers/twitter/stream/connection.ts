@@ -1,9 +1,14 @@
 import { z } from 'zod';
-import { type ApiRequest, defineStream, type OperationContext, type PosthornError } from '../../../core/index.js';
+import {
+  type ApiRequest,
+  backOff,
+  defineStream,
+  type OperationContext,
+  type PosthornError,
+} from '../../../core/index.js';
 import { needsApp } from '../api/access.js';
 import { recordingLimits } from '../api/client.js';
 import { badResponse, id, parseResponse } from '../api/responses.js';
-import { waitOut } from '../api/waiting.js';
 import { authors, includes, postFields, postSchema, toPost, wirePost } from '../read/posts.js';
 import { linesOf, lost } from './lines.js';
 
@@ -76,7 +81,7 @@ export const stream = defineStream({
           };
         }
       } catch (error) {
-        await waitOut(error, (failure) => backOffMs(failure, failures), context);
+        await backOff(error, (failure) => backOffMs(failure, failures), context);
       }
     }
   },

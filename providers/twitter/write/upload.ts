@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { type ByteSource, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type ByteSource, type OperationContext, PosthornError, sleep } from '../../../core/index.js';
 import { v2 } from '../api/client.js';
 import { checkResponse, describe, id, parseResponse, problemSchema, resource } from '../api/responses.js';
-import { pause } from '../api/waiting.js';
 import type { Draft } from './draft.js';
 import { mediaTypeOf } from './media-file.js';
 
@@ -85,7 +84,7 @@ async function finalize(mediaId: string, name: string, timeoutMs: number, contex
         affects: 'message',
       });
     }
-    await pause(Math.min(leftMs, Math.max(MIN_POLL_MS, (info.check_after_secs ?? 1) * 1000)), context);
+    await sleep(Math.min(leftMs, Math.max(MIN_POLL_MS, (info.check_after_secs ?? 1) * 1000)), context);
     const status = await api.get('media/upload', { command: 'STATUS', media_id: mediaId });
     info = parseResponse(processing, status).data.processing_info;
   }
