@@ -23,7 +23,7 @@ export function addAccounts(program: Command, cli: Cli): void {
 
   cli.action(add('accounts', 'List the accounts'), async ({ horn, output }) => {
     const columns = ['name', 'provider', 'address', 'grant', 'status'];
-    output.rows(await horn.accounts.list(), 'No accounts yet. "posthorn login" makes one.', columns);
+    await output.table(await horn.accounts.list(), 'No accounts yet. "posthorn login" makes one.', columns);
   });
 
   const token = add('token <account>', 'Print a fresh access token, for mutt, msmtp or curl');

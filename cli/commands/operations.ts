@@ -9,6 +9,7 @@ import { flagsOf, hasKeyword } from '../input/flags.js';
 import { assignPositionals, type Positional, positionalFlags, positionalsOf } from '../input/positionals.js';
 import { parseTime } from '../input/time.js';
 import { download } from '../terminal/download.js';
+import type { Output } from '../terminal/output.js';
 import { noteRefusedRecipients } from '../terminal/receipt.js';
 import { isRow } from '../terminal/render.js';
 import { kebab } from '../terminal/text.js';
@@ -141,8 +142,7 @@ async function perform(
     const query = limited ? { ...input, limit: DEFAULT_LIMIT } : input;
     const items: unknown[] = [];
     for await (const item of horn.operations.iterate(account, name, query, { signal })) items.push(item);
-    if (items.every(isRow)) output.rows(items, 'Nothing found.');
-    else output.result(items);
+    await print(items, output);
     if (limited && items.length === DEFAULT_LIMIT)
       output.note(`These are the first ${DEFAULT_LIMIT}; --limit gives more.`);
   } else {
@@ -150,7 +150,12 @@ async function perform(
     const result = await horn.operations.call(account, name, input, { signal, onProgress });
     if (await download(result, own.output, output)) return;
     if (own.output !== undefined) throw badArguments('--output saves bytes, and this result has none of its own');
-    output.result(result, result === undefined ? 'Done.' : undefined);
+    await print(result, output);
     noteRefusedRecipients(result, output);
   }
+}
+
+async function print(result: unknown, output: Output): Promise<void> {
+  if (Array.isArray(result) && result.every(isRow)) await output.table(result, 'Nothing found.');
+  else output.result(result, result === undefined ? 'Done.' : undefined);
 }

@@ -21,8 +21,9 @@ export function addOutbox(program: Command, cli: Cli): void {
   cli.action(list, async ({ horn, output }) => {
     const { state, account, key, limit, cursor } = list.opts<JobQuery>();
     const page = await horn.outbox.list({ state, account, key, limit, cursor });
-    if (output.json) output.rows(page.items, 'No jobs.');
-    else output.rows(page.items.map(toRow), 'No jobs.', ['createdAt', 'account', 'state', 'to', 'subject', 'id']);
+    if (output.json) await output.table(page.items, 'No jobs.');
+    else
+      await output.table(page.items.map(toRow), 'No jobs.', ['createdAt', 'account', 'state', 'to', 'subject', 'id']);
     if (page.cursor) output.note(`There are more: --cursor ${page.cursor}`);
   });
 

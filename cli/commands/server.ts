@@ -120,7 +120,7 @@ export function addServer(program: Command, cli: Cli): void {
 
   const columns = ['name', 'accounts', 'operations', 'ownSenders', 'createdAt', 'revokedAt', 'id'];
   const list = async (context: CommandContext): Promise<void> =>
-    context.output.rows(await serverOf(context).keys.list(), 'No keys. "posthorn keys create" makes one.', columns);
+    context.output.table(await serverOf(context).keys.list(), 'No keys. "posthorn keys create" makes one.', columns);
   cli.action(keys.command('list', { isDefault: true }).description('List the keys'), list, options);
 
   const revoke = keys.command('revoke <name>').description('End a key, by its name or id');

@@ -1,5 +1,5 @@
 import type { Logger, Progress } from '../../core/index.js';
-import { render, renderLine, table } from './render.js';
+import { render, renderLine } from './render.js';
 import { byteCount, stripControlCodes, terminalJson } from './text.js';
 
 const PIPED_WIDTH = 160;
@@ -18,14 +18,17 @@ export class Output {
 
   /** `text` replaces the general rendering for people. */
   result(value: unknown, text?: string): void {
-    this.#print(this.json ? terminalJson(value, 2) : stripControlCodes(text ?? render(value, this.#width)));
+    this.#print(this.json ? terminalJson(value, 2) : stripControlCodes(text ?? render(value)));
   }
 
-  rows(rows: readonly object[], none: string, columns?: readonly string[]): void {
+  /** Prints a table, or the note `none` if there are no rows. */
+  async table(rows: readonly object[], none: string, columns?: readonly string[]): Promise<void> {
+    if (this.json) return this.result(rows);
+    if (rows.length === 0) return this.note(none);
+    // Loaded here, since string-width and its Unicode data would slow the start of every command.
+    const { table } = await import('./table.js');
     const plain = rows.map((row) => ({ ...row }));
-    if (this.json) this.result(rows);
-    else if (rows.length === 0) this.note(none);
-    else this.#print(table(plain, this.#width, columns));
+    this.#print(table(plain, process.stdout.columns || PIPED_WIDTH, columns));
   }
 
   /** One of many, as it happens. */
@@ -61,10 +64,6 @@ export class Output {
         else this.note(`${level}: ${message} (${renderLine({ ...fields })})`.replace(/ \(\)$/, ''));
       };
     return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
-  }
-
-  get #width(): number {
-    return process.stdout.columns || PIPED_WIDTH;
   }
 
   #print(text: string): void {

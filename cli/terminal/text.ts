@@ -2,8 +2,6 @@
 // biome-ignore lint/suspicious/noControlCharactersInRegex: finding them is the point
 const SEQUENCE = /(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b\n]{0,2000}(?:\x07|\x1b\\)/g;
 const CONTROL = /[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu;
-const WIDE =
-  /\p{Emoji_Presentation}|\ufe0f|[\p{sc=Han}\p{sc=Hiragana}\p{sc=Hangul}\u3000-\u30ff\uff01-\uff60\uffe0-\uffe6]/u;
 
 /** Text that cannot move the cursor, set a title or otherwise command a terminal. */
 export const stripControlCodes = (text: string): string => text.replace(SEQUENCE, '').replace(CONTROL, '');
@@ -21,34 +19,6 @@ export const terminalJson = (value: unknown, indent?: number): string =>
 function bytesAsBase64(this: Readonly<Record<string, unknown>>, key: string, value: unknown): unknown {
   const original = this[key];
   return Buffer.isBuffer(original) ? original.toString('base64') : value;
-}
-
-let segmenter: Intl.Segmenter | undefined;
-
-function cellsOf(text: string): { grapheme: string; width: number }[] {
-  segmenter ??= new Intl.Segmenter();
-  return Array.from(segmenter.segment(text), ({ segment }) => ({
-    grapheme: segment,
-    width: WIDE.test(segment) ? 2 : 1,
-  }));
-}
-
-/** In a terminal's columns. */
-export const widthOf = (text: string): number =>
-  /^[ -~]*$/.test(text) ? text.length : cellsOf(text).reduce((sum, { width }) => sum + width, 0);
-
-/** Cut or padded to exactly this many columns. */
-export function fitTo(text: string, columns: number): string {
-  let kept = text;
-  if (widthOf(text) > columns) {
-    let used = 0;
-    const cells = cellsOf(text).filter(({ width }) => {
-      used += width;
-      return used < columns;
-    });
-    kept = `${cells.map(({ grapheme }) => grapheme).join('')}…`;
-  }
-  return kept + ' '.repeat(columns - widthOf(kept));
 }
 
 export const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);

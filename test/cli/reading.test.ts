@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { sandbox } from 'posthorn/sandbox';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { terminal } from './run.js';
 
 const box = await sandbox();
@@ -44,6 +44,21 @@ test('a list is a table, newest first, and mail cannot command the terminal', as
   expect(message).toContain('  Red!\n  second line');
   expect(table + message).not.toMatch(/[^\P{Cc}\n]|\u202e/u);
   expect(await json(['list', 'work', '--from', 'eve@example.com'])).toMatchObject([{ subject: `${HOSTILE} 年度` }]);
+});
+
+test('columns line up after wide, narrow and invisible characters, and after truncation', async () => {
+  // Each subject with the number of columns that a terminal gives it.
+  const subjects = { ＡＢ年度: 8, '👩‍👩‍👧🇸🇪': 4, 'e\u0301a\u200bb': 3, 'ꀀ︰': 4, 𛀁ㄅ: 4 };
+  const own = await sandbox();
+  onTestFinished(() => own.close());
+  for (const subject of [...Object.keys(subjects), '年'.repeat(200)]) {
+    await own.google.receive(`From: ada@example.com\r\nSubject: ${encoded(subject)}\r\n\r\nHi`);
+  }
+  let { stdout } = await terminal(own).run(['list', 'work']);
+  for (const [subject, width] of Object.entries(subjects)) stdout = stdout.replace(subject, 'x'.repeat(width));
+  const lines = stdout.replaceAll('年', 'xx').trimEnd().split('\n');
+  expect(lines.map((line) => line.lastIndexOf(' '))).toEqual(Array(7).fill(lines[0].lastIndexOf(' ')));
+  expect(lines.find((line) => line.includes('…'))).toHaveLength(160);
 });
 
 test("an attachment is saved where the user says, never where the sender's name for it does", async () => {
