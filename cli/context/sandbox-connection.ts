@@ -14,6 +14,8 @@ import { twitter } from '../../providers/twitter/index.js';
 import type { Output } from '../terminal/output.js';
 
 const PROBE_MS = 5000;
+/** X itself needs the fixed port that the app registered. The sandbox's X takes any, and no port means a free one. */
+const X_REDIRECT_URI = 'http://127.0.0.1/twitter/';
 
 const loopbackUrl = z.url().refine((url) => isLoopback(URL.parse(url)?.hostname ?? ''));
 const app = z.object({ clientId: z.string(), clientSecret: z.string().optional() });
@@ -100,10 +102,11 @@ export class SandboxConnection {
       throw new PosthornError('unsupported', `The sandbox has no stand-in for ${provider}`);
     }
     const servers = settings.transport === 'smtp' ? { smtp, imap } : settings.transport === 'pop3' && { smtp, pop3 };
+    const shared = provider === 'twitter' ? { redirectUri: settings.redirectUri ?? X_REDIRECT_URI } : servers;
     if (provider !== 'google' && (settings.appOnly || settings.oauth1)) {
-      return { ...apps[provider], ...servers, ...(settings.address !== undefined && { address: settings.address }) };
+      return { ...apps[provider], ...shared, ...(settings.address !== undefined && { address: settings.address }) };
     }
-    return { clientId: clients[provider].clientId, clientSecret: clients[provider].clientSecret, ...servers };
+    return { clientId: clients[provider].clientId, clientSecret: clients[provider].clientSecret, ...shared };
   }
 
   /** Makes the account if it is new, so that any command can be tried at once. */

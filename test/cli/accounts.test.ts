@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { sandbox } from 'posthorn/sandbox';
-import { afterAll, expect, test, vi } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { bundled } from '../support/process.js';
 import { terminal } from './run.js';
 
@@ -93,6 +93,19 @@ test('doctor passes a sound account, and says what to do about a revoked one', a
   box.expireTokens();
   await run(['profile', 'work']);
   expect(await run(['doctor', 'work'])).toMatchObject({ code: 1, stdout: expect.stringMatching(/FAIL +token/) });
+});
+
+test.each([
+  ['on first use', ['post', 'bot', 'Hello']],
+  ['with OAuth 1.0a', ['login', 'bot', '--provider', 'twitter', '--oauth1']],
+])("commands that sign in to the sandbox's X at once each listen on a free port: %s", async (_, args) => {
+  const own = await sandbox();
+  onTestFinished(() => own.close());
+  await Promise.all([1, 2].map((run) => terminal(own).json(args.map((arg) => arg.replace('Hello', `Hello ${run}`)))));
+  const sent = own.requests.map(({ url, headers }) => `${url} ${headers.authorization}`).join('\n');
+  const ports = [...sent.matchAll(/127\.0\.0\.1%3A(\d+)%2Ftwitter/g)].map(([, port]) => port);
+  expect(ports.length).toBeGreaterThanOrEqual(2);
+  expect(ports).not.toContain('8080');
 });
 
 test('a new key opens the store, and the old one no longer does', async () => {
