@@ -18,7 +18,7 @@ export function holdStreamErrors(input: unknown): void {
   visit(input, (instance) => instance instanceof Readable && instance.once('error', () => {}));
 }
 
-/** Opens every file and stream of a validated input, and gives the function that closes them. */
+/** Opens every file and stream of a validated input, and returns the function that closes them. */
 export async function openInput(
   input: unknown,
   options: { remote?: boolean | undefined; signal?: AbortSignal | undefined },

@@ -14,7 +14,7 @@ import { secureUrl } from './url.js';
 
 // A request on a socket that the server is just closing ends as `unknown`, so we let go first: few servers wait
 // less than 5 s.
-// Deno repeats a POST whose reused connection is cut, so only Node is trusted with a pool.
+// Deno retries a POST whose reused connection is cut, so only Node is trusted with a pool.
 const poolOptions = (): http.AgentOptions => ({ keepAlive: isNode(), timeout: 4000 });
 
 /** Uses the client given, or makes the built-in one from its options. */

@@ -11,7 +11,7 @@ import type { HttpBody, HttpRequest, HttpStreamResponse } from './types.js';
 
 const NO_CONNECTION_CODES = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
 
-/** Sends one request, and resolves when the reply's headers are in. */
+/** Sends one request, and resolves when the response's headers are in. */
 export function exchange(
   request: HttpRequest,
   url: URL,
@@ -24,7 +24,7 @@ export function exchange(
     // of a connection proves it on Node alone.
     let connected: boolean | undefined = isNode() ? false : undefined;
     let written = false;
-    let reply: http.IncomingMessage | undefined;
+    let response: http.IncomingMessage | undefined;
     const failure = (error: unknown): PosthornError => {
       const mayHaveConnected = connected ?? !NO_CONNECTION_CODES.includes(systemCodeOf(error) ?? '');
       return connectionFailure(error, url.host, mayHaveConnected && written ? 'unknown' : 'not-sent');
@@ -52,7 +52,7 @@ export function exchange(
     const stop = (error: unknown): void => {
       reject(failure(error));
       // With no `delivery`: a download's reader gets this error as it is.
-      (reply ?? outgoing).destroy(connectionFailure(error, url.host, undefined));
+      (response ?? outgoing).destroy(connectionFailure(error, url.host, undefined));
       tunnel.opening?.destroy();
     };
     if (signal) {
@@ -61,8 +61,8 @@ export function exchange(
       outgoing.on('close', () => signal.removeEventListener('abort', onAbort));
     }
     outgoing.on('error', stop);
-    // After a 101 Node closes the connection, with neither a reply nor an error.
-    outgoing.on('close', () => reply || reject(failure(new Error('it ended without a reply'))));
+    // After a 101 Node closes the connection, with neither a response nor an error.
+    outgoing.on('close', () => response || reject(failure(new Error('it ended without a response'))));
     outgoing.on('timeout', () =>
       stop(
         new PosthornError('timeout', `${url.host} was silent for ${timeoutMs} ms`, {
@@ -76,17 +76,17 @@ export function exchange(
       else socket.once(url.protocol === 'https:' ? 'secureConnect' : 'connect', () => (connected = true));
     });
     outgoing.on('response', (incoming) => {
-      reply = incoming;
+      response = incoming;
       connected = true;
       // Whoever reads the body hears of its failure; until then, a failure must not end the process.
       incoming.on('error', () => {});
-      // Ahead of Node, which would fail the body with a bare "aborted". On workerd a reply has no socket.
+      // Ahead of Node, which would fail the body with a bare "aborted". On workerd a response has no socket.
       const socket: Socket | undefined = isNode() ? incoming.socket : undefined;
-      const onCut = (): unknown => incoming.complete || stop(new Error('the reply was cut short'));
+      const onCut = (): unknown => incoming.complete || stop(new Error('the response was cut short'));
       socket?.prependListener('close', onCut);
       outgoing.on('close', () => socket?.off('close', onCut));
       // A server that refuses an upload early will not read the rest of it.
-      // A turn later, since Node may read the reply before it reports a TLS write as done.
+      // A turn later, since Node may read the response before it reports a TLS write as done.
       incoming.on(
         'end',
         () => outgoing.writableFinished || setImmediate(() => outgoing.writableFinished || outgoing.destroy()),

@@ -23,7 +23,7 @@ export function connectionFailure(error: unknown, host: string, delivery: Delive
     hint: 'Check the network, and HTTPS_PROXY if you need a proxy.',
     retryable: true,
     delivery,
-    // A parser's error carries the raw reply, which may hold tokens.
+    // A parser's error carries the raw response, which may hold tokens.
     cause: code.startsWith('HPE_') ? undefined : error,
   });
 }

@@ -87,7 +87,7 @@ function requestTunnel(
   connect.on('connect', ({ statusCode = 0 }, socket, head) => {
     socket.setTimeout(0);
     if (statusCode >= 200 && statusCode < 300) {
-      // A server that speaks first may have done so in the packet of the proxy's reply.
+      // A server that speaks first may have done so in the packet of the proxy's response.
       if (head.length > 0) socket.unshift(head);
       return opened(socket);
     }

@@ -5,13 +5,13 @@ import { nameProblems } from '../errors/validation.js';
 import type { HttpResponse, HttpStreamResponse } from './types.js';
 
 export const DEFAULT_MAX_BYTES = 64 * 1024 * 1024;
-// A Buffer costs some 200 bytes beside its own, so a reply that comes a byte at a time is joined as it goes.
+// A Buffer costs some 200 bytes beside its own, so a response that comes a byte at a time is joined as it goes.
 const MAX_LOOSE_CHUNKS = 4096;
 
 class BufferedResponse implements HttpResponse {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
-  // Private, so that inspecting a token reply shows no token.
+  // Private, so that inspecting a token response shows no token.
   readonly #body: Buffer;
 
   constructor(status: number, headers: IncomingHttpHeaders, body: Buffer) {
@@ -40,14 +40,14 @@ class BufferedResponse implements HttpResponse {
 export function readResponse({ status, headers, body }: HttpStreamResponse, maxBytes: number): Promise<HttpResponse> {
   return new Promise((resolve, reject) => {
     // A fault in the packet that held the headers has been reported before anyone could listen.
-    if (body.destroyed) return reject(body.errored ?? new Error('the reply was cut short'));
+    if (body.destroyed) return reject(body.errored ?? new Error('the response was cut short'));
     const chunks: Buffer[] = [];
     let size = 0;
     let joined = 0;
     body.on('data', (chunk: Buffer) => {
       size += chunk.length;
       if (size <= maxBytes) chunks.push(chunk);
-      else body.destroy(new PosthornError('too-large', `The reply is over the limit of ${maxBytes} bytes`));
+      else body.destroy(new PosthornError('too-large', `The response is over the limit of ${maxBytes} bytes`));
       if (chunks.length - joined >= MAX_LOOSE_CHUNKS) joined = chunks.push(Buffer.concat(chunks.splice(joined)));
     });
     body.on('error', reject);
@@ -55,13 +55,13 @@ export function readResponse({ status, headers, body }: HttpStreamResponse, maxB
   });
 }
 
-/** A reply's JSON, checked against a schema. Anything else is a `bad-response` that names the field. */
+/** A response's JSON, checked against a schema. Anything else is a `bad-response` that names the field. */
 export function readJson<T>(response: Pick<HttpResponse, 'json'>, schema: z.ZodType<T>): T {
   const result = schema.safeParse(response.json());
   if (result.success) return result.data;
   throw new PosthornError(
     'bad-response',
-    `The service's reply has an unexpected shape: ${nameProblems(result.error).text}`,
+    `The service's response has an unexpected shape: ${nameProblems(result.error).text}`,
     {
       hint: 'Check the endpoint, and any proxy in between.',
     },

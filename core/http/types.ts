@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { ConnectionOptions } from 'node:tls';
 
-/** A body that is read piece by piece, and again from its start if the request is repeated. */
+/** A body that is read piece by piece, and again from its start if the request is retried. */
 export interface HttpBody {
   /** In bytes. Without it the body is sent chunked. */
   readonly size?: number | undefined;
@@ -21,13 +21,13 @@ export interface HttpRequest {
   signal?: AbortSignal | undefined;
   /** How long the connection may stay silent. Defaults to the client's `timeoutMs`. */
   timeoutMs?: number | undefined;
-  /** The largest reply that `request` reads into memory. @defaultValue 64 MiB */
+  /** The largest response that `request` reads into memory. @defaultValue 64 MiB */
   maxBytes?: number | undefined;
   /** Told how many bytes of a streamed body have been written so far. */
   onUpload?: ((bytes: number) => void) | undefined;
 }
 
-/** A reply of any status, read whole. */
+/** A response of any status, read whole. */
 export interface HttpResponse {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
@@ -37,7 +37,7 @@ export interface HttpResponse {
   json(): unknown;
 }
 
-/** A reply whose body is still arriving. Read it to its end or destroy it. */
+/** A response whose body is still arriving. Read it to its end or destroy it. */
 export interface HttpStreamResponse {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;

@@ -11,22 +11,22 @@ export type AnswerKind = 'reply' | 'replyAll' | 'forward';
 
 /** Reads the original, and makes the reply or the forward of it. */
 export async function makeAnswer(
-  binding: BackendResolver,
+  resolver: BackendResolver,
   kind: AnswerKind,
   { id, ...given }: OutgoingMail & { id: string },
   context: OperationContext,
 ): Promise<Answer> {
-  const { message, files } = await readMessage(binding, id, kind === 'forward' ? 'whole' : 'headers', context);
+  const { message, files } = await readMessage(resolver, id, kind === 'forward' ? 'whole' : 'headers', context);
   if (kind === 'forward') return { message: forwardMessage(message, files, given), rejected: [] };
-  const backend = binding.get(context.account);
+  const backend = resolver.get(context.account);
   const senders = await knownSenders(backend, context);
   return replyMessage(message, given, { self: ownAddress(backend, context), senders, all: kind === 'replyAll' });
 }
 
 /** The reply has gone out by now, so nothing here may fail the call. */
-export async function markAnswered(binding: BackendResolver, id: string, context: OperationContext): Promise<void> {
+export async function markAnswered(resolver: BackendResolver, id: string, context: OperationContext): Promise<void> {
   const { account, logger } = context;
-  const backend = binding.get(account);
+  const backend = resolver.get(account);
   try {
     const needed = backend.scopes?.('mark', account) ?? [];
     if (needed.every((scope) => context.hasScope(...[scope].flat()) !== false))

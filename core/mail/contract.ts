@@ -6,7 +6,7 @@ import type { MailInput } from './outgoing.js';
 
 /** What a service said when it took a message. */
 export interface MailReceipt {
-  /** The sent copy's id, where the service gives one. */
+  /** The sent copy's id, where the service returns one. */
   id?: string | undefined;
   threadId?: string | undefined;
   /** Missing where the service replaces it with one that it does not tell. */
@@ -128,7 +128,7 @@ export interface RestEmail {
   attachments(id: string, options?: CallOptions): Promise<AttachmentInfo[]>;
   attachment(id: string, options: { attachmentId: string } & CallOptions): Promise<AttachmentStream>;
   folders(options?: CallOptions): Promise<MailFolder[]>;
-  /** Gives the folder that has this name already, if there is one. */
+  /** Returns the folder that has this name already, if there is one. */
   createFolder(name: string, options?: CallOptions): Promise<MailFolder>;
   mark(id: string, marks: { read?: boolean | undefined; flagged?: boolean | undefined } & CallOptions): Promise<void>;
   /** Adds and removes Gmail labels, Outlook categories or IMAP keywords, by name. */
@@ -136,7 +136,7 @@ export interface RestEmail {
     id: string,
     labels: { add?: readonly string[] | undefined; remove?: readonly string[] | undefined } & CallOptions,
   ): Promise<void>;
-  /** Gives the message's id afterwards, which on IMAP is a new one. */
+  /** Returns the message's id afterwards, which on IMAP is a new one. */
   move(id: string, options: { folder: string } & CallOptions): Promise<{ id: string }>;
   trash(id: string, options?: CallOptions): Promise<{ id: string }>;
   /** Deletes for good, bypassing the trash. */
@@ -144,11 +144,11 @@ export interface RestEmail {
   /** The `id` of each is the draft's, for the calls below. */
   drafts(query?: Pick<MailQuery, 'limit' | 'cursor'>, options?: CallOptions): Listing<MailSummary>;
   createDraft(message: MailInput, options?: CallOptions): Promise<{ id: string }>;
-  /** Replaces the whole draft, and gives its id, which may be a new one. */
+  /** Replaces the whole draft, and returns its id, which may be a new one. */
   updateDraft(id: string, message: MailInput & CallOptions, options?: CallOptions): Promise<{ id: string }>;
   sendDraft(id: string, options?: CallOptions): Promise<MailReceipt>;
   deleteDraft(id: string, options?: CallOptions): Promise<void>;
-  /** Without a cursor, gives none but the cursor for now. One that is too old throws `cursor-expired`. */
+  /** Without a cursor, returns none but the cursor for now. One that is too old throws `cursor-expired`. */
   changes(cursor?: string, options?: { folder?: string | undefined } & CallOptions): Promise<MailChanges>;
   /** Changes as they happen, through dropped connections and new tokens. Resuming from an event's `cursor` misses nothing. */
   watch(

@@ -43,7 +43,7 @@ const schemas = {
   delete: { input: z.strictObject({ id }), output: nothing },
 };
 
-export function filingOperations(backend: BackendResolver): Record<keyof typeof schemas, Operation> {
+export function folderOperations(backend: BackendResolver): Record<keyof typeof schemas, Operation> {
   return {
     folders: defineOperation({
       ...backend.declare('folders', 'List folders and labels', 'folders'),

@@ -55,7 +55,7 @@ export interface MailState {
 /** A message in a list. */
 export interface MailSummary extends MailState, MailHeaders {}
 
-/** A message as `get` gives it. With `format: 'headers'` it has no text, HTML or attachments. */
+/** A message as `get` returns it. With `format: 'headers'` it has no text, HTML or attachments. */
 export interface MailMessage extends MailState, ParsedMail {}
 
 const text = z.string().optional();

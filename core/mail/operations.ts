@@ -3,7 +3,7 @@ import type { Operation } from '../plugin/operation.js';
 import type { MailBackend } from './backend.js';
 import { BackendResolver } from './backend-resolver.js';
 import type { MailOperationName } from './contract.js';
-import { filingOperations } from './folder-operations.js';
+import { folderOperations } from './folder-operations.js';
 import { readingOperations } from './reading-operations.js';
 import { writingOperations } from './writing-operations.js';
 
@@ -12,6 +12,6 @@ export type MailOperations = Readonly<Record<MailOperationName | 'senders', Oper
 
 /** Makes a mail provider's operations from its transport, or from a function that picks one for each account. */
 export function mailOperations(backend: MailBackend | ((account: Account) => MailBackend)): MailOperations {
-  const binding = new BackendResolver(typeof backend === 'function' ? backend : () => backend);
-  return { ...writingOperations(binding), ...readingOperations(binding), ...filingOperations(binding) };
+  const resolver = new BackendResolver(typeof backend === 'function' ? backend : () => backend);
+  return { ...writingOperations(resolver), ...readingOperations(resolver), ...folderOperations(resolver) };
 }

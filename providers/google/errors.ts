@@ -14,11 +14,11 @@ const MINUTE_QUOTA_WAIT_MS = 20_000;
 /** A timeout, an upload that broke at its end and a cancelled call: 4xx statuses that are no refusal. */
 const INCONCLUSIVE = [408, 410, 499];
 
-interface Meaning extends Pick<PosthornErrorOptions, 'hint' | 'affects' | 'retryAfterMs' | 'delivery'> {
+interface ErrorMapping extends Pick<PosthornErrorOptions, 'hint' | 'affects' | 'retryAfterMs' | 'delivery'> {
   code: string;
 }
 
-const ofAccount = (code: string, hint: string, retryAfterMs?: number): Meaning => ({
+const ofAccount = (code: string, hint: string, retryAfterMs?: number): ErrorMapping => ({
   code,
   hint,
   retryAfterMs,
@@ -31,15 +31,15 @@ const API_OFF = ofAccount('invalid-config', "Enable the Gmail API in the app's G
 const PROJECT = ofAccount('invalid-config', "Check the app's project in the Google Cloud console.");
 const PRECONDITION = ofAccount(
   'unavailable',
-  'Gmail gives this answer at random. If it lasts, check that the user has Gmail and is not suspended.',
+  'Gmail returns this error at random. If it lasts, check that the user has Gmail and is not suspended.',
 );
-const SERVICE_FAULT: Meaning = { code: 'unavailable', delivery: 'unknown' };
+const SERVICE_FAULT: ErrorMapping = { code: 'unavailable', delivery: 'unknown' };
 
 const DAILY_CAP = /\(Mail sending\)/;
 const NOT_A_DRAFT = /Message not a draft/i;
 
 /** Causes that share a reason with others, so that only the text tells them apart. */
-const TEXTS: readonly (readonly [RegExp, Meaning])[] = [
+const TEXTS: readonly (readonly [RegExp, ErrorMapping])[] = [
   // First, because the rest of such a text may be the user's own.
   [/^(Invalid \S+ header|Recipient address required)/i, { code: 'rejected', affects: 'message' }],
   [
@@ -70,7 +70,7 @@ const TEXTS: readonly (readonly [RegExp, Meaning])[] = [
   ],
 ];
 
-const REASONS = new Map<string | undefined, Meaning>([
+const REASONS = new Map<string | undefined, ErrorMapping>([
   ['rateLimitExceeded', SLOW_DOWN],
   ['userRateLimitExceeded', SLOW_DOWN],
   ['quotaExceeded', SLOW_DOWN],
@@ -91,7 +91,7 @@ const REASONS = new Map<string | undefined, Meaning>([
   ['backendError', SERVICE_FAULT],
 ]);
 
-const STATUSES = new Map<number, Meaning>([
+const STATUSES = new Map<number, ErrorMapping>([
   [400, { code: 'rejected', affects: 'message' }],
   [401, { code: 'auth-failed' }],
   [403, { code: 'forbidden', affects: 'account' }],
@@ -114,15 +114,15 @@ export function explain(response: HttpResponse): PosthornError | undefined {
   const said = message.length > MAX_MESSAGE_LENGTH ? '' : message.replace(/[\p{Cc}\s]+/gu, ' ');
   const named = TEXTS.find(([text]) => text.test(said))?.[1] ?? REASONS.get(reason);
   const serviceFailed = inconclusive || Math.max(status, innerStatus) >= 500;
-  const meaning = named ?? (serviceFailed ? SERVICE_FAULT : STATUSES.get(status));
-  if (!meaning) return undefined;
-  const { code, hint, affects } = meaning;
+  const mapping = named ?? (serviceFailed ? SERVICE_FAULT : STATUSES.get(status));
+  if (!mapping) return undefined;
+  const { code, hint, affects } = mapping;
   return new PosthornError(code, `Google answered ${status}: ${said || 'no reason given'}`, {
     hint,
     affects,
-    delivery: serviceFailed ? 'unknown' : meaning.delivery,
+    delivery: serviceFailed ? 'unknown' : mapping.delivery,
     retryable: code === 'rate-limited' || code === 'unavailable',
-    retryAfterMs: waitNamedIn(said) ?? meaning.retryAfterMs,
+    retryAfterMs: waitNamedIn(said) ?? mapping.retryAfterMs,
     details: { reason },
   });
 }

@@ -1,5 +1,5 @@
 import type { Account, MailBackend, MailOperationName, OperationContext } from '../../core/index.js';
-import { onSession, type Session } from './connection/pool.js';
+import { onSession, type PooledSession } from './connection/pool.js';
 import { type Endpoint, endpointOf, type MailServers, type Protocol, type ServersOf } from './connection/servers.js';
 import { draftsBackend } from './drafts.js';
 import { imapBackend } from './imap/backend.js';
@@ -18,13 +18,13 @@ const READING: readonly MailOperationName[] = [
   ...(['reply', 'replyAll', 'forward'] as const),
 ];
 
-const SESSIONS: readonly [Protocol, new (endpoint: Endpoint) => Session][] = [
+const SESSIONS: readonly [Protocol, new (endpoint: Endpoint) => PooledSession][] = [
   ['smtp', SmtpSession],
   ['imap', ImapSession],
   ['pop3', Pop3Session],
 ];
 
-function lacking(operation: MailOperationName, { smtp, imap, pop3 }: MailServers): string | undefined {
+function whyUnsupported(operation: MailOperationName, { smtp, imap, pop3 }: MailServers): string | undefined {
   if (SENDING.includes(operation) && !smtp) return 'it has no SMTP server';
   if (imap || operation === 'send' || operation === 'profile') return undefined;
   if (READING.includes(operation)) return pop3 ? undefined : 'it has no IMAP or POP3 server';
@@ -53,7 +53,7 @@ export function serverBackend(serversOf: ServersOf): MailBackend & Required<Pick
   return {
     ...viaImap,
     ...draftsBackend(imap, sender),
-    unsupported: (operation, account) => lacking(operation, serversOf(account)),
+    unsupported: (operation, account) => whyUnsupported(operation, serversOf(account)),
     addressOf: (account) => sender.addressOf(account),
     profile,
     send: (message, context) => sender.send(message, context, readHandle(context.handle)),

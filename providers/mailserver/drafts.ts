@@ -7,10 +7,10 @@ import {
   type OutgoingMail,
   PosthornError,
 } from '../../core/index.js';
-import { append, purge } from './imap/filing.js';
 import { pathOf } from './imap/folders.js';
 import type { Imap, ImapSession } from './imap/imap-client.js';
 import { listPage } from './imap/listing.js';
+import { append, purge } from './imap/message-actions.js';
 import { findMessage } from './imap/messages.js';
 import { afterDelivery, type Sender } from './sending.js';
 import { dateHeader } from './smtp/message.js';

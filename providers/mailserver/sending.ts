@@ -11,8 +11,8 @@ import {
   toPosthornError,
 } from '../../core/index.js';
 import { delegateOf, endpointOf, type ServersOf } from './connection/servers.js';
-import { append } from './imap/filing.js';
 import { Imap } from './imap/imap-client.js';
+import { append } from './imap/message-actions.js';
 import { findSent, type SentCopy } from './imap/sent.js';
 import { SmtpDelivery } from './smtp/delivery.js';
 import { type SmtpMessage, smtpMessage } from './smtp/message.js';

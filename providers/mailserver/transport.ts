@@ -1,7 +1,7 @@
 import type { NodemailerError, SentMessageInfo, Transport } from 'nodemailer';
 import { PosthornError, type RestEmail } from '../../core/index.js';
 
-/** What `sendMail` gives: nodemailer's usual fields, with the sent copy's id where the service tells it. */
+/** What `sendMail` returns: nodemailer's usual fields, with the sent copy's id where the service tells it. */
 export interface PosthornSentInfo extends SentMessageInfo {
   accepted: string[];
   rejected: string[];

@@ -10,7 +10,7 @@ const errorBody = z.object({
 const MAX_MESSAGE_LENGTH = 1000;
 const HOUR_MS = 3_600_000;
 
-interface Meaning {
+interface ErrorMapping {
   code: string;
   hint?: string;
   affects?: 'message' | 'account';
@@ -20,14 +20,14 @@ interface Meaning {
   isRefusal?: boolean;
 }
 
-const ofAccount = (code: string, hint: string): Meaning => ({ code, hint, affects: 'account' });
-const ofMessage = (code: string, hint: string): Meaning => ({ code, hint, affects: 'message' });
-const refusal = (meaning: Meaning): Meaning => ({ ...meaning, isRefusal: true });
+const ofAccount = (code: string, hint: string): ErrorMapping => ({ code, hint, affects: 'account' });
+const ofMessage = (code: string, hint: string): ErrorMapping => ({ code, hint, affects: 'message' });
+const refusal = (mapping: ErrorMapping): ErrorMapping => ({ ...mapping, isRefusal: true });
 
 export const GUEST_HINT =
   "A guest or personal account has no mailbox in this tenant. Sign in with authority 'common', or the user's own tenant.";
 
-export const EXPIRED: Meaning = {
+export const EXPIRED: ErrorMapping = {
   code: 'cursor-expired',
   hint: 'Get a new cursor from changes(), then list the folder to catch up.',
 };
@@ -40,10 +40,13 @@ const BLOCKED = refusal(
 );
 const NO_MAILBOX = ofAccount('invalid-config', 'The user needs an active Exchange Online mailbox, and a licence.');
 const NO_USER = ofAccount('invalid-config', "Check the account's address or mailbox.");
-const NO_SUCH_ID: Meaning = { code: 'not-found', hint: 'Take the id from list().' };
+const NO_SUCH_ID: ErrorMapping = { code: 'not-found', hint: 'Take the id from list().' };
 const BAD_RECIPIENTS = ofMessage('rejected', "Check the message's recipients.");
-// Exchange's own assistants change items too, so this comes at random, with no If-Match, and a repeat succeeds.
-const CHANGED_MEANWHILE: Meaning = { ...ofAccount('conflict', 'This passes by itself. Try again.'), retryable: true };
+// Exchange's own assistants change items too, so this comes at random, with no If-Match, and a retry succeeds.
+const CHANGED_MEANWHILE: ErrorMapping = {
+  ...ofAccount('conflict', 'This is temporary. Retry the call.'),
+  retryable: true,
+};
 // The pipeline renews the token once before a caller sees a 401.
 const TOKEN_REFUSED = ofAccount('auth-failed', `If the token is new, the user may lack a mailbox. ${GUEST_HINT}`);
 
@@ -83,10 +86,10 @@ const CODES = new Map(
     SyncStateNotFound: EXPIRED,
     SyncStateInvalid: EXPIRED,
     ResyncRequired: EXPIRED,
-  }).map(([name, meaning]) => [name.toLowerCase(), meaning]),
+  }).map(([name, mapping]) => [name.toLowerCase(), mapping]),
 );
 
-const STATUSES = new Map<number, Meaning>([
+const STATUSES = new Map<number, ErrorMapping>([
   [401, TOKEN_REFUSED],
   [403, { code: 'forbidden' }],
   [404, { code: 'not-found' }],
@@ -116,24 +119,24 @@ export function explain(response: HttpResponse): PosthornError | undefined {
     );
   }
   if (!error || status < 400) return undefined;
-  const meaning = CODES.get(error.code.toLowerCase()) ??
+  const mapping = CODES.get(error.code.toLowerCase()) ??
     STATUSES.get(status) ?? { code: status >= 500 ? 'unavailable' : 'rejected' };
-  const { code, hint, affects, isRefusal } = meaning;
+  const { code, hint, affects, isRefusal } = mapping;
   const said = [error.code, error.message].filter(Boolean).join(': ');
   // A longer text is left out, not cut: half of an echoed token would escape redaction.
   const shown = said.length > MAX_MESSAGE_LENGTH ? '' : `, ${said.replace(/[\p{Cc}\s]+/gu, ' ')}`;
   return new PosthornError(code, `Graph answered ${status}${shown}`, {
     hint,
     affects,
-    retryable: meaning.retryable ?? (['rate-limited', 'unavailable', 'timeout'].includes(code) && status !== 501),
-    retryAfterMs: meaning === DAILY_CAP && !headers['retry-after'] ? HOUR_MS : undefined,
+    retryable: mapping.retryable ?? (['rate-limited', 'unavailable', 'timeout'].includes(code) && status !== 501),
+    retryAfterMs: mapping === DAILY_CAP && !headers['retry-after'] ? HOUR_MS : undefined,
     delivery: isRefusal ? 'not-sent' : undefined,
     details: { reason: error.code.slice(0, 100), requestId: (error.innerError ?? error.innererror)?.['request-id'] },
   });
 }
 
 /** A refusal in the words of the call that met it. It keeps the status, Graph's reason and the request's id. */
-export const restated = (cause: PosthornError, { code, hint, affects }: Meaning, message: string): PosthornError =>
+export const restated = (cause: PosthornError, { code, hint, affects }: ErrorMapping, message: string): PosthornError =>
   new PosthornError(code, message, { hint, affects, status: cause.status, details: cause.details, cause });
 
 export const hasReason = (error: unknown, reason: string): error is PosthornError =>

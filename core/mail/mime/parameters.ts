@@ -56,7 +56,7 @@ export function parameterBytes(
     charset ??= prefix?.[1];
     return unescaped(text.slice(prefix?.[0].length));
   });
-  // Where both forms are given, the plain one is the ASCII stand-in for old readers.
+  // Where both forms are given, the plain one is the ASCII fallback for old readers.
   return { bytes: Buffer.from(texts.join('') || (parameters.get(name) ?? ''), 'latin1'), charset };
 }
 

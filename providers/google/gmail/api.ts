@@ -25,7 +25,7 @@ export const COST = {
 export const path = (texts: TemplateStringsArray, ...ids: string[]): string =>
   MAILBOX + String.raw(texts, ...ids.map((id) => encodeURIComponent(Buffer.from(id).toString())));
 
-/** Makes a request and checks the shape of its reply. */
+/** Makes a request and checks the shape of its response. */
 export async function fetchJson<T>(context: OperationContext, request: ApiRequest, schema: z.ZodType<T>): Promise<T> {
   return readJson(await context.request(request), schema);
 }

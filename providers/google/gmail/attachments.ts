@@ -10,7 +10,7 @@ import {
 import { attachmentNotFound } from '../../mailserver/connection/failures.js';
 import { COST, fetchJson, path } from './api.js';
 import { headerBlock, headerOf, headersSchema } from './message.js';
-import { get, MAX_REPLY_BYTES } from './reading.js';
+import { get, MAX_RESPONSE_BYTES } from './reading.js';
 
 const MAX_DEPTH = 64;
 const MAX_PRELUDE_LENGTH = 16_384;
@@ -30,7 +30,7 @@ interface File {
   part: Part;
 }
 
-/** Gmail takes an enclosed message or a delivery report apart, and then gives only the pieces, with a size of 0. */
+/** Gmail takes an enclosed message or a delivery report apart, and then returns only the pieces, with a size of 0. */
 const lacksContent = ({ mimeType, body, parts }: Part): boolean =>
   body.attachmentId === undefined &&
   !body.data &&
@@ -42,22 +42,22 @@ const contentHeaders = ({ headers }: Part): Part['headers'] =>
 const headersNameFile = (part: Part): boolean =>
   contentHeaders(part).some(({ value }) => /;\s*(file)?name[\d*]{0,6}\s*=\s*"?[^\s";]/i.test(value));
 
-/** A file's id is its place in the message, because Gmail's own `attachmentId` changes with each read. */
-function* filesIn(given: unknown, place: readonly number[], related: boolean): Generator<File> {
+/** A file's id is its position in the message, because Gmail's own `attachmentId` changes with each read. */
+function* filesIn(given: unknown, position: readonly number[], related: boolean): Generator<File> {
   const part = partSchema.safeParse(given).data;
   if (!part) throw new PosthornError('bad-response', 'Gmail described a part of the message in an unknown way');
-  if (place.length > MAX_DEPTH) throw new PosthornError('too-large', `The message has over ${MAX_DEPTH} levels`);
+  if (position.length > MAX_DEPTH) throw new PosthornError('too-large', `The message has over ${MAX_DEPTH} levels`);
   const { mimeType, filename, body, parts } = part;
   if (mimeType.startsWith('multipart/')) {
     for (const [index, child] of parts.entries())
-      yield* filesIn(child, [...place, index + 1], related || mimeType === 'multipart/related');
+      yield* filesIn(child, [...position, index + 1], related || mimeType === 'multipart/related');
     return;
   }
   const disposition = /^\s*(\w+)/.exec(headerOf(part, 'Content-Disposition') ?? '')?.[1]?.toLowerCase();
   const isText = ['text/plain', 'text/html'].includes(mimeType) || !mimeType.includes('/');
   if (isText && disposition !== 'attachment' && !filename && !headersNameFile(part)) return;
   const info = {
-    id: place.join('.') || '1',
+    id: position.join('.') || '1',
     filename: filename || undefined,
     contentType: mimeType,
     cid: headerOf(part, 'Content-ID')?.replace(/^\s*<|>\s*$/g, ''),
@@ -67,7 +67,7 @@ function* filesIn(given: unknown, place: readonly number[], related: boolean): G
   yield { info, part };
 }
 
-/** Gmail gives no name for some forms that the parser reads, such as a quoted `filename*`. */
+/** Gmail returns no name for some forms that the parser reads, such as a quoted `filename*`. */
 async function withName({ info, part }: File): Promise<File> {
   if (info.filename || !headersNameFile(part)) return { info, part };
   const headers = contentHeaders(part);
@@ -76,7 +76,7 @@ async function withName({ info, part }: File): Promise<File> {
 }
 
 async function filesOf(id: string, context: OperationContext): Promise<File[]> {
-  const request = { url: path`/messages/${id}`, query: { format: 'full' }, maxBytes: MAX_REPLY_BYTES };
+  const request = { url: path`/messages/${id}`, query: { format: 'full' }, maxBytes: MAX_RESPONSE_BYTES };
   const { payload } = await fetchJson(
     context,
     { ...request, cost: COST.getContent },
@@ -110,7 +110,7 @@ export async function attachment(
   return { filename, contentType, content };
 }
 
-/** Takes a file from the whole message, where it has the same place among the files of its type. */
+/** Takes a file from the whole message, where it has the same position among the files of its type. */
 async function fromRaw(id: string, file: File, files: readonly File[], context: OperationContext): Promise<Uint8Array> {
   const { contentType } = file.info;
   const message = await parseMail((await get(id, 'whole', context)).raw);
@@ -142,7 +142,7 @@ function dataDecoder(): Transform {
         const opening = /"data"\s*:\s*"/.exec(held);
         if (!opening) {
           const tooLong = held.length > MAX_PRELUDE_LENGTH;
-          return done(tooLong ? new PosthornError('bad-response', "Gmail's reply holds no attachment") : null);
+          return done(tooLong ? new PosthornError('bad-response', "Gmail's response holds no attachment") : null);
         }
         held = held.slice(opening.index + opening[0].length);
         stage = 'inside';

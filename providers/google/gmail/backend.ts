@@ -3,8 +3,8 @@ import { checkForRest } from '../limits.js';
 import { NEEDED } from '../scopes.js';
 import { attachment, attachments } from './attachments.js';
 import { drafting } from './drafts.js';
-import { filing } from './filing.js';
 import { changes } from './history.js';
+import { messageActions } from './message-actions.js';
 import { profile } from './profile.js';
 import { get, list } from './reading.js';
 import { senders } from './senders.js';
@@ -24,6 +24,6 @@ export const gmail: MailBackend = {
   attachments,
   attachment,
   changes,
-  ...filing,
+  ...messageActions,
   ...drafting,
 };

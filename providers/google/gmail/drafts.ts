@@ -13,7 +13,7 @@ import { type Read, readAll } from './batch.js';
 import { headerOf, type Message, messageSchema, summaryOf } from './message.js';
 import { type GmailList, pageOfIds } from './paging.js';
 import { compose, receiptOf } from './sending.js';
-import { CLOCK_SKEW_MS, lookInSent, sentAs } from './sent-copy.js';
+import { CLOCK_SKEW_MS, findInSent, sentAs } from './sent-copy.js';
 import { type Destination, submit } from './upload.js';
 
 const idSchema = z.object({ id: z.string() });
@@ -78,8 +78,8 @@ async function save(
 
 async function sentInThread(context: OperationContext, threadId: string): Promise<Message[]> {
   const request = { url: path`/threads/${threadId}`, query: { format: 'metadata' }, cost: COST.getThread };
-  const reply = await context.request({ ...request, accept: [404] });
-  const { messages } = reply.status === 404 ? { messages: [] } : readJson(reply, threadSchema);
+  const response = await context.request({ ...request, accept: [404] });
+  const { messages } = response.status === 404 ? { messages: [] } : readJson(response, threadSchema);
   return messages.filter(({ labelIds }) => labelIds.includes('SENT'));
 }
 
@@ -133,8 +133,13 @@ export const drafting = {
       const mayRead = threadId !== message.id && context.hasScope(...READ_HEADERS) === true;
       const earlier = mayRead ? (await sentInThread(context, threadId)).map((sent) => sent.id) : [];
       await context.checkpoint({ format: 1, threadId, subject, accepted, earlier });
-      const reply = await context.request({ url: path`/drafts/send`, method: 'POST', json: { id }, cost: COST.send });
-      return receiptOf(reply, accepted);
+      const response = await context.request({
+        url: path`/drafts/send`,
+        method: 'POST',
+        json: { id },
+        cost: COST.send,
+      });
+      return receiptOf(response, accepted);
     } catch (cause) {
       if (!triedBefore || !(hasCode(cause, 'not-found') || isNotADraft(cause))) throw cause;
       throw new PosthornError('not-found', 'The draft is gone, and an earlier attempt may have sent it', {
@@ -154,7 +159,7 @@ export const drafting = {
     // Gmail may still be working on the request, and does not promise that a second one would then fail.
     if (remains) return { state: 'unknown' };
     const { threadId, subject, accepted, earlier } = handleSchema.parse(context.handle);
-    return lookInSent(context, accepted, async () =>
+    return findInSent(context, accepted, async () =>
       (await sentInThread(context, threadId)).findLast(
         ({ id: sentId, internalDate = 0, payload }) =>
           !earlier.includes(sentId) &&

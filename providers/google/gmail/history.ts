@@ -8,7 +8,7 @@ import {
 } from '../../../core/index.js';
 import { type ApiQuery, COST, path } from './api.js';
 import { readAll } from './batch.js';
-import { findPlace, holds, type Place } from './labels.js';
+import { findLocation, holds, type Location } from './labels.js';
 import { messageSchema, stateRead } from './message.js';
 import { fetchProfile } from './profile.js';
 
@@ -44,18 +44,18 @@ export async function changes(
   cursor: string | undefined,
   context: OperationContext,
 ): Promise<MailChanges> {
-  const place = await findPlace(context, folder);
+  const location = await findLocation(context, folder);
   if (cursor === undefined) return { changes: [], cursor: (await fetchProfile(context)).historyId, more: false };
   const [, startHistoryId, separator = '/', pageToken] = /^(\d{1,20})(?:([:/])(.+))?$/.exec(cursor) ?? [];
   if (startHistoryId === undefined) {
     throw new PosthornError('invalid-input', "cursor is not one of Gmail's", { hint: 'Take it from changes().' });
   }
   // Gmail documents `labelId` as giving the messages that have the label, which would hide those that lost it.
-  const labelId = separator === ':' ? place.labelId : undefined;
+  const labelId = separator === ':' ? location.labelId : undefined;
   const { history, nextPageToken, historyId } = await fetchHistory(context, { startHistoryId, pageToken, labelId });
   const gone = new Set(deletedIn(history));
   const labels = await omittedLabels(context, history, gone);
-  const found = history.flatMap((record) => changesIn(record, place, labels));
+  const found = history.flatMap((record) => changesIn(record, location, labels));
   if (nextPageToken && found.some(({ type }) => type !== 'removed')) {
     for (const id of await deletedSince(context, history.at(-1)?.id ?? startHistoryId)) gone.add(id);
   }
@@ -69,8 +69,8 @@ export async function changes(
 
 async function fetchHistory(context: OperationContext, query: ApiQuery): Promise<z.infer<typeof historySchema>> {
   const request = { url: path`/history`, query: { ...query, maxResults: 500 }, cost: COST.history, accept: [404] };
-  const reply = await context.request(request);
-  if (reply.status !== 404) return readJson(reply, historySchema);
+  const response = await context.request(request);
+  if (response.status !== 404) return readJson(response, historySchema);
   throw new PosthornError('cursor-expired', 'Gmail no longer has the history since this cursor', {
     hint: 'Get a new cursor from changes(), then list the folder to catch up.',
   });
@@ -114,18 +114,18 @@ function withoutEchoes(all: readonly MailChange[]): MailChange[] {
   });
 }
 
-function changesIn(record: HistoryRecord, place: Place, present: ReadonlyMap<string, string[]>): MailChange[] {
+function changesIn(record: HistoryRecord, location: Location, present: ReadonlyMap<string, string[]>): MailChange[] {
   // A message that is gone can no longer be asked for its labels, and may have been here.
   const labelsOf = (message: { id: string; labelIds?: string[] | undefined }): string[] =>
-    message.labelIds ?? present.get(message.id) ?? (place.labelId ? [place.labelId] : []);
+    message.labelIds ?? present.get(message.id) ?? (location.labelId ? [location.labelId] : []);
   const whole = (list: z.infer<typeof events>, type: MailChange['type']): MailChange[] =>
-    list.filter(({ message }) => holds(place, labelsOf(message))).map(({ message }) => ({ type, id: message.id }));
+    list.filter(({ message }) => holds(location, labelsOf(message))).map(({ message }) => ({ type, id: message.id }));
   const relabelled = (list: z.infer<typeof events>, gained: boolean): MailChange[] =>
     list.flatMap(({ message, labelIds: changed }): MailChange[] => {
       // The labels shown may be later ones, by which a message that has gone to the trash was never here.
-      if (!gained && changed.some((id) => id === place.labelId)) return [{ type: 'removed', id: message.id }];
+      if (!gained && changed.some((id) => id === location.labelId)) return [{ type: 'removed', id: message.id }];
       const others = labelsOf(message).filter((id) => !changed.includes(id));
-      const [inWith, inWithout] = [holds(place, [...others, ...changed]), holds(place, others)];
+      const [inWith, inWithout] = [holds(location, [...others, ...changed]), holds(location, others)];
       if (inWith === inWithout) return inWith ? [{ type: 'updated', id: message.id }] : [];
       return [{ type: inWith === gained ? 'added' : 'removed', id: message.id }];
     });

@@ -34,14 +34,14 @@ export const findLabel = (labels: readonly Label[], name: string): Label | undef
   labels.find((label) => label.id === name) ?? labels.find((label) => label.name.toLowerCase() === name.toLowerCase());
 
 /** A folder in Gmail's terms. `archive` and `all` have no label. */
-export interface Place {
+export interface Location {
   id: string;
   labelId?: string;
   /** Every label, if they had to be fetched. */
   labels?: Label[];
 }
 
-export async function findPlace(context: OperationContext, folder: string): Promise<Place> {
+export async function findLocation(context: OperationContext, folder: string): Promise<Location> {
   const name = folder.toLowerCase();
   if (name === 'all' || name === 'archive') return { id: name };
   const [, labelId] = ROLES.find(([role, id]) => role === name || id === folder) ?? [];
@@ -54,8 +54,8 @@ export async function findPlace(context: OperationContext, folder: string): Prom
   });
 }
 
-/** Whether a message with these labels is in a place. Trash and spam keep their other labels, but are not shown there. */
-export function holds({ id, labelId }: Place, labelIds: readonly string[]): boolean {
+/** Whether a message with these labels is in a location. Trash and spam keep their other labels, but are not shown there. */
+export function holds({ id, labelId }: Location, labelIds: readonly string[]): boolean {
   if (id === 'all') return true;
   if (labelId === undefined) return !labelIds.some(roleOf);
   const binned = labelIds.find((other) => other === 'TRASH') ?? labelIds.find((other) => other === 'SPAM');
@@ -69,12 +69,18 @@ export async function folders(context: OperationContext): Promise<MailFolder[]> 
   return [...labels.map(toFolder), { id: 'archive', name: 'Archive', role: 'archive' }];
 }
 
-/** Gives the label of this name, making it if need be. */
+/** Returns the label of this name, making it if need be. */
 export async function ensureLabel(context: OperationContext, name: string, labels: readonly Label[]): Promise<Label> {
   const known = findLabel(labels, name);
   if (known) return known;
-  const reply = await context.request({ ...LABELS, method: 'POST', json: { name }, cost: COST.modify, accept: [409] });
-  if (reply.status !== 409) return readJson(reply, labelSchema);
+  const response = await context.request({
+    ...LABELS,
+    method: 'POST',
+    json: { name },
+    cost: COST.modify,
+    accept: [409],
+  });
+  if (response.status !== 409) return readJson(response, labelSchema);
   const raced = findLabel(await listLabels(context), name);
   if (raced) return raced;
   throw new PosthornError('conflict', `Gmail finds the name ${JSON.stringify(name)} too like that of another label`, {

@@ -123,7 +123,7 @@ class Scan {
     this.#maxResults = maxResults;
   }
 
-  /** Makes the next request, and gives the entries that it added. */
+  /** Makes the next request, and returns the entries that it added. */
   async more(): Promise<Entry[]> {
     const token = this.#token;
     const { listed, nextPageToken } = await this.#list.request({ maxResults: this.#maxResults, pageToken: token });
@@ -137,7 +137,7 @@ class Scan {
     this.#emptyPages = added.length === 0 ? this.#emptyPages + 1 : 0;
     if (this.#emptyPages < MAX_EMPTY_PAGES) return added;
     throw new PosthornError('bad-response', 'The list does not end: Gmail keeps giving the same or empty pages', {
-      hint: 'Narrow the query, or try again later.',
+      hint: 'Narrow the query, or retry later.',
     });
   }
 }

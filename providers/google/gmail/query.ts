@@ -1,6 +1,6 @@
 import { type BackendQuery, PosthornError } from '../../../core/index.js';
 import type { ApiQuery } from './api.js';
-import type { Place } from './labels.js';
+import type { Location } from './labels.js';
 
 /** Gmail's search has no escape for a quotation mark, and ignores punctuation anyway. */
 function wordsOf(text: string): string[] {
@@ -21,10 +21,10 @@ export function quoted(text: string): string {
 const seconds = (date: Date, margin: number): number => Math.max(0, Math.floor(date.getTime() / 1000) + margin);
 
 /** The parameters of `messages.list`. Labels are used where they can be, as the metadata scope allows no `q`. */
-export function searchOf(query: BackendQuery, place: Place): ApiQuery {
+export function searchOf(query: BackendQuery, location: Location): ApiQuery {
   const { from, to, subject, text, unread, flagged, after, before, native } = query;
   const terms = [
-    place.id === 'archive' && '-in:inbox -in:sent -in:drafts',
+    location.id === 'archive' && '-in:inbox -in:sent -in:drafts',
     from && `from:${quoted(from)}`,
     to && `to:${quoted(to)}`,
     subject && `subject:${quoted(subject)}`,
@@ -37,7 +37,7 @@ export function searchOf(query: BackendQuery, place: Place): ApiQuery {
   if (native) terms.push(terms.length > 0 ? `(${native})` : native);
   return {
     q: terms.join(' ') || undefined,
-    labelIds: [place.labelId, unread && 'UNREAD', flagged && 'STARRED'].filter((id) => typeof id === 'string'),
-    includeSpamTrash: ['all', 'TRASH', 'SPAM'].includes(place.id) || undefined,
+    labelIds: [location.labelId, unread && 'UNREAD', flagged && 'STARRED'].filter((id) => typeof id === 'string'),
+    includeSpamTrash: ['all', 'TRASH', 'SPAM'].includes(location.id) || undefined,
   };
 }

@@ -3,13 +3,13 @@ import type { BackendQuery, MailState, MailSummary, OperationContext, Page } fro
 import { requireRead } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { readAll } from './batch.js';
-import { findPlace, isOwnLabel, listLabels } from './labels.js';
+import { findLocation, isOwnLabel, listLabels } from './labels.js';
 import { headerBlock, headersRead, listIds, messageSchema, stateOf, stateRead, summaryOf } from './message.js';
 import { type GmailList, pageOfIds } from './paging.js';
 import { searchOf } from './query.js';
 
 // Gmail receives messages of up to 50 MB, and base64 adds a third.
-export const MAX_REPLY_BYTES = 128 * 1024 * 1024;
+export const MAX_RESPONSE_BYTES = 128 * 1024 * 1024;
 
 const SUMMARY_HEADERS = 'From To Cc Bcc Reply-To Subject Date Message-ID In-Reply-To References'.split(' ');
 
@@ -17,8 +17,8 @@ const rawSchema = messageSchema.extend({ raw: z.string() });
 
 export async function list(query: BackendQuery, context: OperationContext): Promise<Page<MailSummary>> {
   const { after, before } = query;
-  const place = await findPlace(context, query.folder);
-  const search = searchOf(query, place);
+  const location = await findLocation(context, query.folder);
+  const search = searchOf(query, location);
   if (search.q) requireRead(context, 'a search');
   const selected: GmailList = {
     async request(paging) {
@@ -31,7 +31,7 @@ export async function list(query: BackendQuery, context: OperationContext): Prom
   const reads = page.ids.map((id) => headersRead(id, SUMMARY_HEADERS));
   const messages = await readAll(context, reads, messageSchema);
   const needsNames = messages.some(({ labelIds }) => labelIds.some(isOwnLabel));
-  const labels = place.labels ?? (needsNames ? await listLabels(context) : []);
+  const labels = location.labels ?? (needsNames ? await listLabels(context) : []);
   const items = await Promise.all(messages.map((message) => summaryOf(message, labels)));
   const inRange = ({ receivedAt }: MailSummary): boolean =>
     !receivedAt || !((after && receivedAt < after) || (before && receivedAt >= before));
@@ -44,7 +44,7 @@ export async function get(
   context: OperationContext,
 ): Promise<MailState & { raw: Buffer }> {
   if (part === 'whole') requireRead(context, "a message's body");
-  const whole = { url: path`/messages/${id}`, query: { format: 'raw' }, maxBytes: MAX_REPLY_BYTES };
+  const whole = { url: path`/messages/${id}`, query: { format: 'raw' }, maxBytes: MAX_RESPONSE_BYTES };
   const message = await (part === 'whole'
     ? fetchJson(context, { ...whole, cost: COST.getContent }, rawSchema)
     : fetchJson(context, headersRead(id, []), messageSchema));

@@ -70,8 +70,8 @@ const isOwn = ({ address }: Address, { account }: OperationContext): boolean =>
 
 async function lookUp(context: OperationContext, previous: Address[]): Promise<Lookup> {
   const url = path`/settings/sendAs`;
-  // Its one quota unit is not booked, so that it waits behind no mailing and takes no message's place in the minute.
-  const reply = await context
+  // Its one quota unit is not counted, so that it neither waits behind a mailing nor delays a message.
+  const response = await context
     .request({ url, cost: 0, effect: 'once', timeoutMs: TIMEOUT_MS, accept: FAILURES })
     .catch((error: unknown) => {
       // Without a token, whatever the addresses were wanted for would fail in the same way.
@@ -79,10 +79,10 @@ async function lookUp(context: OperationContext, previous: Address[]): Promise<L
       return undefined;
     });
   const now = context.clock.now();
-  const entries = sendAsSchema.safeParse(reply?.json()).data?.sendAs;
+  const entries = sendAsSchema.safeParse(response?.json()).data?.sendAs;
   if (!entries) {
-    context.logger.debug({ account: context.account.name, status: reply?.status }, 'send-as addresses not read');
-    const lasts = reply && [403, ...NOT_OFFERED].includes(reply.status) && !explain(reply)?.retryable;
+    context.logger.debug({ account: context.account.name, status: response?.status }, 'send-as addresses not read');
+    const lasts = response && [403, ...NOT_OFFERED].includes(response.status) && !explain(response)?.retryable;
     return { senders: previous, freshUntil: now + (lasts ? FRESH_MS : RETRY_AFTER_MS) };
   }
   const primaryName = entries.find(({ isPrimary }) => isPrimary)?.displayName ?? '';

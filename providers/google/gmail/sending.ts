@@ -22,9 +22,9 @@ import {
   openSession,
   probe,
   received,
-  type Session,
   sessionSchema,
   submit,
+  type UploadSession,
 } from './upload.js';
 
 /** A session may have expired after this long. Google keeps an idle one for about a day. */
@@ -48,7 +48,7 @@ const handleSchema = z.object({
   /** One address in To, to narrow a search of Sent. */
   to: z.string().optional(),
   session: sessionSchema.optional(),
-  /** How many bytes the session held at the last look. */
+  /** How many bytes the session held when it was last checked. */
   received: z.number().optional(),
   /** `refused`: Gmail ended the last session without sending. `doubted`: bytes may be on their way to this one. */
   state: z.enum(['refused', 'doubted']).optional(),
@@ -57,9 +57,9 @@ type Handle = z.infer<typeof handleSchema>;
 
 const sentIds = z.object({ id: z.string().optional(), threadId: z.string().optional() }).catch({});
 
-/** A reply that cannot be read still means that the message went out. */
-export const receiptOf = (reply: HttpResponse, accepted: string[]): MailReceipt => ({
-  ...sentIds.parse(reply.json()),
+/** A response that cannot be read still means that the message went out. */
+export const receiptOf = (response: HttpResponse, accepted: string[]): MailReceipt => ({
+  ...sentIds.parse(response.json()),
   accepted,
   rejected: [],
 });
@@ -87,16 +87,16 @@ export async function compose(
 export async function send(message: OutgoingMail, context: OperationContext): Promise<MailReceipt> {
   const handle = context.handle === undefined ? undefined : handleSchema.parse(context.handle);
   const { content, envelope } = await compose(message, context, handle);
-  const plainly = (): Promise<HttpResponse> => submit(context, SEND_MESSAGE, content, message.threadId);
-  if (!handle) return receiptOf(await plainly(), envelope.to);
+  const sendDirectly = (): Promise<HttpResponse> => submit(context, SEND_MESSAGE, content, message.threadId);
+  if (!handle) return receiptOf(await sendDirectly(), envelope.to);
 
-  const through = (session: Session): Promise<HttpResponse> =>
+  const sendInSession = (session: UploadSession): Promise<HttpResponse> =>
     finish(context, session, content, 'deliver', session === handle.session ? handle.received : 0).catch(
       (error: unknown) => afterRefusal(error, handle, session, context),
     );
   if (handle.session?.size === content.size && !(await hasExpired(context, handle.session, handle.at))) {
     try {
-      return receiptOf(await through(handle.session), envelope.to);
+      return receiptOf(await sendInSession(handle.session), envelope.to);
     } catch (error) {
       // Only a 404 shows that the bytes went nowhere. A 410 is also how an upload fails after it has taken them all.
       if (!hasStatus(error, 404)) throw error;
@@ -109,7 +109,7 @@ export async function send(message: OutgoingMail, context: OperationContext): Pr
   }
   const session = await trySession(context, content.size, message.threadId);
   await context.checkpoint({ ...handle, session, received: undefined, state: undefined });
-  return receiptOf(await (session ? through(session) : plainly()), envelope.to);
+  return receiptOf(await (session ? sendInSession(session) : sendDirectly()), envelope.to);
 }
 
 /** Opens an upload session, which needs no more than the scope for sending. */
@@ -129,9 +129,9 @@ export async function confirm(context: OperationContext): Promise<Confirmation<M
   const { session, accepted } = handle;
   if (handle.state === 'refused') return { state: 'not-sent' };
   if (!session) return findStamped(context, handle);
-  let reply: HttpResponse;
+  let response: HttpResponse;
   try {
-    reply = await probe(context, session);
+    response = await probe(context, session);
   } catch (error) {
     if (!(error instanceof PosthornError) || error.status === undefined) throw error;
     if (isGone(error)) await context.checkpoint({ ...handle, session: undefined, state: undefined });
@@ -139,13 +139,13 @@ export async function confirm(context: OperationContext): Promise<Confirmation<M
     const mayPass = !isGone(error) && (error.retryable || error.affects === 'account');
     return found.state === 'unknown' && mayPass ? { state: 'unknown' } : found;
   }
-  if (reply.status !== INCOMPLETE) return { state: 'sent', output: receiptOf(reply, accepted) };
+  if (response.status !== INCOMPLETE) return { state: 'sent', output: receiptOf(response, accepted) };
   // The session's status may lag behind a last request that Gmail is still working on.
   const found = await findStamped(context, handle);
   if (found.state === 'sent') return found;
-  if (received(reply) >= session.size) return { state: 'unknown' };
+  if (received(response) >= session.size) return { state: 'unknown' };
   // What makes the next run harmless is that it can only complete this same session.
-  await context.checkpoint({ ...handle, received: received(reply), state: 'doubted' });
+  await context.checkpoint({ ...handle, received: received(response), state: 'doubted' });
   return { state: 'not-sent' };
 }
 
@@ -154,14 +154,14 @@ const trySession = (
   context: OperationContext,
   size: number,
   threadId: string | undefined,
-): Promise<Session | undefined> =>
+): Promise<UploadSession | undefined> =>
   openSession(context, SEND_MESSAGE, size, threadId).catch((error: unknown) => {
     if (hasStatus(error, ...NOT_OFFERED) || isBadRequest(error)) return undefined;
     throw error;
   });
 
 /** Asked before the bytes are sent, because a 410 in answer to them would leave the delivery in doubt. */
-async function hasExpired(context: OperationContext, session: Session, openedAt: number): Promise<boolean> {
+async function hasExpired(context: OperationContext, session: UploadSession, openedAt: number): Promise<boolean> {
   if (context.clock.now() - openedAt < SESSION_TRUSTED_MS) return false;
   return probe(context, session).then(() => false, isGone);
 }
@@ -170,7 +170,7 @@ async function hasExpired(context: OperationContext, session: Session, openedAt:
 async function afterRefusal(
   error: unknown,
   handle: Handle,
-  session: Session,
+  session: UploadSession,
   context: OperationContext,
 ): Promise<HttpResponse> {
   if (!(error instanceof PosthornError) || isGone(error) || error.delivery === 'unknown') throw error;

@@ -12,7 +12,7 @@ export const STAMP = 'X-Posthorn-Id';
 export const CLOCK_SKEW_MS = 5 * 60_000;
 const MAX_PAGES = 40;
 
-interface Sought {
+interface SentQuery {
   id: string;
   at: number;
   to?: string | undefined;
@@ -20,28 +20,28 @@ interface Sought {
 }
 
 /** Looks through Sent for a stamp, which no search can match. A miss proves nothing, since the index lags. */
-export const findStamped = (context: OperationContext, sought: Sought): Promise<Confirmation<MailReceipt>> =>
-  lookInSent(context, sought.accepted, async () => {
-    if (context.hasScope(...READ) === false) return searchSent(context, sought);
-    const after = `after:${Math.floor((sought.at - CLOCK_SKEW_MS) / 1000)}`;
-    return searchSent(context, sought, sought.to ? `${after} to:${quoted(sought.to)}` : after).catch(
+export const findStamped = (context: OperationContext, wanted: SentQuery): Promise<Confirmation<MailReceipt>> =>
+  findInSent(context, wanted.accepted, async () => {
+    if (context.hasScope(...READ) === false) return searchSent(context, wanted);
+    const after = `after:${Math.floor((wanted.at - CLOCK_SKEW_MS) / 1000)}`;
+    return searchSent(context, wanted, wanted.to ? `${after} to:${quoted(wanted.to)}` : after).catch(
       (error: unknown) => {
         // The metadata scope blocks `q` even beside a wider one.
-        if (hasCode(error, 'scope-missing')) return searchSent(context, sought);
+        if (hasCode(error, 'scope-missing')) return searchSent(context, wanted);
         throw error;
       },
     );
   });
 
-async function searchSent(context: OperationContext, sought: Sought, q?: string): Promise<Message | undefined> {
-  const earliest = sought.at - CLOCK_SKEW_MS;
+async function searchSent(context: OperationContext, wanted: SentQuery, q?: string): Promise<Message | undefined> {
+  const earliest = wanted.at - CLOCK_SKEW_MS;
   let pageToken: string | undefined;
   for (let pages = 0; pages < MAX_PAGES; pages++) {
     const query = { labelIds: 'SENT', includeSpamTrash: true, q, maxResults: BATCH_SIZE, pageToken };
     const page = await listIds(context, query);
     const reads = page.messages.map(({ id }) => headersRead(id, [STAMP, 'Message-ID']));
     const messages = await readAll(context, reads, messageSchema);
-    const found = messages.find(({ payload }) => headerOf(payload, STAMP) === sought.id);
+    const found = messages.find(({ payload }) => headerOf(payload, STAMP) === wanted.id);
     pageToken = page.nextPageToken;
     if (found || !pageToken || messages.some(({ internalDate = earliest }) => internalDate < earliest)) return found;
   }
@@ -54,7 +54,7 @@ export function sentAs({ id, threadId, payload }: Message, accepted: string[]): 
 }
 
 /** Runs a search for a sent copy, if the scopes allow one. */
-export async function lookInSent(
+export async function findInSent(
   context: OperationContext,
   accepted: string[],
   search: () => Promise<Message | undefined>,

@@ -20,7 +20,7 @@ export interface Destination extends Pick<ApiRequest, 'method' | 'cost' | 'effec
 
 /** A resumable upload. It completes at most once, however often its bytes are sent. */
 export const sessionSchema = z.object({ url: z.string(), size: z.number() });
-export type Session = z.infer<typeof sessionSchema>;
+export type UploadSession = z.infer<typeof sessionSchema>;
 
 export const INCOMPLETE = 308;
 
@@ -54,7 +54,7 @@ export async function openSession(
   { url, method, cost, wrap }: Destination,
   size: number,
   threadId: string | undefined,
-): Promise<Session> {
+): Promise<UploadSession> {
   const { headers } = await context.request({
     ...{ url: `/upload${url}`, method, cost },
     // A session that gets no bytes does nothing, and expires by itself.
@@ -67,8 +67,8 @@ export async function openSession(
   throw new PosthornError('bad-response', 'Gmail began an upload without saying where to send it');
 }
 
-/** Asks how far a session has come: 308 if it is incomplete, else the reply that ended it. */
-export const probe = (context: OperationContext, { url, size }: Session): Promise<HttpResponse> =>
+/** Asks how far a session has come: 308 if it is incomplete, else the response that ended it. */
+export const probe = (context: OperationContext, { url, size }: UploadSession): Promise<HttpResponse> =>
   context.request({
     url,
     method: 'PUT',
@@ -85,13 +85,13 @@ export const received = ({ headers }: HttpResponse): number =>
 /** Sends a session its bytes from `from` on. Gmail ignores those that it has already. */
 export async function finish(
   context: OperationContext,
-  { url, size }: Session,
+  { url, size }: UploadSession,
   content: ByteSource,
   effect: Destination['effect'],
   from = 0,
 ): Promise<HttpResponse> {
   for (let start = from; start < size; ) {
-    const reply = await context.request({
+    const response = await context.request({
       url,
       method: 'PUT',
       headers: { 'content-type': MEDIA_TYPE, 'content-range': `bytes ${start}-${size - 1}/${size}` },
@@ -101,12 +101,12 @@ export async function finish(
       cost: 0,
       accept: [INCOMPLETE],
     });
-    if (reply.status !== INCOMPLETE) return reply;
-    if (received(reply) <= start) break;
-    start = received(reply);
+    if (response.status !== INCOMPLETE) return response;
+    if (received(response) <= start) break;
+    start = received(response);
   }
   throw new PosthornError('bad-response', 'The upload to Gmail makes no progress', {
-    hint: 'Try again later.',
+    hint: 'Retry later.',
     retryable: true,
     delivery: 'unknown',
   });

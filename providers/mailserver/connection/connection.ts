@@ -1,18 +1,18 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls, createSecureContext } from 'node:tls';
 import { abortError, openTunnel, type PosthornError } from '../../../core/index.js';
-import { connectionLost, proxyFailure, timedOut, tooMuch } from './failures.js';
+import { connectionLost, proxyFailure, responseTooLarge, timedOut } from './failures.js';
 import type { Endpoint } from './servers.js';
 
 const CONNECT_MS = 30_000;
-const METER_MS = 250;
+const LIMIT_CHECK_MS = 250;
 
 /** The sockets of one connection. Whatever ends it, the work under way is rejected with the first cause. */
-export class Link {
+export class Connection {
   readonly endpoint: Endpoint;
   readonly #sockets: Socket[] = [];
   readonly #waiting = new Set<(error: PosthornError) => void>();
-  readonly #meter: NodeJS.Timeout;
+  readonly #limitTimer: NodeJS.Timeout;
   #failure: PosthornError | undefined;
   #readBefore = 0;
   #retired = false;
@@ -20,9 +20,10 @@ export class Link {
   /** `maxBytes` is the most that the server may send for one step, which ends a reply that never would. */
   constructor(endpoint: Endpoint, maxBytes: number) {
     this.endpoint = endpoint;
-    this.#meter = setInterval(() => {
-      if (this.#bytesRead - this.#readBefore > maxBytes) this.end(tooMuch(endpoint, `over ${maxBytes} bytes at once`));
-    }, METER_MS).unref();
+    this.#limitTimer = setInterval(() => {
+      if (this.#bytesRead - this.#readBefore > maxBytes)
+        this.end(responseTooLarge(endpoint, `over ${maxBytes} bytes at once`));
+    }, LIMIT_CHECK_MS).unref();
   }
 
   get failure(): PosthornError | undefined {
@@ -121,7 +122,7 @@ export class Link {
     if (this.#failure) return;
     const cause = reason ?? connectionLost(this.endpoint);
     this.#failure = cause;
-    clearInterval(this.#meter);
+    clearInterval(this.#limitTimer);
     for (const socket of this.#sockets.toReversed()) socket.destroy();
     for (const fail of this.#waiting) fail(cause);
   }

@@ -1,205 +1,215 @@
 import { abortError, type Credential, type OperationContext, PosthornError } from '../../../core/index.js';
-import type { Link } from './connection.js';
+import type { Connection } from './connection.js';
 import { amended } from './failures.js';
 import type { Endpoint } from './servers.js';
 
 /** Over all accounts, so that sockets do not grow with their number. */
 const MAX_IDLE = 100;
-const GOODBYE_MS = 2000;
+const LOGOUT_MS = 2000;
 
 /** One logged-in connection. */
-export interface Session {
-  readonly link: Link;
+export interface PooledSession {
+  readonly connection: Connection;
   /** How long it is kept unused. */
   readonly idleMs: number;
   login(credential: Credential): Promise<void>;
   logout(): Promise<void>;
 }
 
-export interface Demand<S extends Session> {
+export interface SessionRequest<S extends PooledSession> {
   type: new (endpoint: Endpoint) => S;
   endpoint: Endpoint;
-  /** Whether a kept session will do. By default any will. */
+  /** Whether an idle session will do. By default any will. */
   suits?(session: S): boolean;
 }
 
 /** A session that nobody else uses until it is released. */
-export interface Lease<S extends Session> {
+export interface Lease<S extends PooledSession> {
   session: S;
   /** Stops counting against the limit, for a wait that may be long. */
-  stepAside(): void;
+  releaseSlot(): void;
   release(): void;
 }
 
-interface Kept {
-  session: Session;
+interface IdleSession {
+  session: PooledSession;
   secret: string;
-  lane: Lane;
+  pool: ServerPool;
   timer: NodeJS.Timeout;
 }
 
-interface Lane {
+interface ServerPool {
   key: string;
   busy: number;
-  kept: Kept[];
+  idle: IdleSession[];
   waiting: Set<() => void>;
 }
 
-/** Lends connections, a limited number to each account and server. It never repeats anything. */
-export class Pool {
-  readonly #lanes = new Map<string, Lane>();
-  readonly #kept = new Set<Kept>();
-  readonly #leaving = new Map<Promise<void>, string>();
+/** Lends connections, a limited number to each account and server. It never retries. */
+export class ConnectionPool {
+  readonly #pools = new Map<string, ServerPool>();
+  readonly #idle = new Set<IdleSession>();
+  readonly #closing = new Map<Promise<void>, string>();
   #closed = false;
 
   /** Whatever it throws is `not-sent`, and is about no one message. */
-  async lease<S extends Session>(
+  async lease<S extends PooledSession>(
     account: string,
-    demand: Demand<S>,
+    request: SessionRequest<S>,
     credential: Credential,
     signal: AbortSignal,
   ): Promise<Lease<S>> {
-    const { endpoint } = demand;
+    const { endpoint } = request;
     const { host, port, security, user, ca, proxy, name } = endpoint;
     const key = [account, endpoint.protocol, host, port, security, user, ca, proxy, name].join('\n');
     const secret = Object.values(credential).join('\n');
     let counted = false;
-    const stepAside = (): void => {
-      if (counted) this.#leave(this.#lane(key));
+    const releaseSlot = (): void => {
+      if (counted) this.#releaseSlot(this.#pool(key));
       counted = false;
     };
     try {
-      await enter(this.#lane(key), endpoint.connections, signal);
+      await acquireSlot(this.#pool(key), endpoint.connections, signal);
       counted = true;
-      const session = this.#reuse(key, demand, secret) ?? (await this.#open(key, demand, credential, signal));
+      const session = this.#reuse(key, request, secret) ?? (await this.#open(key, request, credential, signal));
       const release = (): void => {
         this.#keep(key, session, secret);
-        stepAside();
+        releaseSlot();
       };
-      return { session, stepAside, release };
+      return { session, releaseSlot, release };
     } catch (error) {
-      stepAside();
+      releaseSlot();
       throw error instanceof PosthornError ? amended(error, { delivery: 'not-sent', affects: 'account' }) : error;
     }
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    for (const kept of this.#kept) this.#drop(kept);
-    await Promise.all(this.#leaving.keys());
+    for (const idle of this.#idle) this.#drop(idle);
+    await Promise.all(this.#closing.keys());
   }
 
-  #lane(key: string): Lane {
-    const lane = this.#lanes.get(key) ?? { key, busy: 0, kept: [], waiting: new Set() };
-    this.#lanes.set(key, lane);
-    return lane;
+  #pool(key: string): ServerPool {
+    const pool = this.#pools.get(key) ?? { key, busy: 0, idle: [], waiting: new Set() };
+    this.#pools.set(key, pool);
+    return pool;
   }
 
-  #leave(lane: Lane): void {
-    const [next] = lane.waiting;
+  #releaseSlot(pool: ServerPool): void {
+    const [next] = pool.waiting;
     if (next) next();
-    else lane.busy--;
-    this.#forgetIfEmpty(lane);
+    else pool.busy--;
+    this.#forgetIfEmpty(pool);
   }
 
-  #forgetIfEmpty(lane: Lane): void {
-    if (lane.busy === 0 && lane.kept.length === 0) this.#lanes.delete(lane.key);
+  #forgetIfEmpty(pool: ServerPool): void {
+    if (pool.busy === 0 && pool.idle.length === 0) this.#pools.delete(pool.key);
   }
 
-  #reuse<S extends Session>(key: string, { type, suits }: Demand<S>, secret: string): S | undefined {
-    for (const kept of this.#lane(key).kept.toReversed()) {
-      const { session } = kept;
+  #reuse<S extends PooledSession>(key: string, { type, suits }: SessionRequest<S>, secret: string): S | undefined {
+    for (const idle of this.#pool(key).idle.toReversed()) {
+      const { session } = idle;
       // One from before a refresh is not used again: Gmail ends it when its token does.
-      if (session instanceof type && !session.link.failure && kept.secret === secret && (suits?.(session) ?? true)) {
-        this.#take(kept);
+      if (
+        session instanceof type &&
+        !session.connection.failure &&
+        idle.secret === secret &&
+        (suits?.(session) ?? true)
+      ) {
+        this.#take(idle);
         return session;
       }
-      this.#drop(kept);
+      this.#drop(idle);
     }
     return undefined;
   }
 
-  async #open<S extends Session>(
+  async #open<S extends PooledSession>(
     key: string,
-    { type, endpoint }: Demand<S>,
+    { type, endpoint }: SessionRequest<S>,
     credential: Credential,
     signal: AbortSignal,
   ): Promise<S> {
-    // The server counts a connection, and POP3 keeps its lock, until the goodbye is through.
-    for (const [leaving, from] of [...this.#leaving]) if (from === key) await leaving;
+    // The server counts a connection, and POP3 keeps its lock, until the logout is complete.
+    for (const [closing, from] of [...this.#closing]) if (from === key) await closing;
     const session = new type(endpoint);
-    await session.link
+    await session.connection
       .during(signal, async () => {
-        await session.link.tunnel();
+        await session.connection.tunnel();
         await session.login(credential);
       })
       .catch((error: unknown) => {
-        session.link.end();
+        session.connection.end();
         throw error;
       });
     return session;
   }
 
-  #keep(key: string, session: Session, secret: string): void {
-    if (session.link.failure) return;
-    const lane = this.#lane(key);
-    const kept: Kept = { session, secret, lane, timer: setTimeout(() => this.#drop(kept), session.idleMs).unref() };
-    lane.kept.push(kept);
-    this.#kept.add(kept);
-    const [oldest = kept] = this.#kept;
-    if (this.#closed || this.#kept.size > MAX_IDLE) this.#drop(oldest);
-  }
-
-  #take(kept: Kept): void {
-    clearTimeout(kept.timer);
-    this.#kept.delete(kept);
-    kept.lane.kept.splice(kept.lane.kept.indexOf(kept), 1);
-    this.#forgetIfEmpty(kept.lane);
-  }
-
-  #drop(kept: Kept): void {
-    const { session, lane } = kept;
-    this.#take(kept);
-    const end = (): void => {
-      session.link.end();
-      this.#leaving.delete(leaving);
+  #keep(key: string, session: PooledSession, secret: string): void {
+    if (session.connection.failure) return;
+    const pool = this.#pool(key);
+    const idle: IdleSession = {
+      session,
+      secret,
+      pool,
+      timer: setTimeout(() => this.#drop(idle), session.idleMs).unref(),
     };
-    const leaving = session.link.during(AbortSignal.timeout(GOODBYE_MS), () => session.logout()).then(end, end);
-    this.#leaving.set(leaving, lane.key);
+    pool.idle.push(idle);
+    this.#idle.add(idle);
+    const [oldest = idle] = this.#idle;
+    if (this.#closed || this.#idle.size > MAX_IDLE) this.#drop(oldest);
+  }
+
+  #take(idle: IdleSession): void {
+    clearTimeout(idle.timer);
+    this.#idle.delete(idle);
+    idle.pool.idle.splice(idle.pool.idle.indexOf(idle), 1);
+    this.#forgetIfEmpty(idle.pool);
+  }
+
+  #drop(idle: IdleSession): void {
+    const { session, pool } = idle;
+    this.#take(idle);
+    const end = (): void => {
+      session.connection.end();
+      this.#closing.delete(closing);
+    };
+    const closing = session.connection.during(AbortSignal.timeout(LOGOUT_MS), () => session.logout()).then(end, end);
+    this.#closing.set(closing, pool.key);
   }
 }
 
-/** Resolves once the caller counts among the lane's busy ones. A place is handed over in the order of asking. */
-async function enter(lane: Lane, limit: number, signal: AbortSignal): Promise<void> {
-  if (lane.busy < limit) {
-    lane.busy++;
+/** Resolves once the caller counts among the pool's busy ones. Slots are handed out in the order of the requests. */
+async function acquireSlot(pool: ServerPool, limit: number, signal: AbortSignal): Promise<void> {
+  if (pool.busy < limit) {
+    pool.busy++;
     return;
   }
   await new Promise<void>((resolve, reject) => {
-    const giveUp = (): void => {
-      lane.waiting.delete(admit);
+    const onAbort = (): void => {
+      pool.waiting.delete(admit);
       reject(abortError(signal));
     };
     const admit = (): void => {
-      lane.waiting.delete(admit);
-      signal.removeEventListener('abort', giveUp);
+      pool.waiting.delete(admit);
+      signal.removeEventListener('abort', onAbort);
       resolve();
     };
-    lane.waiting.add(admit);
-    signal.addEventListener('abort', giveUp, { once: true });
+    pool.waiting.add(admit);
+    signal.addEventListener('abort', onAbort, { once: true });
   });
 }
 
 /** Takes one step of an operation on a pooled session. */
-export function onSession<S extends Session, T>(
+export function onSession<S extends PooledSession, T>(
   context: OperationContext,
-  demand: Demand<S>,
+  request: SessionRequest<S>,
   effect: 'read' | 'idempotent' | 'once' | 'deliver',
   work: (session: S, signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   return context.attempt(
     async (credential, signal, waiting) => {
-      const leasing = context.shared(Pool).lease(context.account.name, demand, credential, signal);
+      const leasing = context.shared(ConnectionPool).lease(context.account.name, request, credential, signal);
       try {
         return await work((await waiting(leasing)).session, signal);
       } finally {

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
-import type { Link } from './connection.js';
-import { tooMuch } from './failures.js';
+import type { Connection } from './connection.js';
+import { responseTooLarge } from './failures.js';
 
 /** RFC 1939 allows 512, but a SASL challenge may be longer. */
 const MAX_STATUS_BYTES = 16 * 1024;
@@ -12,12 +12,12 @@ const EMPTY = Buffer.alloc(0);
 /** Reads replies from a socket, taking from it only as fast as they are consumed. */
 export class ReplyReader {
   readonly #socket: Readable;
-  readonly #link: Link;
+  readonly #connection: Connection;
   #unread: Buffer = EMPTY;
 
-  constructor(socket: Readable, link: Link) {
+  constructor(socket: Readable, connection: Connection) {
     this.#socket = socket;
-    this.#link = link;
+    this.#connection = connection;
   }
 
   get hasUnread(): boolean {
@@ -72,14 +72,14 @@ export class ReplyReader {
   async #more(): Promise<void> {
     let chunk: unknown = this.#socket.read();
     for (; !Buffer.isBuffer(chunk); chunk = this.#socket.read()) {
-      await this.#link.wait((resolve) => this.#socket.once('readable', resolve));
+      await this.#connection.wait((resolve) => this.#socket.once('readable', resolve));
     }
     this.#unread = this.#unread.length === 0 ? chunk : Buffer.concat([this.#unread, chunk]);
   }
 
   #refuse(what: string): never {
-    const error = tooMuch(this.#link.endpoint, what);
-    this.#link.end(error);
+    const error = responseTooLarge(this.#connection.endpoint, what);
+    this.#connection.end(error);
     throw error;
   }
 }

@@ -20,7 +20,7 @@ export interface MailServer {
   name?: string | undefined;
 }
 
-/** An account's servers and their habits. Mail is read through `imap` if there is one, else through `pop3`. */
+/** An account's servers and how they behave. Mail is read through `imap` if there is one, else through `pop3`. */
 export interface MailServers extends Partial<Record<Protocol, MailServer | undefined>> {
   /** The mailbox to act as, if not the account's address: a shared one, say. It is the default sender. */
   mailbox?: string | undefined;
@@ -64,7 +64,7 @@ const name = z
     'must be a host name in ASCII, or an IP address in square brackets',
   );
 
-const place = z.strictObject({
+const location = z.strictObject({
   host: z
     .string()
     .trim()
@@ -81,7 +81,7 @@ const options = {
   proxy: proxy.optional(),
 };
 
-/** What is given of a server whose usual place is known. */
+/** What is given of a server whose usual location is known. */
 export type ServerChanges = { [Key in keyof MailServer]?: MailServer[Key] | undefined };
 
 function checkServer({ host, port, security, proxy }: ServerChanges, context: z.RefinementCtx): void {
@@ -100,7 +100,7 @@ const ROLES = {
   pop3: { description: 'The server to read from where there is no IMAP' },
 };
 
-const reading = place.extend(options);
+const reading = location.extend(options);
 const sending = reading.extend({ name: name.optional() });
 
 export const serversSchema = z.strictObject({
@@ -148,5 +148,5 @@ export function endpointOf(servers: MailServers, protocol: Protocol, account: Ac
   return { ...found, name, protocol, user, connections: protocol === 'pop3' ? 1 : connections, timeoutMs };
 }
 
-export const titleOf = ({ protocol, host, port }: Endpoint): string =>
+export const describeServer = ({ protocol, host, port }: Endpoint): string =>
   `${protocol.toUpperCase()} server ${host}:${port}`;

@@ -1,19 +1,19 @@
 import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
 import { listAttachments, openAttachment } from './attachments.js';
 import { changesSince } from './changes.js';
-import { label, mark, markAnswered, move, purge } from './filing.js';
 import { createFolder, listFolders } from './folders.js';
 import { waitForChange } from './idle.js';
 import type { Imap } from './imap-client.js';
 import { listPage } from './listing.js';
+import { label, mark, markAnswered, move, purge } from './message-actions.js';
 import { findMessage, STATE, stateOf } from './messages.js';
 
 type Reading = 'list' | 'get' | 'attachments' | 'attachment' | 'changes' | 'waitForChange';
-type Filing = 'folders' | 'createFolder' | 'mark' | 'markAnswered' | 'label' | 'move' | 'trash' | 'delete';
+type Changing = 'folders' | 'createFolder' | 'mark' | 'markAnswered' | 'label' | 'move' | 'trash' | 'delete';
 
-/** Reading and filing through IMAP. */
-export function imapBackend(imap: Imap): Required<Pick<MailBackend, Reading | Filing>> {
-  // Not repeated once the command is out: the old id would be gone, or on a server without MOVE copied twice.
+/** Reads and organizes mail through IMAP. */
+export function imapBackend(imap: Imap): Required<Pick<MailBackend, Reading | Changing>> {
+  // Not retried once the command is out: the old id would be gone, or on a server without MOVE copied twice.
   const moveTo = async (id: string, folder: string, context: OperationContext): Promise<{ id: string }> => ({
     id: await imap.step(context, 'once', (session) => move(session, id, folder)),
   });

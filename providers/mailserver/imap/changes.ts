@@ -2,9 +2,9 @@ import type { MailboxObject } from 'imapflow';
 import { z } from 'zod';
 import { type MailChange, type MailChanges, PosthornError } from '../../../core/index.js';
 import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../connection/cursor.js';
-import { KEYWORD } from './filing.js';
 import { allMailPath, NOT_FILED, neededPath, pathsToSearch, showsArchive } from './folders.js';
 import type { ImapSession } from './imap-client.js';
+import { KEYWORD } from './message-actions.js';
 import { idOf } from './messages.js';
 
 // UIDs are kept as the steps between them, which pack into almost nothing.

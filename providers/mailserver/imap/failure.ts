@@ -5,22 +5,22 @@ import {
   connectionLost,
   loginRefused,
   quoted,
+  responseTooLarge,
   timedOut,
   tlsFailure,
-  tooMuch,
 } from '../connection/failures.js';
-import { type Endpoint, titleOf } from '../connection/servers.js';
+import { describeServer, type Endpoint } from '../connection/servers.js';
 
-type Meaning = Pick<PosthornErrorOptions, 'retryable' | 'affects' | 'hint'> & { code: string };
+type ErrorMapping = Pick<PosthornErrorOptions, 'retryable' | 'affects' | 'hint'> & { code: string };
 
-const UNAVAILABLE: Meaning = { code: 'unavailable', retryable: true, affects: 'account' };
-const THROTTLED: Meaning = { code: 'rate-limited', retryable: true };
-const FULL: Meaning = { code: 'rejected', affects: 'account', hint: 'Make room in the mailbox.' };
+const UNAVAILABLE: ErrorMapping = { code: 'unavailable', retryable: true, affects: 'account' };
+const THROTTLED: ErrorMapping = { code: 'rate-limited', retryable: true };
+const FULL: ErrorMapping = { code: 'rejected', affects: 'account', hint: 'Make room in the mailbox.' };
 // Rights are given folder by folder.
-const NO_RIGHTS: Meaning = { code: 'forbidden', affects: 'message' };
+const NO_RIGHTS: ErrorMapping = { code: 'forbidden', affects: 'message' };
 
 // The response codes of RFC 5530, and Gmail's THROTTLED.
-const REFUSALS: Readonly<Record<string, Meaning>> = {
+const REFUSALS: Readonly<Record<string, ErrorMapping>> = {
   UNAVAILABLE,
   INUSE: UNAVAILABLE,
   SERVERBUG: UNAVAILABLE,
@@ -42,10 +42,10 @@ const REFUSALS: Readonly<Record<string, Meaning>> = {
 const ACCOUNT_REFUSALS = /^(?:LIMIT|CONTACTADMIN|PRIVACYREQUIRED|AUTHORIZATIONFAILED)$/;
 
 /** For servers that give no response code, such as Courier and Exchange. */
-function meaningOfWords(said: string): Meaning | undefined {
+function mappingOfText(said: string): ErrorMapping | undefined {
   if (/rate limit|bandwidth limit/i.test(said)) return THROTTLED;
   if (/\b(?:over|mail|exceeded) ?quota|quota exceeded/i.test(said)) return FULL;
-  return /server unavailable|temporary (?:error|failure)|try again later/i.test(said) ? UNAVAILABLE : undefined;
+  return /server unavailable|temporary (?:error|failure)|retry later/i.test(said) ? UNAVAILABLE : undefined;
 }
 
 /**
@@ -64,10 +64,10 @@ function codeIn({ response }: ImapFlowError): string {
 export function imapFailure(error: ImapFlowError, endpoint: Endpoint): PosthornError {
   const { code = '', responseText, response, serverResponseCode = codeIn(error) } = error;
   const said = responseText ?? (typeof response === 'string' ? response : error.message);
-  const answered = `The ${titleOf(endpoint)} answered: ${quoted(said)}`;
+  const answered = `The ${describeServer(endpoint)} answered: ${quoted(said)}`;
   if (/TIMEOUT$/.test(code)) return timedOut(endpoint);
   if (error.tlsFailed && !/Connect|ECONNRESET|EPIPE/.test(code)) return tlsFailure(endpoint, error.message);
-  if (/TooLarge$|^TooMany|NESTING/.test(code)) return tooMuch(endpoint, `too much: ${error.message}`);
+  if (/TooLarge$|^TooMany|NESTING/.test(code)) return responseTooLarge(endpoint, `too much: ${error.message}`);
   if (code === 'ETHROTTLE' || /too many simultaneous|maximum number of connections/i.test(said)) {
     const retryAfterMs = error.throttleReset && error.throttleReset - (error.throttleWaited ?? 0);
     return new PosthornError('rate-limited', answered, { retryable: true, retryAfterMs });
@@ -80,7 +80,7 @@ export function imapFailure(error: ImapFlowError, endpoint: Endpoint): PosthornE
   if (error.mailboxMissing) return new PosthornError('not-found', answered, { hint: 'folders() lists the folders.' });
   if (isRefusal(error)) {
     const affects = ACCOUNT_REFUSALS.test(serverResponseCode) ? 'account' : undefined;
-    const meaning = meaningOfWords(said) ?? (serverResponseCode === 'OVERQUOTA' ? FULL : { code: 'rejected', affects });
+    const meaning = mappingOfText(said) ?? (serverResponseCode === 'OVERQUOTA' ? FULL : { code: 'rejected', affects });
     return new PosthornError(meaning.code, answered, meaning);
   }
   if (/^Parser|Tag$|^InvalidResponse|^ResponseProcessing/.test(code)) {

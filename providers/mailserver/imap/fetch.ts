@@ -23,9 +23,9 @@ export async function fetchMany(
   query: FetchQueryObject,
 ): Promise<FetchMessageObject[]> {
   if (uids.length === 0) return [];
-  const { client, hangUps } = session;
+  const { client, disconnects } = session;
   const folder = client.mailbox && `${client.mailbox.uidValidity} ${client.mailbox.path}`;
-  const refusal = uids.map((uid) => hangUps.refusalOf(`${uid} ${folder}`)).find(Boolean);
+  const refusal = uids.map((uid) => disconnects.refusalOf(`${uid} ${folder}`)).find(Boolean);
   if (refusal) throw refusal;
   const wanted = new Set(uids);
   // A server may split a message over rows, and add rows about others whose marks have just changed.
@@ -40,7 +40,8 @@ export async function fetchMany(
   } catch (error) {
     // Dovecot answers in the order of UIDs, and ends the row at which it failed early.
     const failed = uids.toSorted((one, other) => one - other).find((uid) => !isWhole(byUid.get(uid), query));
-    if (failed && client.byeReason?.startsWith('FETCH failed')) hangUps.note(`${failed} ${folder}`, client.byeReason);
+    if (failed && client.byeReason?.startsWith('FETCH failed'))
+      disconnects.note(`${failed} ${folder}`, client.byeReason);
     throw error;
   }
   return uids.flatMap((uid) => byUid.get(uid) ?? []).sort(highestFirst);
@@ -55,7 +56,7 @@ function messageRefusal(session: ImapSession, error: unknown): PosthornError {
   return refusal;
 }
 
-/** Whether the server gives another message of the open folder, which shows that the fault lies with the refused ones. */
+/** Whether the server returns another message of the open folder, which shows that the fault lies with the refused ones. */
 export async function servesOthers(session: ImapSession, refused: readonly number[]): Promise<boolean> {
   const other = (await session.search({ all: true })).find((uid) => !refused.includes(uid));
   if (other === undefined) return false;

@@ -61,7 +61,7 @@ async function find(session: ImapSession, wanted: string): Promise<MailFolder | 
   return undefined;
 }
 
-/** A folder's path. A role that has no folder yet gives `undefined`; any other name must exist. */
+/** A folder's path. A role that has no folder yet returns `undefined`; any other name must exist. */
 export async function pathOf(session: ImapSession, folder: string): Promise<string | undefined> {
   if (roleNamed(folder) === 'inbox') return 'INBOX';
   const found = await find(session, folder);

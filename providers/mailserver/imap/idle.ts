@@ -1,5 +1,5 @@
 import { type OperationContext, PosthornError } from '../../../core/index.js';
-import { Pool } from '../connection/pool.js';
+import { ConnectionPool } from '../connection/pool.js';
 import { hasChanged } from './changes.js';
 import type { Imap, ImapSession } from './imap-client.js';
 
@@ -19,11 +19,11 @@ interface Watch {
  */
 export async function waitForChange(imap: Imap, watch: Watch, context: OperationContext): Promise<void> {
   const { account, clock, signal } = context;
-  const { session, stepAside, release } = await context.attempt(
-    (credential) => context.shared(Pool).lease(account.name, imap.demand(context), credential, signal),
+  const { session, releaseSlot, release } = await context.attempt(
+    (credential) => context.shared(ConnectionPool).lease(account.name, imap.demand(context), credential, signal),
     { effect: 'read' },
   );
-  stepAside();
+  releaseSlot();
   const idled = await session
     .run(signal, () => idle(session, watch))
     .catch((error: unknown) => {
@@ -35,12 +35,12 @@ export async function waitForChange(imap: Imap, watch: Watch, context: Operation
   if (!idled) await clock.sleep(watch.intervalMs, { signal });
 }
 
-/** Gives `false` if the server will not idle. */
+/** Returns `false` if the server will not idle. */
 async function idle(session: ImapSession, { folder, cursor, intervalMs }: Watch): Promise<boolean> {
   if (!session.has('IDLE')) return false;
-  const { client, link } = session;
+  const { client, connection } = session;
   let wake = (): void => {};
-  const woken = link.wait<true>((resolve) => (wake = () => resolve(true)));
+  const woken = connection.wait<true>((resolve) => (wake = () => resolve(true)));
   woken.catch(() => {});
   let timer: NodeJS.Timeout | undefined;
   for (const event of EVENTS) client.on(event, wake);
@@ -48,7 +48,7 @@ async function idle(session: ImapSession, { folder, cursor, intervalMs }: Watch)
     // What came before this connection was listening would wake nobody.
     if (await hasChanged(session, folder, cursor)) return true;
     // Imapflow itself ends IDLE once the server has been silent for the time-out.
-    timer = setTimeout(wake, Math.min(intervalMs, IDLE_MS, link.endpoint.timeoutMs * 0.75)).unref();
+    timer = setTimeout(wake, Math.min(intervalMs, IDLE_MS, connection.endpoint.timeoutMs * 0.75)).unref();
     const idled = await Promise.race([woken, client.idle().then(() => false)]);
     // Any command ends IDLE; this one also shows whether the connection is still there.
     await client.noop();

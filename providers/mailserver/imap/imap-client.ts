@@ -1,14 +1,14 @@
 import type { Socket } from 'node:net';
 import type { ImapFlow, ImapFlowError, ListResponse, MailboxObject } from 'imapflow';
 import { type Credential, type OperationContext, PosthornError } from '../../../core/index.js';
-import { Link } from '../connection/connection.js';
+import { Connection } from '../connection/connection.js';
 import { badResponse, connectionLost, quoted, withDelivery } from '../connection/failures.js';
 import { MAX_MESSAGE_BYTES, MAX_STEP_BYTES } from '../connection/limits.js';
-import { type Demand, onSession, type Session } from '../connection/pool.js';
+import { onSession, type PooledSession, type SessionRequest } from '../connection/pool.js';
 import { type Endpoint, endpointOf, type ServersOf } from '../connection/servers.js';
+import { Disconnects } from './disconnects.js';
 import { imapFailure, isRefusal } from './failure.js';
-import { HangUps } from './hang-ups.js';
-import { ReplyMeter } from './meter.js';
+import { ResponseLimiter } from './response-limiter.js';
 
 const GREETING_MS = 30_000;
 
@@ -18,38 +18,38 @@ export interface ListedFolder extends ListResponse {
 }
 
 /** Imapflow skips a greeting that is not IMAP's, and would wait for another until its time is up. */
-function connectToImap(link: Link, onReady: () => void): Socket {
-  const socket = link.connect(() => {
+function connectToImap(connection: Connection, onReady: () => void): Socket {
+  const socket = connection.connect(() => {
     onReady();
     socket.once('data', (chunk: Buffer) => {
       const greeting = chunk.toString('latin1', 0, 200);
       if (/^\s*[^\s*]/.test(greeting))
-        link.end(badResponse(link.endpoint, `greeted with ${JSON.stringify(quoted(greeting))}`));
+        connection.end(badResponse(connection.endpoint, `greeted with ${JSON.stringify(quoted(greeting))}`));
     });
   });
   return socket;
 }
 
 /** One IMAP connection, on imapflow's. */
-export class ImapSession implements Session {
-  readonly link: Link;
+export class ImapSession implements PooledSession {
+  readonly connection: Connection;
   readonly idleMs = 60_000;
   /** The last LIST, which is asked for again whenever it may be out of date. */
   folders: ListedFolder[] | undefined;
   /** Logs a warning for the call that the step belongs to. */
   warn: (fields: Record<string, string | number>, message: string) => void = () => {};
   /** Those of the step under way, on this connection and on earlier ones. */
-  hangUps = new HangUps();
+  disconnects = new Disconnects();
   #client: ImapFlow | undefined;
   #complaint: ImapFlowError | undefined;
   #mayHaveWritten = false;
 
   constructor(endpoint: Endpoint) {
-    this.link = new Link(endpoint, MAX_STEP_BYTES);
+    this.connection = new Connection(endpoint, MAX_STEP_BYTES);
   }
 
   get client(): ImapFlow {
-    if (!this.#client) throw connectionLost(this.link.endpoint);
+    if (!this.#client) throw connectionLost(this.connection.endpoint);
     return this.#client;
   }
 
@@ -65,10 +65,10 @@ export class ImapSession implements Session {
   }
 
   async login(credential: Credential): Promise<void> {
-    const { link } = this;
-    const { host, port, security, user, timeoutMs } = link.endpoint;
+    const { connection } = this;
+    const { host, port, security, user, timeoutMs } = connection.endpoint;
     const { ImapFlow } = await import('imapflow');
-    if (link.failure) throw link.failure;
+    if (connection.failure) throw connection.failure;
     const ignore = (): void => {};
     const note = ({ err }: { err?: unknown }): void => {
       if (err instanceof Error) this.#complaint = err;
@@ -76,7 +76,9 @@ export class ImapSession implements Session {
     // Imapflow skips a line that it cannot parse, and a lost row would pass for a message that is gone.
     const unparsed = ({ src, msg = '' }: { src?: string; msg?: string }): void => {
       if (src === 's' && /^\* (?:\d+ FETCH|E?SEARCH|LIST)\b/i.test(msg))
-        link.end(badResponse(link.endpoint, `sent a line that cannot be read: ${quoted(msg.slice(0, 40))}`));
+        connection.end(
+          badResponse(connection.endpoint, `sent a line that cannot be read: ${quoted(msg.slice(0, 40))}`),
+        );
     };
     // Unless told that nobody reads it, imapflow writes out every reply for its log.
     const logger = {
@@ -95,8 +97,8 @@ export class ImapSession implements Session {
         pass: credential.kind === 'password' ? credential.password : undefined,
       },
       transport: {
-        connect: (_, ready) => meter.watch(connectToImap(link, ready)),
-        upgrade: (_, __, ready) => meter.watch(link.upgrade(ready)),
+        connect: (_, ready) => limiter.watch(connectToImap(connection, ready)),
+        upgrade: (_, __, ready) => limiter.watch(connection.upgrade(ready)),
       },
       logger,
       // Compression would let a server slip past the limit on bytes.
@@ -104,13 +106,13 @@ export class ImapSession implements Session {
       ...{ greetingTimeout: Math.min(GREETING_MS, timeoutMs), socketTimeout: timeoutMs },
       ...{ maxLiteralSize: MAX_MESSAGE_BYTES, maxResponseSize: MAX_STEP_BYTES },
     });
-    const meter: ReplyMeter = new ReplyMeter(link, client);
+    const limiter: ResponseLimiter = new ResponseLimiter(connection, client);
     this.#client = client;
-    client.on('error', (error) => link.end(imapFailure(error, link.endpoint)));
-    client.on('close', () => setImmediate(() => link.end()));
-    link.wait(() => {}).catch(() => client.close());
+    client.on('error', (error) => connection.end(imapFailure(error, connection.endpoint)));
+    client.on('close', () => setImmediate(() => connection.end()));
+    connection.wait(() => {}).catch(() => client.close());
     await client.connect().catch((error: ImapFlowError) => {
-      throw imapFailure(error, link.endpoint);
+      throw imapFailure(error, connection.endpoint);
     });
   }
 
@@ -122,22 +124,22 @@ export class ImapSession implements Session {
   async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     this.#mayHaveWritten = false;
     try {
-      return await this.link.during(signal, work);
+      return await this.connection.during(signal, work);
     } catch (caught) {
       this.folders = undefined;
       if (!(caught instanceof Error)) throw caught;
-      const error = caught instanceof PosthornError ? caught : imapFailure(caught, this.link.endpoint);
-      if (error.code === 'auth-failed' || !(error === caught || isRefusal(caught))) this.link.end(error);
+      const error = caught instanceof PosthornError ? caught : imapFailure(caught, this.connection.endpoint);
+      if (error.code === 'auth-failed' || !(error === caught || isRefusal(caught))) this.connection.end(error);
       throw withDelivery(error, this.#mayHaveWritten ? 'unknown' : 'not-sent');
     }
   }
 
   /** What an error means, if it is the server's refusal of a command, after which the step can go on. */
   refusalOf(error: unknown): PosthornError | undefined {
-    return error instanceof Error && isRefusal(error) ? imapFailure(error, this.link.endpoint) : undefined;
+    return error instanceof Error && isRefusal(error) ? imapFailure(error, this.connection.endpoint) : undefined;
   }
 
-  /** Imapflow gives `false` for many a failed command, and tells only its logger why. */
+  /** Imapflow returns `false` for many a failed command, and tells only its logger why. */
   async must<T>(command: Promise<T | false | undefined>): Promise<T> {
     this.#complaint = undefined;
     const result = await command;
@@ -145,7 +147,7 @@ export class ImapSession implements Session {
     throw this.#complaint ?? new PosthornError('rejected', 'The IMAP server does not allow that in this folder');
   }
 
-  /** For a command that adds a message, and so must not be repeated blindly. */
+  /** For a command that adds a message, and so must not be retried blindly. */
   async write<T>(command: Promise<T | false>): Promise<T> {
     this.#mayHaveWritten = true;
     return this.must(command).catch((error: unknown) => {
@@ -184,27 +186,27 @@ export class Imap {
     return this.#serversOf(account).imap !== undefined;
   }
 
-  demand({ account }: OperationContext): Demand<ImapSession> {
+  demand({ account }: OperationContext): SessionRequest<ImapSession> {
     return { type: ImapSession, endpoint: endpointOf(this.#serversOf(account), 'imap', account) };
   }
 
-  /** A step that may be repeated is taken again after a hang-up at a damaged message, to go on without it. */
+  /** A step that is safe to retry is run again after a disconnect at a damaged message, to go on without it. */
   async step<T>(
     context: OperationContext,
     effect: Parameters<typeof onSession>[2],
     work: (session: ImapSession) => Promise<T>,
   ): Promise<T> {
-    const hangUps = new HangUps();
+    const disconnects = new Disconnects();
     const mayRepeat = effect === 'read' || effect === 'idempotent';
     for (;;) {
       const done = await onSession(context, this.demand(context), effect, async (session, signal) => {
-        const before = hangUps.count;
-        session.hangUps = hangUps;
+        const before = disconnects.count;
+        session.disconnects = disconnects;
         session.warn = (fields, message) => context.logger.warn({ account: context.account.name, ...fields }, message);
         try {
           return { result: await session.run(signal, () => work(session)) };
         } catch (error) {
-          if (mayRepeat && hangUps.count > before) return undefined;
+          if (mayRepeat && disconnects.count > before) return undefined;
           throw error;
         }
       });

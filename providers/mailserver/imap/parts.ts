@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { MessageStructureObject } from 'imapflow';
 import { type AttachmentInfo, parseMail } from '../../../core/index.js';
-import { tooMuch } from '../connection/failures.js';
+import { responseTooLarge } from '../connection/failures.js';
 import { fetchMany } from './fetch.js';
 import type { ImapSession } from './imap-client.js';
 import { findMessage } from './messages.js';
@@ -76,12 +76,16 @@ async function partsOfWhole(session: ImapSession, id: string): Promise<Part[]> {
   }));
 }
 
-/** A message's attachments. Its outline goes through `parseMail`, so that they are exactly those that `get` gives. */
+/** A message's attachments. Its outline goes through `parseMail`, so that they are exactly those that `get` returns. */
 export async function partsOf(session: ImapSession, id: string): Promise<Part[]> {
   const { message } = await findMessage(session, id, 'read', { bodyStructure: true, headers: true });
   const root = message.bodyStructure;
   // Imapflow drops a structure that is past its limit of depth.
-  if (!root) throw tooMuch(session.link.endpoint, 'a message whose parts are nested too deep to list; get it whole');
+  if (!root)
+    throw responseTooLarge(
+      session.connection.endpoint,
+      'a message whose parts are nested too deep to list; get it whole',
+    );
   const head = linesOf(message.headers);
   const leaves = isMultipart(root) ? await leavesOf(session, message.uid, root) : [{ node: root, head }];
   if (isDamaged(root, leaves)) return partsOfWhole(session, id);

@@ -14,8 +14,8 @@ async function* withCrlf(content: ByteSource): AsyncGenerator<Buffer> {
     const isBare = (at: number): boolean => (at === 0 ? !afterCr : chunk[at - 1] !== 13);
     let bare = chunk.indexOf(10);
     while (bare >= 0 && !isBare(bare)) bare = chunk.indexOf(10, bare + 1);
-    const mend = (_: string, at: number): string => (isBare(at) ? '\r\n' : '\n');
-    yield bare < 0 ? chunk : Buffer.from(chunk.toString('latin1').replace(/\n/g, mend), 'latin1');
+    const lineEnding = (_: string, at: number): string => (isBare(at) ? '\r\n' : '\n');
+    yield bare < 0 ? chunk : Buffer.from(chunk.toString('latin1').replace(/\n/g, lineEnding), 'latin1');
     if (chunk.length > 0) afterCr = chunk.at(-1) === 13;
   }
 }
@@ -41,32 +41,33 @@ export async function upload(
   return session.write(session.client.append(path, Buffer.concat(chunks), flags));
 }
 
-/** Imapflow sends only what is in memory, so this takes the socket from it, for good. Gives the text after the OK. */
+/** Imapflow sends only what is in memory, so this takes the socket from it, for good. Returns the text after the OK. */
 async function sendLiteral(
-  { client, link }: ImapSession,
+  { client, connection }: ImapSession,
   command: string,
   literal: AsyncIterable<Buffer>,
 ): Promise<string> {
   const { socket } = client.unbind();
-  link.retire();
-  socket.once('timeout', () => link.end(timedOut(link.endpoint)));
-  socket.setTimeout?.(link.endpoint.timeoutMs);
-  // With only the meter listening, the socket would flow between two reads, and lose what came then.
+  connection.retire();
+  socket.once('timeout', () => connection.end(timedOut(connection.endpoint)));
+  socket.setTimeout?.(connection.endpoint.timeoutMs);
+  // With only the limiter listening, the socket would flow between two reads, and lose what came then.
   socket.on('readable', () => {});
-  const reader = new ReplyReader(socket, link);
+  const reader = new ReplyReader(socket, connection);
   socket.write(`${TAG} ${command}\r\n`);
   for (let sent = false; ; ) {
     const [word, status = '', ...rest] = (await reader.line()).split(' ');
     if (word === TAG) {
       const responseText = rest.join(' ');
       if (sent && status.toUpperCase() === 'OK') return responseText;
-      if (!/^(?:NO|BAD)$/i.test(status)) throw badResponse(link.endpoint, 'broke the protocol in its reply to APPEND');
+      if (!/^(?:NO|BAD)$/i.test(status))
+        throw badResponse(connection.endpoint, 'broke the protocol in its reply to APPEND');
       const serverResponseCode = /^\[([\w-]+)/.exec(responseText)?.[1];
       const refusal: ImapFlowError = Object.assign(new Error(responseText), { responseStatus: status, responseText });
       throw Object.assign(refusal, { serverResponseCode });
     }
     if (word !== '+' || sent) continue;
-    for await (const chunk of literal) await link.wait((resolve) => socket.write(chunk, resolve));
+    for await (const chunk of literal) await connection.wait((resolve) => socket.write(chunk, resolve));
     socket.write('\r\n');
     sent = true;
   }

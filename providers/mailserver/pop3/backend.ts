@@ -36,7 +36,7 @@ export function pop3Backend(serversOf: ServersOf): Pop3Backend {
     const endpoint = endpointOf(serversOf(context.account), 'pop3', context.account);
     const suits = (session: Pop3Session): boolean => id !== undefined && session.numbers.has(id);
     return onSession(context, { type: Pop3Session, endpoint, suits }, 'idempotent', (session, signal) =>
-      session.link.during(signal, () => work(session)),
+      session.connection.during(signal, () => work(session)),
     );
   }
 
@@ -52,8 +52,8 @@ export function pop3Backend(serversOf: ServersOf): Pop3Backend {
   return {
     async list(query, context) {
       refuseFolder(query.folder);
-      const lacking = (['unread', 'flagged', 'native'] as const).filter((term) => query[term] !== undefined);
-      if (lacking.length > 0) throw unsupported(`search by ${lacking.join(' or ')}`);
+      const unsupportedTerms = (['unread', 'flagged', 'native'] as const).filter((term) => query[term] !== undefined);
+      if (unsupportedTerms.length > 0) throw unsupported(`search by ${unsupportedTerms.join(' or ')}`);
       return step(context, undefined, (session) => listPage(session, query, context));
     },
     async get(id, part, context) {

@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
 import { type Credential, PosthornError } from '../../../core/index.js';
-import { Link } from '../connection/connection.js';
+import { Connection } from '../connection/connection.js';
 import { badResponse, loginRefused, quoted, timedOut, tlsFailure } from '../connection/failures.js';
 import { MAX_MESSAGE_BYTES } from '../connection/limits.js';
-import type { Session } from '../connection/pool.js';
+import type { PooledSession } from '../connection/pool.js';
 import { ReplyReader } from '../connection/reader.js';
 import { base64, bearerLogin, type SaslLogin } from '../connection/sasl.js';
-import { type Endpoint, titleOf } from '../connection/servers.js';
+import { describeServer, type Endpoint } from '../connection/servers.js';
 
 const MAX_CAPABILITY_BYTES = 64 * 1024;
 const MAX_LISTING_BYTES = 32 * 1024 * 1024;
@@ -19,8 +19,8 @@ interface Reply {
 }
 
 /** One POP3 connection (RFC 1939), which sees the mailbox as it was at login. */
-export class Pop3Session implements Session {
-  readonly link: Link;
+export class Pop3Session implements PooledSession {
+  readonly connection: Connection;
   /** Short, since the mailbox may be locked against other programs meanwhile. */
   readonly idleMs = 2000;
   /** Each message's number by its unique id, oldest first. */
@@ -32,11 +32,11 @@ export class Pop3Session implements Session {
 
   constructor(endpoint: Endpoint) {
     // Each reply has a limit of its own, and a search may read many.
-    this.link = new Link(endpoint, Number.POSITIVE_INFINITY);
+    this.connection = new Connection(endpoint, Number.POSITIVE_INFINITY);
   }
 
   async login(credential: Credential): Promise<void> {
-    const { endpoint } = this.link;
+    const { endpoint } = this.connection;
     await this.#attach('connect');
     this.#require(await this.#ask());
     if (endpoint.security === 'starttls') {
@@ -77,7 +77,7 @@ export class Pop3Session implements Session {
 
   /** Ends the session, since only QUIT makes a deletion take effect. */
   async delete(number: number): Promise<void> {
-    this.link.retire();
+    this.connection.retire();
     this.#require(await this.#ask(`DELE ${number}`));
     this.#require(await this.#ask('QUIT'));
   }
@@ -89,18 +89,18 @@ export class Pop3Session implements Session {
   }
 
   async #attach(how: 'connect' | 'upgrade'): Promise<void> {
-    const { link } = this;
+    const { connection } = this;
     this.#socket?.setTimeout(0);
-    await link.wait<void>((resolve) => {
-      const socket = link[how](resolve);
-      socket.setTimeout(link.endpoint.timeoutMs, () => link.end(timedOut(link.endpoint)));
+    await connection.wait<void>((resolve) => {
+      const socket = connection[how](resolve);
+      socket.setTimeout(connection.endpoint.timeoutMs, () => connection.end(timedOut(connection.endpoint)));
       this.#socket = socket;
-      this.#reader = new ReplyReader(socket, link);
+      this.#reader = new ReplyReader(socket, connection);
     });
   }
 
   async #authenticate(credential: Credential): Promise<Reply> {
-    const { endpoint } = this.link;
+    const { endpoint } = this.connection;
     const listed = (await this.#ask('CAPA')).status === 'ok' ? await this.#block(MAX_CAPABILITY_BYTES) : '';
     const offered = /^SASL (.*)/m.exec(listed.toString().toUpperCase())?.[1]?.split(/\s+/) ?? [];
     if (credential.kind === 'bearer') return this.#sasl(bearerLogin(endpoint, credential.accessToken, offered));
@@ -127,12 +127,16 @@ export class Pop3Session implements Session {
   }
 
   async #readIds(): Promise<void> {
-    const { endpoint } = this.link;
+    const { endpoint } = this.connection;
     const reply = await this.#ask('UIDL');
     if (reply.status === 'error' && !TEMPORARY.test(reply.text)) {
-      throw new PosthornError('unsupported', `The ${titleOf(endpoint)} gives its messages no lasting ids (UIDL)`, {
-        hint: 'Use IMAP.',
-      });
+      throw new PosthornError(
+        'unsupported',
+        `The ${describeServer(endpoint)} gives its messages no lasting ids (UIDL)`,
+        {
+          hint: 'Use IMAP.',
+        },
+      );
     }
     this.#require(reply);
     for (const [line] of (await this.#block(MAX_LISTING_BYTES)).toString('latin1').matchAll(/[^\r\n]+/g)) {
@@ -151,8 +155,8 @@ export class Pop3Session implements Session {
     const line = (await this.#reader?.line()) ?? '';
     const [mark = '', word = ''] = /^(\+OK|-ERR|\+(?= |$)) */i.exec(line) ?? [];
     if (!word) {
-      const error = badResponse(this.link.endpoint, `answered ${JSON.stringify(quoted(line))}`);
-      this.link.end(error);
+      const error = badResponse(this.connection.endpoint, `answered ${JSON.stringify(quoted(line))}`);
+      this.connection.end(error);
       throw error;
     }
     return { status: word === '+' ? 'continue' : word.startsWith('+') ? 'ok' : 'error', text: line.slice(mark.length) };
@@ -167,12 +171,12 @@ export class Pop3Session implements Session {
   #require({ status, text }: Reply): void {
     if (status === 'ok') return;
     const retryable = TEMPORARY.test(text);
-    const message = `The ${titleOf(this.link.endpoint)} answered: ${quoted(text)}`;
+    const message = `The ${describeServer(this.connection.endpoint)} answered: ${quoted(text)}`;
     const error = new PosthornError(retryable ? 'unavailable' : 'rejected', message, {
       retryable,
-      hint: retryable ? 'Another program may have the mailbox open. Try again later.' : undefined,
+      hint: retryable ? 'Another program may have the mailbox open. Retry later.' : undefined,
     });
-    this.link.end(error);
+    this.connection.end(error);
     throw error;
   }
 }

@@ -33,7 +33,7 @@ export class SmtpDelivery {
     this.#hasCheckpoint = handle.format === 2;
     const { stamp, date } = handle;
     const rejected = message.to.map((address) => ({ address, reason: UNTRIED, temporary: true }));
-    // Whoever runs a handle that is in doubt has decided that its transaction is to be repeated.
+    // Whoever runs a handle that is in doubt has decided that its transaction is to be retried.
     this.#progress =
       handle.format === 2
         ? { ...handle, pending: undefined }
@@ -41,7 +41,7 @@ export class SmtpDelivery {
     this.#queue = remaining(this.#progress);
   }
 
-  /** `fileCopy` gives the id of the Sent copy. It is called once a recipient has the message, and never throws. */
+  /** `fileCopy` returns the id of the Sent copy. It is called once a recipient has the message, and never throws. */
   async run(fileCopy: (() => Promise<string | undefined>) | undefined): Promise<MailReceipt> {
     let failure: PosthornError | undefined;
     let lacksCopy = fileCopy !== undefined && this.#progress.id === undefined;
@@ -62,7 +62,7 @@ export class SmtpDelivery {
     return receiptOf(this.#progress);
   }
 
-  /** Takes one transaction, and gives its failure if that leaves the run a result. */
+  /** Takes one transaction, and returns its failure if that leaves the run a result. */
   async #offerNext(): Promise<PosthornError | undefined> {
     const offered = this.#queue.slice(0, this.#limit);
     let replies: RecipientReplies = { accepted: [], refused: new Map() };

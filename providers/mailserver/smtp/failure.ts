@@ -6,15 +6,15 @@ import {
   connectionLost,
   loginRefused,
   quoted,
+  responseTooLarge,
   timedOut,
   tlsFailure,
-  tooMuch,
 } from '../connection/failures.js';
-import { type Endpoint, titleOf } from '../connection/servers.js';
-import { accountTroubleIn, detailOf, isTemporary, refusesSender, saysTooManyRecipients } from './replies.js';
+import { describeServer, type Endpoint } from '../connection/servers.js';
+import { accountErrorIn, detailOf, isTemporary, refusesSender, saysTooManyRecipients } from './replies.js';
 
 const HOUR_MS = 3_600_000;
-const LATER = { retryable: true, hint: 'Try again later, or queue deliveries in the outbox.' };
+const LATER = { retryable: true, hint: 'Retry later, or queue deliveries in the outbox.' };
 
 /** What is known of the message whose transaction failed. */
 export interface MessageFacts {
@@ -38,10 +38,14 @@ export function smtpFailure(error: NodemailerError, endpoint: Endpoint, facts?: 
   const isRefusal = status >= 400 && status < 600;
   if (facts && isRefusal && command !== 'CONN') return transactionRefused(error, endpoint, facts);
   if (code === 'EMESSAGE' && !response) {
-    return new PosthornError('too-large', `The ${titleOf(endpoint)} takes no message so large: ${error.message}`, {
-      hint: 'Attachments grow by a third when they are encoded.',
-      affects: 'message',
-    });
+    return new PosthornError(
+      'too-large',
+      `The ${describeServer(endpoint)} takes no message so large: ${error.message}`,
+      {
+        hint: 'Attachments grow by a third when they are encoded.',
+        affects: 'message',
+      },
+    );
   }
   if (code === 'EENVELOPE' && !response)
     return new PosthornError('invalid-input', error.message, { affects: 'message' });
@@ -54,7 +58,7 @@ function connectionFailure(error: NodemailerError, endpoint: Endpoint): Posthorn
   if (code === 'ETIMEDOUT') return timedOut(endpoint);
   if (command === 'STARTTLS') return tlsFailure(endpoint, `it refused STARTTLS: ${response}`);
   if (code === 'EPROTOCOL' && !response && /exceeds maximum/.test(error.message))
-    return tooMuch(endpoint, 'a reply that is too long');
+    return responseTooLarge(endpoint, 'a reply that is too long');
   if (code === 'EPROTOCOL' || response) return badResponse(endpoint, `broke the protocol: ${quoted(error.message)}`);
   return connectionLost(endpoint, error, error.originalCode ?? '');
 }
@@ -62,12 +66,12 @@ function connectionFailure(error: NodemailerError, endpoint: Endpoint): Posthorn
 /** A refusal of the greeting, EHLO, STARTTLS or AUTH, or the server's goodbye. */
 function sessionRefused(error: NodemailerError, endpoint: Endpoint): PosthornError {
   const { code, command, response = '', responseCode: status = 0 } = error;
-  const message = `The ${titleOf(endpoint)} answered: ${quoted(response)}`;
+  const message = `The ${describeServer(endpoint)} answered: ${quoted(response)}`;
   const isHello = command === 'EHLO' || command === 'HELO';
   const nameHint = isHello && { hint: "If it objects to this machine's name, set smtp.name to one that it accepts." };
   if (status < 500) {
     // 454 is a failure of the server's own TLS or user database (RFC 3207 §4, RFC 4954 §6).
-    const trouble = status === 454 || isHello ? undefined : accountTroubleIn(response, { toRecipient: false });
+    const trouble = status === 454 || isHello ? undefined : accountErrorIn(response, { toRecipient: false });
     const isLimit = trouble === 'rate' || trouble === 'daily-cap';
     return new PosthornError(isLimit ? 'rate-limited' : 'unavailable', message, { ...LATER, status, ...nameHint });
   }
@@ -88,10 +92,10 @@ function transactionRefused(error: NodemailerError, endpoint: Endpoint, facts: M
   const replies = rejectedErrors.map(({ response = '' }) => response);
   // Of several, the one that decides what happens next.
   const reply =
-    replies.find((one) => one.startsWith('421') || accountTroubleIn(one, { toRecipient })) ?? error.response ?? '';
+    replies.find((one) => one.startsWith('421') || accountErrorIn(one, { toRecipient })) ?? error.response ?? '';
   const status = Number.parseInt(reply, 10);
-  const message = `The ${titleOf(endpoint)} ${toRecipient ? 'refused every recipient' : 'answered'}: ${quoted(reply)}`;
-  const trouble = accountTroubleIn(reply, { toRecipient });
+  const message = `The ${describeServer(endpoint)} ${toRecipient ? 'refused every recipient' : 'answered'}: ${quoted(reply)}`;
+  const trouble = accountErrorIn(reply, { toRecipient });
   const affects = trouble ? 'account' : whoseFault(reply, command, facts);
   const known: PosthornErrorOptions = { status, affects };
   if (trouble === 'daily-cap')

@@ -20,7 +20,7 @@ export interface SmtpMessage extends MessageFacts {
 
 export const dateHeader = (time: number): string => new Date(time).toUTCString().replace('GMT', '+0000');
 
-/** The same identity gives the same bytes. `own` is the account's address, and `added` replaces headers. */
+/** The same identity returns the same bytes. `own` is the account's address, and `added` replaces headers. */
 export async function smtpMessage(
   message: OutgoingMail,
   own: string | undefined,

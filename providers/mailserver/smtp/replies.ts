@@ -24,9 +24,9 @@ const TOO_MANY = /\b\d{3}[ -][45]\.5\.3\b|too many recipients|recipient count ex
 const FULL = /mailbox|quota|\bfull\b/i;
 
 /** Trouble that would stop any message of the account. */
-export type AccountTrouble = 'daily-cap' | 'rate' | 'login' | 'blocked';
+export type AccountError = 'daily-cap' | 'rate' | 'login' | 'blocked';
 
-export function accountTroubleIn(reply: string, { toRecipient }: { toRecipient: boolean }): AccountTrouble | undefined {
+export function accountErrorIn(reply: string, { toRecipient }: { toRecipient: boolean }): AccountError | undefined {
   // In answer to RCPT TO, x.2.x is the state of the recipient's mailbox, whatever words come with it.
   if (toRecipient && /^2\.[1-4]$/.test(detailOf(reply))) return undefined;
   if (says(DAILY_CAP, reply)) return 'daily-cap';
@@ -43,7 +43,7 @@ export const refusesSender = (reply: string): boolean => says(SENDER, reply);
 
 /** Whether the reply says outright that one transaction may not have so many recipients. */
 export const saysTooManyRecipients = (reply: string): boolean =>
-  says(TOO_MANY, reply) && !accountTroubleIn(reply, { toRecipient: true });
+  says(TOO_MANY, reply) && !accountErrorIn(reply, { toRecipient: true });
 
 /** RFC 5321 §4.5.3.1.10 gives 452, and once 552, to that limit. Without more, they may also mean a full mailbox. */
 export const mayBeTooManyRecipients = (reply: string): boolean =>
@@ -51,10 +51,10 @@ export const mayBeTooManyRecipients = (reply: string): boolean =>
   (/^[45]52\b/.test(reply) &&
     ['', '0.0', '5.0'].includes(detailOf(reply)) &&
     !says(FULL, reply) &&
-    !accountTroubleIn(reply, { toRecipient: true }));
+    !accountErrorIn(reply, { toRecipient: true }));
 
 /** Whether a recipient who got this reply may be taken later. A cap on the account passes, even when it says 5xx. */
 export function isTemporary(reply: string): boolean {
-  const trouble = accountTroubleIn(reply, { toRecipient: true });
+  const trouble = accountErrorIn(reply, { toRecipient: true });
   return !reply.startsWith('5') || trouble === 'daily-cap' || trouble === 'rate';
 }

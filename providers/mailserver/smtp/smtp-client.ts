@@ -7,9 +7,9 @@ import type {
   SMTPConnectionEnvelope,
 } from 'nodemailer/lib/smtp-connection';
 import { type Credential, PosthornError, type Progress, toPosthornError } from '../../../core/index.js';
-import { Link } from '../connection/connection.js';
+import { Connection } from '../connection/connection.js';
 import { amended, badResponse, connectionLost } from '../connection/failures.js';
-import type { Session } from '../connection/pool.js';
+import type { PooledSession } from '../connection/pool.js';
 import { bearerLogin } from '../connection/sasl.js';
 import type { Endpoint } from '../connection/servers.js';
 import { refusesMessage, smtpFailure } from './failure.js';
@@ -31,28 +31,28 @@ export interface Transaction {
 }
 
 /** One SMTP connection, on nodemailer's. Nodemailer's own pool is not used: it sends again when a connection drops. */
-export class SmtpSession implements Session {
-  readonly link: Link;
+export class SmtpSession implements PooledSession {
+  readonly connection: Connection;
   readonly idleMs = 30_000;
-  #connection: SMTPConnection | undefined;
+  #client: SMTPConnection | undefined;
 
   constructor(endpoint: Endpoint) {
-    this.link = new Link(endpoint, MAX_REPLY_BYTES);
+    this.connection = new Connection(endpoint, MAX_REPLY_BYTES);
   }
 
   async login(credential: Credential): Promise<void> {
-    const { link } = this;
-    const { host, port, security, timeoutMs, user, name } = link.endpoint;
-    const { default: Connection } = await import('nodemailer/lib/smtp-connection');
-    const socket = await link.wait<Socket>((resolve) => {
-      const connecting = link.connect(() => resolve(connecting));
+    const { connection } = this;
+    const { host, port, security, timeoutMs, user, name } = connection.endpoint;
+    const { default: Client } = await import('nodemailer/lib/smtp-connection');
+    const socket = await connection.wait<Socket>((resolve) => {
+      const connecting = connection.connect(() => resolve(connecting));
     });
-    const connection = new Connection({
+    const client = new Client({
       host,
       port,
       name,
       connection: socket,
-      tls: link.tlsOptions,
+      tls: connection.tlsOptions,
       secure: security === 'tls',
       secured: security === 'tls',
       requireTLS: security === 'starttls',
@@ -62,18 +62,18 @@ export class SmtpSession implements Session {
       socketCloseTimeout: 0,
       customAuth: credential.kind === 'bearer' ? { BEARER: (auth) => this.#bearer(auth, credential.accessToken) } : {},
     });
-    this.#connection = connection;
+    this.#client = client;
     // A turn later, so that the callback of the command under way, which knows more, comes first.
-    const end = (cause: PosthornError): void => void setImmediate(() => link.end(cause));
-    connection.on('error', (error: NodemailerError) => end(smtpFailure(error, link.endpoint)));
-    connection.on('end', () => end(connectionLost(link.endpoint)));
-    link.wait(() => {}).catch(() => connection.close());
+    const end = (cause: PosthornError): void => void setImmediate(() => connection.end(cause));
+    client.on('error', (error: NodemailerError) => end(smtpFailure(error, connection.endpoint)));
+    client.on('end', () => end(connectionLost(connection.endpoint)));
+    connection.wait(() => {}).catch(() => client.close());
 
-    await this.#step((done) => connection.connect(done));
-    const offers = connection.lastServerResponse || '';
+    await this.#step((done) => client.connect(done));
+    const offers = client.lastServerResponse || '';
     if (credential.kind !== 'password' && credential.kind !== 'bearer') return;
     const login = credential.kind === 'password' ? { user, pass: credential.password } : { user, method: 'BEARER' };
-    await this.#step((done) => connection.login(login, done)).catch((error: unknown) => {
+    await this.#step((done) => client.login(login, done)).catch((error: unknown) => {
       const awaitsTls =
         security === 'none' && /^250[ -]STARTTLS/im.test(offers) && !/^250[ -]AUTH[ =]+\w/im.test(offers);
       if (!awaitsTls || !(error instanceof PosthornError) || error.code !== 'auth-failed') throw error;
@@ -83,9 +83,9 @@ export class SmtpSession implements Session {
 
   /** Until the message's last line has been handed to the socket no server can deliver it, so a failure is `not-sent`. */
   async send({ message, to, onProgress, beforeLastLine, onReplies }: Transaction, signal: AbortSignal): Promise<void> {
-    const { link } = this;
+    const { connection } = this;
     const { content, from, use8BitMime } = message;
-    // Nodemailer keeps its books in the envelope that it is given, the only place that has them before the last reply.
+    // Nodemailer keeps its recipient lists in the envelope that it is given, the only place that has them before the last reply.
     const books = { rcptQueue: [], accepted: [], rejected: [], rejectedErrors: [] };
     const envelope: SMTPConnectionEnvelope = { from, to: [...to], size: content.size, use8BitMime, ...books };
     let senderRefused = false;
@@ -106,7 +106,7 @@ export class SmtpSession implements Session {
         bytes += chunk.length;
         onProgress({ bytes, total: content.size });
       }
-      if (link.failure) throw link.failure;
+      if (connection.failure) throw connection.failure;
       recording = beforeLastLine(replies());
       await recording;
     }
@@ -115,19 +115,22 @@ export class SmtpSession implements Session {
       .once('error', (error) => (unreadable = error));
     const submit = (): Promise<void> =>
       new Promise((resolve, reject) => {
-        this.#connection?.send(envelope, body, (error) => {
-          if (!error) return mayBeTaken ? resolve() : reject(badResponse(link.endpoint, 'accepted half a message'));
+        this.#client?.send(envelope, body, (error) => {
+          if (!error)
+            return mayBeTaken ? resolve() : reject(badResponse(connection.endpoint, 'accepted half a message'));
           senderRefused = error.command === 'MAIL FROM';
           if (refusesMessage(error)) mayBeTaken = false;
-          reject(unreadable === undefined ? smtpFailure(error, link.endpoint, message) : toPosthornError(unreadable));
+          reject(
+            unreadable === undefined ? smtpFailure(error, connection.endpoint, message) : toPosthornError(unreadable),
+          );
         });
       });
     try {
-      await link.during(signal, submit);
+      await connection.during(signal, submit);
     } catch (error) {
-      const isLinks = error === link.failure && !signal.aborted;
+      const isLinks = error === connection.failure && !signal.aborted;
       const delivery = mayBeTaken ? 'unknown' : 'not-sent';
-      link.end();
+      connection.end();
       body.destroy();
       await recording?.catch(() => {});
       throw error instanceof PosthornError
@@ -139,19 +142,19 @@ export class SmtpSession implements Session {
   }
 
   logout(): Promise<void> {
-    return this.link.wait((resolve) => this.#connection?.once('end', resolve).quit());
+    return this.connection.wait((resolve) => this.#client?.once('end', resolve).quit());
   }
 
   #step(start: (done: (error?: NodemailerError | null) => void) => void): Promise<void> {
-    return this.link.wait((resolve, reject) =>
-      start((error) => (error ? reject(smtpFailure(error, this.link.endpoint)) : resolve())),
+    return this.connection.wait((resolve, reject) =>
+      start((error) => (error ? reject(smtpFailure(error, this.connection.endpoint)) : resolve())),
     );
   }
 
   async #bearer({ sendCommand }: SMTPConnectionCustomAuthContext, token: string): Promise<void> {
     // Nodemailer's list of mechanisms leaves OAUTHBEARER out, so they are read from the reply to EHLO.
-    const offered = /^250[ -]AUTH[ =](.*)/im.exec(this.#connection?.lastServerResponse || '')?.[1] ?? '';
-    const login = bearerLogin(this.link.endpoint, token, offered.toUpperCase().split(/\s+/));
+    const offered = /^250[ -]AUTH[ =](.*)/im.exec(this.#client?.lastServerResponse || '')?.[1] ?? '';
+    const login = bearerLogin(this.connection.endpoint, token, offered.toUpperCase().split(/\s+/));
     let { response } = await sendCommand(`AUTH ${login.mechanism} ${login.message}`);
     if (response.startsWith('334')) ({ response } = await sendCommand(login.acknowledgement));
     if (!response.startsWith('235')) throw new Error('The token was refused');

@@ -72,7 +72,7 @@ export const inMailbox = ({ account }: OperationContext, { url, pageSize, ...req
 export const call = (context: OperationContext, request: GraphRequest): Promise<HttpResponse> =>
   context.request(inMailbox(context, request));
 
-/** Makes a request and checks the shape of its reply. */
+/** Makes a request and checks the shape of its response. */
 export async function fetchJson<T>(context: OperationContext, request: GraphRequest, schema: z.ZodType<T>): Promise<T> {
   return readJson(await call(context, request), schema);
 }

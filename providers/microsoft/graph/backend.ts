@@ -3,10 +3,10 @@ import { graphNeeds } from '../scopes.js';
 import { addressOf, isShared } from './api.js';
 import { changes } from './delta.js';
 import { drafting } from './drafting.js';
-import { filing } from './filing.js';
 import { profile, senders } from './identity.js';
 import { check } from './limits.js';
 import { list } from './listing.js';
+import { messageActions } from './message-actions.js';
 import { reading } from './reading.js';
 import { confirm, discard, prepare, send } from './sending.js';
 
@@ -24,6 +24,6 @@ export const graph: MailBackend = {
   list,
   changes,
   ...reading,
-  ...filing,
+  ...messageActions,
   ...drafting,
 };

@@ -26,7 +26,7 @@ export interface DraftStatus {
 }
 
 /** What has become of a draft; `undefined` if it is nowhere, as it is for a while after it was sent. */
-export async function lookAt(context: OperationContext, draftId: string): Promise<DraftStatus | undefined> {
+export async function fetchDraftStatus(context: OperationContext, draftId: string): Promise<DraftStatus | undefined> {
   const query = { $select: `${COPY_FIELDS},isDraft,parentFolderId,toRecipients,ccRecipients,bccRecipients` };
   const found = await fetchJson(context, { url: path`/messages/${draftId}`, query }, statusSchema).catch(unlessMissing);
   if (!found) return undefined;
@@ -88,7 +88,7 @@ export async function deleteForGood(context: OperationContext, draftId: string, 
 
 /** Clears up after a failure, even an abort, without hiding that failure behind its own. */
 export async function removeDraft(context: OperationContext, draftId: string): Promise<void> {
-  // A cleanup step is not repeated, so an ordinary one follows it, which waits out a throttle.
+  // A cleanup step is not retried, so an ordinary one follows it, which waits out a throttle.
   await deleteForGood(context, draftId, true)
     .catch(() => deleteForGood(context, draftId))
     .catch(() => context.logger.warn({ account: context.account.name, draftId }, 'a draft could not be removed'));

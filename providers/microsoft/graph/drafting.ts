@@ -8,7 +8,7 @@ import {
   deleteForGood,
   draftGone,
   draftInDoubt,
-  lookAt,
+  fetchDraftStatus,
   mayBeSentAlready,
   removeDraft,
   submitDraft,
@@ -18,7 +18,7 @@ import { list } from './listing.js';
 import { outgoing, whole } from './outgoing.js';
 import { receiptOf } from './sending.js';
 
-/** Stored before a draft is submitted. The first release stored only the format, and repeated attempts in doubt. */
+/** Stored before a draft is submitted. The first release stored only the format, and retried attempts in doubt. */
 const handleSchema = z.object({
   format: z.literal(1),
   attempt: z.object({ uniqueId: z.string().optional(), accepted: z.array(z.string()) }).optional(),
@@ -60,7 +60,7 @@ export const drafting = {
 
   // Neither MIME nor headers can be written into a draft that exists, so a new one takes its place.
   async updateDraft(id, message, context) {
-    if (!(await isLiveDraft(context, await lookAt(context, id)))) throw noDraft();
+    if (!(await isLiveDraft(context, await fetchDraftStatus(context, id)))) throw noDraft();
     const mail = await outgoing(message, context.account);
     const draft = await buildDraft(context, mail, await whole(mail));
     await deleteForGood(context, id).catch(async (error: unknown) => {
@@ -72,13 +72,13 @@ export const drafting = {
   },
 
   async deleteDraft(id, context) {
-    if (!(await lookAt(context, id))?.isDraft) throw noDraft();
+    if (!(await fetchDraftStatus(context, id))?.isDraft) throw noDraft();
     await deleteForGood(context, id);
   },
 
   async sendDraft(id, context) {
     const earlier = handleSchema.safeParse(context.handle).data;
-    const found = await lookAt(context, id);
+    const found = await fetchDraftStatus(context, id);
     const receipt = earlier && (await earlierReceipt(context, found));
     if (receipt) return receipt;
     if (!found || !(await isLiveDraft(context, found))) throw earlier ? draftGone() : noDraft();
@@ -91,7 +91,7 @@ export const drafting = {
   },
 
   async confirmDraft(id, context) {
-    const output = await earlierReceipt(context, await lookAt(context, id));
+    const output = await earlierReceipt(context, await fetchDraftStatus(context, id));
     return output ? { state: 'sent', output } : { state: 'unknown' };
   },
 } satisfies MailBackend;

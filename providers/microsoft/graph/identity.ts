@@ -43,7 +43,7 @@ async function userOf(
   }
 }
 
-/** The directory answers for users who have no mailbox too. Gives `false` if no scope allows asking for the mailbox. */
+/** The directory answers for users who have no mailbox too. Returns `false` if no scope allows asking for the mailbox. */
 async function tryMailbox(context: OperationContext): Promise<boolean> {
   const allowed = may(context, LIST);
   if (allowed === false) return false;

@@ -13,7 +13,7 @@ const SECOND_MS = 1000;
 
 /**
  * Graph's own links count from the top of the list, which shifts when the caller moves or marks what it has seen. So a
- * list goes on from the time of its last message, which Graph gives in whole seconds.
+ * list goes on from the time of its last message, which Graph returns in whole seconds.
  */
 const timeCursorSchema = z.object({
   format: z.literal(2),

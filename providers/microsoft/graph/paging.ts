@@ -39,7 +39,7 @@ export async function* pagesOf<T>(
     empty = page.items.length === 0 ? empty + 1 : 0;
     next = { ...request, url: page.nextLink, query: undefined };
   }
-  throw new PosthornError('bad-response', "Graph's list does not end", { hint: 'Try again later.' });
+  throw new PosthornError('bad-response', "Graph's list does not end", { hint: 'Retry later.' });
 }
 
 export async function allOf<T>(context: OperationContext, request: GraphRequest, item: z.ZodType<T>): Promise<T[]> {

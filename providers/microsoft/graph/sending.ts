@@ -11,7 +11,15 @@ import { hasReason, restated } from '../errors.js';
 import { READ, WRITE } from '../scopes.js';
 import { addressOf, call, hasStatus, may } from './api.js';
 import { findCopy, type Ids, idsSchema, SENT } from './copies.js';
-import { buildDraft, draftGone, draftInDoubt, lookAt, mayBeSentAlready, removeDraft, submitDraft } from './draft.js';
+import {
+  buildDraft,
+  draftGone,
+  draftInDoubt,
+  fetchDraftStatus,
+  mayBeSentAlready,
+  removeDraft,
+  submitDraft,
+} from './draft.js';
 import { needsDraft } from './limits.js';
 import { type Outgoing, otherSender, outgoing, type Payload, requestBody, uniqueIdOf, whole } from './outgoing.js';
 
@@ -83,11 +91,11 @@ async function draftToSend(context: OperationContext, mail: Outgoing, payload: P
 }
 
 /** Looks for the sent copy by the draft's id, and then by its marks, since the copy may have an id of its own. */
-async function lookFor(
+async function findSentCopy(
   context: OperationContext,
   { draft, uniqueId, id: stamp, at }: Handle,
 ): Promise<{ copy: Ids | undefined; hasDraft: boolean }> {
-  const found = draft && (await lookAt(context, draft.id));
+  const found = draft && (await fetchDraftStatus(context, draft.id));
   const copy = found?.isDraft === false ? found.ids : await findCopy(context, SENT, { uniqueId, stamp, at });
   return { copy, hasDraft: found?.isDraft === true };
 }
@@ -99,7 +107,7 @@ async function sendPrepared(
   draft: Ids,
 ): Promise<MailReceipt> {
   if (handle.seen) {
-    const { copy, hasDraft } = await lookFor(context, handle);
+    const { copy, hasDraft } = await findSentCopy(context, handle);
     if (copy) return receiptOf(copy, handle.accepted);
     if (handle.seen === 'draft') throw draftInDoubt();
     if (handle.seen === 'nothing' && !hasDraft) {
@@ -136,7 +144,7 @@ export async function confirm(context: OperationContext): Promise<Confirmation<M
   if (context.handle === undefined || may(context, READ) === false) return { state: 'unknown', final: true };
   const handle = handleSchema.parse(context.handle);
   try {
-    const { copy, hasDraft } = await lookFor(context, handle);
+    const { copy, hasDraft } = await findSentCopy(context, handle);
     if (copy) return { state: 'sent', output: receiptOf(copy, handle.accepted) };
     const seen = hasDraft ? 'unproven' : 'nothing';
     if (handle.draft && seen !== handle.seen) await context.checkpoint({ ...handle, seen });
@@ -150,5 +158,5 @@ export async function confirm(context: OperationContext): Promise<Confirmation<M
 export async function discard(context: OperationContext): Promise<void> {
   const { draft, seen } = handleSchema.safeParse(context.handle).data ?? {};
   // After an attempt in doubt the draft may be waiting for transport, and deleting it would lose the message.
-  if (draft && !seen && (await lookAt(context, draft.id))?.isDraft) await removeDraft(context, draft.id);
+  if (draft && !seen && (await fetchDraftStatus(context, draft.id))?.isDraft) await removeDraft(context, draft.id);
 }

@@ -46,8 +46,8 @@ async function openSession(context: OperationContext, url: string, file: File): 
     if (hasStatus(cause, 400, 403) && size <= PLAIN_UP_TO_BYTES) return undefined;
     if (!hasStatus(cause, 403) || !isShared(context.account)) throw cause;
     const hint = "Keep each file under 3 MB, or use app-only access or transport: 'smtp'.";
-    const meaning = { code: 'forbidden', hint, affects: 'message' } as const;
-    throw restated(cause, meaning, `Graph lets no user attach a file of ${size} bytes in a shared mailbox`);
+    const mapping = { code: 'forbidden', hint, affects: 'message' } as const;
+    throw restated(cause, mapping, `Graph lets no user attach a file of ${size} bytes in a shared mailbox`);
   }
 }
 
@@ -63,7 +63,7 @@ async function upload(
   for (let start = 0; start < size; ) {
     const end = Math.min(size, start + CHUNK_BYTES);
     try {
-      const reply = await context.request({
+      const response = await context.request({
         url,
         method: 'PUT',
         headers: { 'content-type': 'application/octet-stream', 'content-range': `bytes ${start}-${end - 1}/${size}` },
@@ -73,14 +73,14 @@ async function upload(
         auth: false,
         effect: 'idempotent',
       });
-      const wanted = rangesSchema.safeParse(reply.json()).data?.nextExpectedRanges[0];
+      const wanted = rangesSchema.safeParse(response.json()).data?.nextExpectedRanges[0];
       const next = wanted === undefined ? end : Number.parseInt(wanted, 10);
       if (!(next > start && next <= end)) {
         throw new PosthornError('bad-response', 'The upload to Graph makes no progress', { retryable: true });
       }
       [start, refusal] = [next, undefined];
     } catch (error) {
-      // A chunk that is repeated after its reply was lost is refused as out of order. What follows shows if it was that.
+      // A chunk that is retried after its response was lost is refused as out of order. What follows shows if it was that.
       if (refusal || !hasStatus(error, 400, 404, 409, 416)) throw refusal ?? error;
       [start, refusal] = [end, error];
     }

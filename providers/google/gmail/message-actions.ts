@@ -1,6 +1,6 @@
 import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
 import { COST, fetchJson, path } from './api.js';
-import { createFolder, ensureLabel, findLabel, findPlace, folders, isOwnLabel, listLabels } from './labels.js';
+import { createFolder, ensureLabel, findLabel, findLocation, folders, isOwnLabel, listLabels } from './labels.js';
 import { messageSchema, stateRead } from './message.js';
 
 const HOMES = ['INBOX', 'SPAM', 'TRASH'];
@@ -17,9 +17,9 @@ async function trash(id: string, context: OperationContext): Promise<{ id: strin
 }
 
 async function move(id: string, folder: string, context: OperationContext): Promise<{ id: string }> {
-  const place = await findPlace(context, folder);
-  if (place.id === 'TRASH') return trash(id, context);
-  if (['SENT', 'DRAFT', 'all'].includes(place.id)) {
+  const location = await findLocation(context, folder);
+  if (location.id === 'TRASH') return trash(id, context);
+  if (['SENT', 'DRAFT', 'all'].includes(location.id)) {
     throw new PosthornError('unsupported', `Gmail cannot move a message to ${folder}`, {
       hint: 'Name inbox, archive, junk, trash or a label.',
     });
@@ -28,11 +28,16 @@ async function move(id: string, folder: string, context: OperationContext): Prom
   // Labels are both folders and tags. Only a lone label on a message that is nowhere else is surely its folder.
   const homes = labelIds.filter((label) => HOMES.includes(label));
   const own = labelIds.filter(isOwnLabel);
-  await modify(context, id, place.labelId ? [place.labelId] : [], homes.length === 0 && own.length === 1 ? own : homes);
+  await modify(
+    context,
+    id,
+    location.labelId ? [location.labelId] : [],
+    homes.length === 0 && own.length === 1 ? own : homes,
+  );
   return { id };
 }
 
-export const filing = {
+export const messageActions = {
   folders,
   createFolder,
   move,

@@ -15,7 +15,7 @@ async function move(id: string, folder: string, context: OperationContext): Prom
   return fetchJson(context, { url: path`/messages/${id}/move`, method: 'POST', json }, idSchema);
 }
 
-export const filing = {
+export const messageActions = {
   folders,
   createFolder,
   move,

@@ -1,20 +1,20 @@
 import type { ImapFlowError } from 'imapflow';
 
-// One hang-up may be chance.
-const TO_BELIEVE = 2;
-const MAX_HANG_UPS = 40;
+// One disconnect may be chance.
+const DISCONNECTS_TO_CONFIRM = 2;
+const MAX_DISCONNECTS = 40;
 
 /**
  * The messages on which the server hung up during one step. Dovecot does that by default, in place of refusing the
  * FETCH, when it cannot read a message (its `imap_fetch_failure`).
  */
-export class HangUps {
+export class Disconnects {
   readonly #byMessage = new Map<string, { times: number; reason: string }>();
   #count = 0;
 
-  /** How many there have been. It stops growing at a limit, and so ends the repeats of the step. */
+  /** How many there have been. It stops growing at a limit, and so ends the retries of the step. */
   get count(): number {
-    return Math.min(this.#count, MAX_HANG_UPS);
+    return Math.min(this.#count, MAX_DISCONNECTS);
   }
 
   note(key: string, reason: string): void {
@@ -25,7 +25,7 @@ export class HangUps {
   /** The refusal that another server would have given, for a message that is not to be asked for again. */
   refusalOf(key: string): ImapFlowError | undefined {
     const { times = 0, reason } = this.#byMessage.get(key) ?? {};
-    if (times < TO_BELIEVE) return undefined;
+    if (times < DISCONNECTS_TO_CONFIRM) return undefined;
     return Object.assign(new Error(reason), { responseStatus: 'NO', serverResponseCode: 'SERVERBUG' });
   }
 }

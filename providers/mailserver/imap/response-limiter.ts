@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { ImapFlow } from 'imapflow';
-import type { Link } from '../connection/connection.js';
-import { tooMuch } from '../connection/failures.js';
+import type { Connection } from '../connection/connection.js';
+import { responseTooLarge } from '../connection/failures.js';
 
 // LIST takes a line a folder. Messages are fetched a few hundred at a time.
 const MAX_LINES = 100_000;
@@ -18,8 +18,8 @@ const LF = 10;
  * Bounds the reply to each command. Short lines cost far more time and memory than their bytes, and imapflow counts
  * neither them nor the pieces of one response.
  */
-export class ReplyMeter {
-  readonly #link: Link;
+export class ResponseLimiter {
+  readonly #connection: Connection;
   readonly #client: ImapFlow;
   #left = { lines: MAX_LINES, bytes: MAX_BYTES, notices: 0 };
   #written = 0;
@@ -28,8 +28,8 @@ export class ReplyMeter {
   /** The response under way, once its first line has ended in a literal. */
   #response: 'message' | 'other' | undefined;
 
-  constructor(link: Link, client: ImapFlow) {
-    this.#link = link;
+  constructor(connection: Connection, client: ImapFlow) {
+    this.#connection = connection;
     this.#client = client;
   }
 
@@ -42,7 +42,7 @@ export class ReplyMeter {
       const { lines, bytes } = this.#left;
       if (lines >= 0 && bytes >= 0) return;
       const excess = lines < 0 ? `${MAX_LINES} lines` : `${MAX_BYTES} bytes`;
-      this.#link.end(tooMuch(this.#link.endpoint, `over ${excess} in reply to one command`));
+      this.#connection.end(responseTooLarge(this.#connection.endpoint, `over ${excess} in reply to one command`));
     });
   }
 

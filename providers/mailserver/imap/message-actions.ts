@@ -92,7 +92,8 @@ async function arrivedAs(
   const found =
     newest.find(({ headers }) => identityOf(headers).join() === wanted.join()) ??
     newest.find(({ headers }) => wanted[0] && identityOf(headers)[0] === wanted[0]);
-  if (!found) throw badResponse(session.link.endpoint, `took the message into ${path}, but does not show it there`);
+  if (!found)
+    throw badResponse(session.connection.endpoint, `took the message into ${path}, but does not show it there`);
   return idOf(mailbox, found.uid);
 }
 
