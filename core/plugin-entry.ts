@@ -1,0 +1,11 @@
+// `posthorn/plugin`: all of the package root, and what only the authors of plugins need.
+export * from './index.js';
+export { type ServiceTokens, tokens } from './plugin/tokens.js';
+export {
+  type Container,
+  container,
+  defineToken,
+  type ServiceKey,
+  type ServiceProvider,
+  type Token,
+} from './runtime/container.js';
