@@ -28,7 +28,7 @@ export function encrypt(
   return Buffer.concat([header, iv, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
 }
 
-/** Takes what `encrypt` made, less its header. Gives `undefined` for a wrong key, a wrong label or damage. */
+/** Takes what `encrypt` made, less its header. Returns `undefined` for a wrong key, a wrong label or damage. */
 export function decrypt(key: KeyObject | Buffer, sealed: Buffer, label: string): Buffer | undefined {
   if (sealed.length < IV_BYTES + TAG_BYTES) return undefined;
   const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, IV_BYTES), { authTagLength: TAG_BYTES });

@@ -20,7 +20,7 @@ export interface SqliteHooks {
 }
 
 interface Write {
-  /** Gives the function that reports its result. */
+  /** Returns the function that reports its result. */
   run(sql: SqliteStatements): () => void;
   fail(error: unknown): void;
 }
@@ -72,7 +72,7 @@ export class SqliteConnection {
     this.#disconnect();
   }
 
-  /** Says whether there is no more to try. SQLite does this by itself only for the last connection to a file. */
+  /** Returns whether there is no more to try. SQLite does this by itself only for the last connection to a file. */
   #checkpoint(): boolean {
     if (!this.#handle) return true;
     try {

@@ -5,9 +5,9 @@ export const SQLITE_IN_MEMORY = ':memory:';
 export interface SqliteStatements {
   /** Runs any number of statements that take no values. */
   exec(script: string): void;
-  /** Gives the number of rows changed. */
+  /** Returns the number of rows changed. */
   run(text: string, values?: unknown[]): number;
-  /** Gives the first row, if there is one. */
+  /** Returns the first row, if there is one. */
   get(text: string, values?: unknown[]): unknown;
   /** Gives every row. */
   all(text: string, values?: unknown[]): unknown[];

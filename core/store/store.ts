@@ -23,7 +23,7 @@ export interface Store {
   readonly kind?: string | undefined;
   get(collection: string, id: string): Promise<string | undefined>;
   /**
-   * Atomically replaces the value if it is still `expected`, and says whether it did. `undefined` means no entry, on
+   * Atomically replaces the value if it is still `expected`, and returns whether it did. `undefined` means no entry, on
    * either side. Resolves only once the change is durable.
    */
   swap(

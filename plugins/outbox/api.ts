@@ -128,11 +128,11 @@ export interface Outbox {
   waiting(): Promise<WaitingAccount[]>;
   /** Gives up a `queued` or `failed` job, and frees its content. */
   cancel(id: string, options?: JobOwner): Promise<Job>;
-  /** Cancels every job that matches, by default the `queued` ones, and says how many that were. */
+  /** Cancels every job that matches, by default the `queued` ones, and returns how many that were. */
   cancelMany(selection?: JobSelection<'queued' | 'failed'>): Promise<{ count: number }>;
   /** Makes a `queued`, `failed` or `unknown` job due now. An `unknown` one may then arrive twice. */
   retry(id: string, options?: JobOwner): Promise<Job>;
-  /** Retries every job that matches, by default the `failed` ones, and says how many that were. */
+  /** Retries every job that matches, by default the `failed` ones, and returns how many that were. */
   retryMany(selection?: JobSelection<'failed' | 'queued' | 'unknown'>): Promise<{ count: number }>;
   /** Records what a person found out about an `unknown` job. If it arrived, any `deferred` recipients are tried next. */
   resolve(id: string, outcome: 'sent' | 'failed', options?: JobOwner): Promise<Job>;
@@ -142,6 +142,6 @@ export interface Outbox {
   stop(options?: Abortable): Promise<void>;
   /** Works until nothing is due or in flight, expired leases included. It does not wait for a back-off or a schedule. */
   drain(options?: Abortable): Promise<void>;
-  /** Gives the function that stops listening. */
+  /** Returns the function that stops listening. */
   on(name: OutboxEvent, listener: (event: { job: Job }) => unknown): () => void;
 }

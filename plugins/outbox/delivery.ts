@@ -12,7 +12,7 @@ import { type Decision, onConfirmResult, onLostResponse, onNotSent, onSent, stor
 import type { JobRow } from './queue/queue.js';
 import { announce, discard, type Services } from './services.js';
 
-/** Takes a leased job one step: sends it, or looks for it if an attempt is in doubt. Throws only if it cannot store that. */
+/** Takes a leased job one step: sends it, or confirms it if an attempt is in doubt. Throws only if it cannot store that. */
 export async function advance(services: Services, row: JobRow, controller: AbortController): Promise<void> {
   const { codec, queue, outages, budget } = services;
   const lease = new Lease(services, await codec.decrypt(row), controller);
@@ -104,7 +104,7 @@ async function confirm({ payloads, operations, codec, settings }: Services, leas
   return onConfirmResult(settings, lease.job, found, { startedAt, now: codec.now() });
 }
 
-// The waiting is ours, so that a job that must wait keeps no place.
+// The waiting is ours, so that a job that must wait holds no slot.
 function dispatchOptions(lease: Lease, delivering: boolean): DispatchOptions {
   const { provider, handle, mailbox = null } = lease.job.record;
   return {

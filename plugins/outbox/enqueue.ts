@@ -94,7 +94,7 @@ async function providerOf(
   const { provider, effect } = await operations.find(account, operation, { mailbox });
   if (effect === 'deliver') return provider;
   throw new PosthornError('unsupported', `${operation} delivers nothing, so it cannot be queued`, {
-    hint: 'Call it directly: it is safe to repeat.',
+    hint: 'Call it directly: it is safe to retry.',
   });
 }
 
@@ -103,9 +103,9 @@ async function find({ queue, codec }: Services, query: Omit<RowQuery, 'limit'>):
   return row && codec.decrypt(row);
 }
 
-async function sameDelivery({ mailboxes }: Services, first: OpenJob, repeat: OpenJob): Promise<OpenJob> {
+async function sameDelivery({ mailboxes }: Services, first: OpenJob, second: OpenJob): Promise<OpenJob> {
   const { id, account } = first.row;
-  const sameContent = first.record.fingerprint === repeat.record.fingerprint;
+  const sameContent = first.record.fingerprint === second.record.fingerprint;
   if (sameContent && (await mailboxes.matches(account, first.record.mailbox ?? null))) return first;
   const other = sameContent ? 'another mailbox of that name' : 'other content';
   throw new PosthornError('conflict', `The key was already used for ${other}, in job ${id}`, {

@@ -38,14 +38,14 @@ const recordSchema = z.object({
   handle: json.optional(),
   /** The handle records a part that was delivered, such as a thread's first posts, and must never be dropped. */
   resumes: z.boolean().optional(),
-  /** The intent: an attempt was started and its outcome is not known. Whoever finds this looks before sending. */
+  /** The intent: an attempt was started and its outcome is not known. A worker must confirm before it sends. */
   inDoubt: z.boolean().optional(),
   /** The start of the earliest attempt that was not refused outright. */
   since: optionalNumber,
   lookingSince: optionalNumber,
-  /** An attempt is in doubt, but the service drops a repeat that starts before then. */
+  /** An attempt is in doubt, but the service drops a retry that starts before then. */
   repeatUntil: optionalNumber,
-  /** It will not be tried again; what remains is to learn whether an earlier attempt arrived. */
+  /** It will not be retried; what remains is to learn whether an earlier attempt arrived. */
   givenUp: z.boolean().optional(),
   output: z.unknown().optional(),
   /** The result as of the last checkpoint. */

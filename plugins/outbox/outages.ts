@@ -7,7 +7,7 @@ import { HOUR_MS } from './settings.js';
 export class Outages {
   readonly #byAccount = new Map<string, { since: number; last: number }>();
 
-  /** Records a failure, and says how long the outage has lasted. */
+  /** Records a failure, and returns how long the outage has lasted. */
   failed(account: string, now: number): number {
     const known = this.#byAccount.get(account);
     const since = known && known.since <= now && now - known.last < HOUR_MS ? known.since : now;

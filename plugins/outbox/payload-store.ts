@@ -19,7 +19,7 @@ export class PayloadStore {
     this.#vault = vault;
   }
 
-  /** Stores the full parts, and gives the others, to be inserted with the job. `hash` is fed all of the content. */
+  /** Stores the full parts, and returns the others, to be inserted with the job. `hash` is fed all of the content. */
   async write(id: string, input: unknown, hash: Hash | undefined, signal: AbortSignal | undefined): Promise<Part[]> {
     const files: ByteSource[] = [];
     let total = 0;

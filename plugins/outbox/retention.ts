@@ -2,7 +2,7 @@ import { firstIdAt } from './ids.js';
 import type { ClockReadings, Queue } from './queue/queue.js';
 import { DAY_MS, HOUR_MS } from './settings.js';
 
-/** Deletes a batch of the jobs that finished more than `retentionMs` ago. Says whether there may be more. */
+/** Deletes a batch of the jobs that finished more than `retentionMs` ago. Returns whether there may be more. */
 export async function sweep(queue: Queue, retentionMs: number, now: number): Promise<boolean> {
   const stored = await queue.readClock();
   const readings = advanceClock(stored ?? (await firstReadings(queue, now)), now);

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { ByteSource, PosthornError } from '../../core/index.js';
 
-// The hub opens no file that lies deeper, and it ends a circular object.
+// The pipeline opens no file that lies deeper, and it ends a circular object.
 const MAX_DEPTH = 12;
 
 /** What JSON lacks is written as an object with one key, `$`. An object that has such a key itself is tagged too. */
@@ -11,21 +11,21 @@ const tagged = z.union([
   z.tuple([z.enum(['date', 'bytes', 'number', 'bigint', 'url', 'undefined']), z.string()]),
 ]);
 
-/** Turns a validated input or an output into JSON. `place` says where a file's bytes will start. */
-export function encode(value: unknown, place?: (file: ByteSource) => number, path: string[] = []): unknown {
+/** Turns a validated input or an output into JSON. `offsetOf` says where a file's bytes will start. */
+export function encode(value: unknown, offsetOf?: (file: ByteSource) => number, path: string[] = []): unknown {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
   if (typeof value === 'number') return Number.isFinite(value) ? value : { $: ['number', String(value)] };
   if (typeof value === 'bigint' || value === undefined) return { $: [typeof value, String(value)] };
   if (value instanceof Date) return { $: ['date', String(value.getTime())] };
   if (value instanceof URL) return { $: ['url', value.href] };
   if (value instanceof Uint8Array) return { $: ['bytes', Buffer.from(value).toString('base64')] };
-  if (value instanceof ByteSource && place) return { $: ['file', place(value), value.size] };
+  if (value instanceof ByteSource && offsetOf) return { $: ['file', offsetOf(value), value.size] };
   if (path.length <= MAX_DEPTH) {
-    if (Array.isArray(value)) return value.map((item, index) => encode(item, place, [...path, String(index)]));
+    if (Array.isArray(value)) return value.map((item, index) => encode(item, offsetOf, [...path, String(index)]));
     if (isPlain(value)) {
       const entries = Object.entries(value)
         .filter(([, item]) => item !== undefined)
-        .map(([key, item]) => [key, encode(item, place, [...path, key])]);
+        .map(([key, item]) => [key, encode(item, offsetOf, [...path, key])]);
       return '$' in value ? { $: ['object', entries] } : Object.fromEntries(entries);
     }
   }

@@ -13,7 +13,7 @@ const AFTER_WRONG_KEY_MS = 5000;
 const CLOCK_TOLERANCE_MS = 1000;
 // A drain hears nothing when another process finishes a job.
 const DRAIN_POLL_MS = 100;
-// A turn that is due but gave no job is in another process's hands.
+// A lane that is due but yielded no job is in another process's hands.
 const CONTENDED_MS = 5;
 
 const SOLE_ACCOUNT_SLOTS = 16;
@@ -105,7 +105,7 @@ export class Worker {
     });
   }
 
-  /** Says that there may be work, or a free place. */
+  /** Says that there may be work, or a free slot. */
   wake(): void {
     this.#woken = true;
     this.#endSleep?.();
@@ -127,10 +127,10 @@ export class Worker {
     this.#looping = false;
   }
 
-  /** Starts what is due, and says how long to wait for more. */
+  /** Starts what is due, and returns how long to wait for more. */
   async #poll(): Promise<number> {
     const { queue, codec, settings } = this.#services;
-    // Only those that came before the nextDue can be answered by it.
+    // Only those that came before the call of `nextDue` can be answered by it.
     const drains = [...this.#drains];
     if (this.#unreadable) await codec.decrypt(this.#unreadable);
     this.#unreadable = undefined;

@@ -28,7 +28,7 @@ export async function copyStore(source: Store, target: Store): Promise<{ entries
       await refuseUnlessEmpty(sql, database.schema);
       if (await queue.setMigrationState('moving')) undo = true;
       const counts = { entries: await copyEntries(source, sql), jobs: await copyJobs(queue, sql) };
-      // A commit whose reply is lost may have happened.
+      // A commit whose response is lost may have happened.
       undo = false;
       await sql('COMMIT');
       return counts;

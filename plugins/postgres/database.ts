@@ -34,8 +34,8 @@ export class Database {
     this.schema = schema;
   }
 
-  /** Runs `work`, and runs it again if the connection is lost meanwhile, so it must be safe to repeat. */
-  async use<T>(tables: Tables, work: (sql: Sql, repeated: boolean) => Promise<T>): Promise<T> {
+  /** Runs `work`, and runs it again if the connection is lost meanwhile, so it must be safe to retry. */
+  async use<T>(tables: Tables, work: (sql: Sql, retried: boolean) => Promise<T>): Promise<T> {
     const working = this.#ensure(tables).then(() => this.#withReconnect(work));
     this.#working.add(working);
     return working.finally(() => this.#working.delete(working));
@@ -75,7 +75,7 @@ export class Database {
     );
   }
 
-  async #withReconnect<T>(work: (sql: Sql, repeated: boolean) => Promise<T>, timeoutMs = QUERY_MS): Promise<T> {
+  async #withReconnect<T>(work: (sql: Sql, retried: boolean) => Promise<T>, timeoutMs = QUERY_MS): Promise<T> {
     for (let failingSince: number | undefined; ; await delay(50 + Math.random() * 200)) {
       try {
         return await this.#connected((sql) => work(sql, failingSince !== undefined), timeoutMs);

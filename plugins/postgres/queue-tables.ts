@@ -83,6 +83,8 @@ const QUEUED = "FROM posthorn.outbox_jobs WHERE account = _account AND state = '
 
 // A function, so that the lane is locked for no round trip. The commit is not waited for: a lease that a crash takes
 // back only makes the write of the intent fail, and that write makes everything before it durable.
+// `_next` is when the lane is next due. That rule exists twice: change it together with `rescheduleLane` in
+// plugins/outbox/queue/sqlite-queue.ts.
 const CLAIM = `
   CREATE FUNCTION posthorn.outbox_lease(_account text, _now bigint, _room int, _lease bigint, _stamp text)
   RETURNS SETOF posthorn.outbox_jobs LANGUAGE plpgsql AS $$

@@ -30,7 +30,7 @@ const NO_JOB = 'NOT EXISTS (SELECT FROM posthorn.outbox_jobs WHERE id = job)';
 export const INSERT_JOB = 'INSERT INTO posthorn.outbox_jobs VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)';
 export const PUT_PART = 'INSERT INTO posthorn.outbox_parts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING';
 
-/** The queue of many machines. Each write is one statement, which is safe to repeat after a lost connection. */
+/** The queue of many machines. Each write is one statement, which is safe to retry after a lost connection. */
 export class PostgresQueue implements Queue {
   readonly pollMs = POLL_MS;
   readonly #database: Database;

@@ -1,7 +1,7 @@
 import type pg from 'pg';
 import { z } from 'zod';
 
-/** Runs one statement and gives its rows. `posthorn.` in it stands for the configured schema. */
+/** Runs one statement and returns its rows. `posthorn.` in it stands for the configured schema. */
 export type Sql = (text: string, values?: readonly unknown[]) => Promise<unknown[]>;
 
 // An intent that a crash takes back would let its job be sent again, and the queue's locking counts on each statement

@@ -70,13 +70,13 @@ export class PostgresStore implements Store {
       throw new PosthornError('invalid-input', 'PostgreSQL cannot store a name that holds the character U+0000');
     }
     const expiresAt = options?.expiresAt === undefined ? null : Math.ceil(options.expiresAt);
-    return this.database.use(STORE_TABLES, async (sql, repeated) => {
+    return this.database.use(STORE_TABLES, async (sql, retried) => {
       if (next === undefined) return (await sql(SQL.delete, [collection, id, expected])).length > 0;
       if (expiresAt !== null) await sql(SQL.expire, [Date.now()]);
       const entry = [collection, id, next, expiresAt];
       const changed = await (expected === undefined ? sql(INSERT_ENTRY, entry) : sql(SQL.update, [...entry, expected]));
-      // The first try may have been committed, and only its reply lost.
-      return changed.length > 0 || (repeated && (await read(sql, collection, id)) === next);
+      // The first try may have been committed, and only its response lost.
+      return changed.length > 0 || (retried && (await read(sql, collection, id)) === next);
     });
   }
 

@@ -5,10 +5,10 @@ import type { Database, Sql } from './database.js';
 import { failure, loadPeer } from './failures.js';
 import { sharesSessions } from './statements.js';
 
-// An account's next turn is a graphile-worker job, written in the transaction that sets its time. The deliveries are
-// not, because graphile-worker holds a dead worker's jobs for four hours, while the end of our lease is just another turn.
+// An account's next wake-up is a graphile-worker job, written in the transaction that sets its time. The deliveries are
+// not, because graphile-worker holds a dead worker's jobs for four hours, while the end of our lease is just a wake-up.
 
-/** How often a worker looks by itself, for turns that graphile-worker gave to a process that died or had no room. */
+/** How often a worker polls, for wake-ups that went to a process that died or had no free slot. */
 export const POLL_MS = 2000;
 
 // One listens, one fetches and one completes.
@@ -52,7 +52,7 @@ export async function installGraphile(database: Database): Promise<void> {
   await (await open(database)).pgPool.end();
 }
 
-/** Calls `wake` for each turn that this process is given, until the function that it gives is called. */
+/** Calls `wake` for each wake-up that this process is given, until the function that it returns is called. */
 export async function watchWakeups(database: Database, logger: Logger, wake: () => void): Promise<() => Promise<void>> {
   const { graphile, pgPool, options } = await open(database, logger);
   // A LISTEN would stay on a session that serves other programs, and tell us nothing. The outbox then only polls.
@@ -69,7 +69,7 @@ export async function watchWakeups(database: Database, logger: Logger, wake: () 
   };
 }
 
-/** Deletes the turns that dead workers took. */
+/** Deletes the wake-ups that dead workers took. */
 export async function sweepWakeups(sql: Sql, schema: string): Promise<void> {
   const ours = 'FROM graphile_worker.jobs WHERE task_identifier = $1';
   const abandoned = `SELECT locked_by ${ours} AND locked_at < now() - interval '10 minutes'`;

@@ -74,7 +74,7 @@ async function start(harness: Harness, { port, tls, quirks }: SandboxOptions): P
   };
 }
 
-/** Starts strict stand-ins for Google, Microsoft, X and a mail server on loopback. Nothing leaves the machine. */
+/** Starts strict mocks for Google, Microsoft, X and a mail server on loopback. Nothing leaves the machine. */
 export async function sandbox(options: SandboxOptions = {}): Promise<Sandbox> {
   const harness = new Harness(checked(optionsSchema, options, 'option'));
   try {

@@ -25,7 +25,7 @@ export interface SandboxOptions {
     | undefined;
 }
 
-/** Running stand-ins for the vendors, on loopback. */
+/** Running mocks for the vendors, on loopback. */
 export interface Sandbox extends AsyncDisposable {
   /** The page that shows what arrived. `/config` there gives every vendor's options as JSON. */
   readonly url: string;

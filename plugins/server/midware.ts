@@ -1,32 +1,32 @@
 import { exposeProviders, MidwareServer, type ProviderCall, RequestBroker } from '../../core/broker/index.js';
 import { type PluginHost, PosthornError } from '../../core/index.js';
-import { forClient, type Gate, type StoredKey } from './access/index.js';
+import { type AccessControl, forClient, type StoredKey } from './access/index.js';
 import type { ProtocolServer } from './hosts/index.js';
 
 /** Serves the providers' operations as server objects, beside those that `own` holds. */
-export function midwareServer(own: RequestBroker | undefined, host: PluginHost, gate: Gate): ProtocolServer {
+export function midwareServer(own: RequestBroker | undefined, host: PluginHost, access: AccessControl): ProtocolServer {
   const { logger } = host;
   const broker = own ?? new RequestBroker({ logger });
   const keys = new WeakMap<ProviderCall, StoredKey>();
   exposeProviders(broker, host, {
     async authorize(call) {
-      keys.set(call, await authorize(host, gate, call));
+      keys.set(call, await authorize(host, access, call));
       return true;
     },
     async restrict(call, { account, info, input, options }) {
       const key = keys.get(call);
       if (!key) throw new PosthornError('internal', 'A call was made without its key');
-      const mailbox = await gate.mailboxOf(key, account);
-      if (info) await gate.permitInput(key, { account, info, input }, { ...options, mailbox });
+      const mailbox = await access.mailboxOf(key, account);
+      if (info) await access.permitInput(key, { account, info, input }, { ...options, mailbox });
       return { mailbox };
     },
     explain: (error) => forClient(error, logger),
   });
-  const { maxRequestBytes, maxConnections, maxConnectionsPerAddress, idleTimeoutMs, stopTimeoutMs } = gate.limits;
+  const { maxRequestBytes, maxConnections, maxConnectionsPerAddress, idleTimeoutMs, stopTimeoutMs } = access.limits;
   const limits = { maxRequestBytes, maxConnections, maxConnectionsPerAddress, idleTimeoutMs, stopTimeoutMs };
   const server = new MidwareServer(broker, {
     ...limits,
-    maxBufferedBytes: gate.limits.maxBufferedBytes + maxRequestBytes,
+    maxBufferedBytes: access.limits.maxBufferedBytes + maxRequestBytes,
     logger,
   });
   return {
@@ -35,15 +35,15 @@ export function midwareServer(own: RequestBroker | undefined, host: PluginHost, 
   };
 }
 
-async function authorize({ operations }: PluginHost, gate: Gate, call: ProviderCall): Promise<StoredKey> {
+async function authorize({ operations }: PluginHost, access: AccessControl, call: ProviderCall): Promise<StoredKey> {
   const { account, operation } = call;
-  gate.requirePrivate(call.connection);
-  const key = await (call.again ? gate.identify(call.key) : gate.admit(call.key));
-  if (operation !== undefined) gate.permit(key, operation, account);
-  else if (account !== undefined) gate.permitAccount(key, account);
-  if (!call.again) await gate.bodies.hold(key, call.bytes, call.finished);
+  access.requirePrivate(call.connection);
+  const key = await (call.again ? access.identify(call.key) : access.admit(call.key));
+  if (operation !== undefined) access.permit(key, operation, account);
+  else if (account !== undefined) access.permitAccount(key, account);
+  if (!call.again) await access.bodies.hold(key, call.bytes, call.finished);
   else if (account !== undefined && operation !== undefined) {
-    await operations.find(account, operation, { mailbox: await gate.mailboxOf(key, account) });
+    await operations.find(account, operation, { mailbox: await access.mailboxOf(key, account) });
   }
   return key;
 }

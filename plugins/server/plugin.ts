@@ -6,7 +6,7 @@ import { createKeys, limitsSchema } from './access/index.js';
 import type { Server, ServerOptions } from './api.js';
 import { hostsOptionsShape } from './hosts/index.js';
 import { Metrics } from './metrics/metrics.js';
-import { Service } from './service.js';
+import { ServerRuntime } from './runtime.js';
 
 const optionsSchema = z.strictObject({
   ...hostsOptionsShape,
@@ -27,19 +27,19 @@ export function server(options: ServerOptions = {}): ServicePlugin<'server', Ser
     requires: ['outbox'],
     wrap: (call, next) => metrics.measure(call, next),
     setup(host: PluginHost): Server {
-      const service = new Service({
+      const runtime = new ServerRuntime({
         host,
         options,
         limits,
         metrics,
         outbox: outboxSchema.parse(host.plugin('outbox')),
       });
-      host.onClose(() => service.close());
+      host.onClose(() => runtime.close());
       return {
         keys: createKeys(host),
-        check: () => service.check(),
-        start: () => service.start(),
-        handler: (request, response) => service.handle(request, response),
+        check: () => runtime.check(),
+        start: () => runtime.start(),
+        handler: (request, response) => runtime.handle(request, response),
       };
     },
   });

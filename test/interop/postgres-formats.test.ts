@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { memoryStore, sqliteStore } from 'posthorn';
 import { copyStore, postgres } from 'posthorn/postgres';
 import { afterAll, describe, expect, test } from 'vitest';
-import { HOUR, rig } from '../plugins/outbox/fixtures.js';
+import { createOutbox, HOUR } from '../plugins/outbox/fixtures.js';
 import { digest } from '../plugins/outbox/mock-provider.js';
 import { closing, expectWhole, FIXTURE_KEY, open, sqliteFixture } from '../plugins/outbox/stored-formats.js';
 import { newSchema, quickKey, startPostgres } from '../support/postgres.js';
@@ -50,7 +50,7 @@ describe('copyStore', () => {
 
   test('keeps many jobs, large files and a rate limit', async () => {
     const path = join(tempDir(), 'posthorn.db');
-    const { box, service, open: source } = await rig(async () => () => sqliteStore({ path, key: quickKey }));
+    const { box, service, open: source } = await createOutbox(async () => () => sqliteStore({ path, key: quickKey }));
     const content = Buffer.alloc(700_000, 'large');
     service.script['/send'] = [429];
     const { id } = await box.add('a', 'shout', { text: 'held', files: [{ content }] });

@@ -2,7 +2,7 @@ import pg from 'pg';
 import { createPosthorn } from 'posthorn';
 import { postgres } from 'posthorn/postgres';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
-import { rig, until } from '../plugins/outbox/fixtures.js';
+import { createOutbox, until } from '../plugins/outbox/fixtures.js';
 import { quickKey as key, startPgbouncer, startPostgres } from '../support/postgres.js';
 
 const server = await startPostgres({ fsync: 'off' });
@@ -43,7 +43,7 @@ test.each([
 ])('a pooler in transaction mode that %s works, and its sessions stay as they were', async (_, inTurn, defaults) => {
   const { database, inEachSession } = await pooled({ server_round_robin: inTurn }, defaults);
   const before = await inEachSession(SESSION_STATE);
-  const { box, another, service } = await rig(database);
+  const { box, another, service } = await createOutbox(database);
   const boxes = [box, ...[1, 2, 3, 4].map(() => another().box)];
   const texts = boxes.flatMap((_, one) => [`${one}a`, `${one}b`]);
   await Promise.all(texts.map((text, index) => boxes[index >> 1]?.add('a', 'shout', { text })));
@@ -68,7 +68,7 @@ test('every write is durable and sees earlier commits, whichever session it gets
 
 test('behind a pooler in session mode a worker listens for jobs', async () => {
   const { database, app } = await pooled({ pool_mode: 'session', default_pool_size: '20' });
-  await (await rig(database)).box.start();
+  await (await createOutbox(database)).box.start();
   await until(async () => {
     const listening = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND query LIKE 'LISTEN %'";
     expect((await app.query(listening)).rowCount).toBe(1);

@@ -5,7 +5,7 @@ import { inspect } from 'node:util';
 import { createPosthorn } from 'posthorn';
 import { postgres } from 'posthorn/postgres';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
-import { rig, until } from '../plugins/outbox/fixtures.js';
+import { createOutbox, until } from '../plugins/outbox/fixtures.js';
 import { quickKey as key, newSchema, startPostgres } from '../support/postgres.js';
 import { root, runScript } from '../support/process.js';
 
@@ -52,7 +52,7 @@ async function lossyProxy() {
 }
 
 test('instances that start at once on an empty database make one schema and one key', async () => {
-  const { box, another, service } = await rig(on());
+  const { box, another, service } = await createOutbox(on());
   await Promise.all([box, another().box, another().box].map((one) => one.add('a', 'send', { text: 'hi' })));
   await box.drain();
   expect(service.delivered).toHaveLength(3);
@@ -63,7 +63,7 @@ test('instances that start at once on an empty database make one schema and one 
 
 test("an account's turn is a graphile-worker job, which a started worker takes", async () => {
   const schema = newSchema();
-  const { box, another, service } = await rig(on(schema));
+  const { box, another, service } = await createOutbox(on(schema));
   const turns = () =>
     server.query('SELECT run_at FROM graphile_worker.jobs WHERE task_identifier = $1', [`posthorn:${schema}`]);
   const at = new Date('2099-01-01T00:00:00.123Z');
@@ -80,7 +80,7 @@ test("an account's turn is a graphile-worker job, which a started worker takes",
 
 test('a turn that a dead worker took holds up nothing, and is swept away', async () => {
   const schema = newSchema();
-  const { box, service } = await rig(on(schema));
+  const { box, service } = await createOutbox(on(schema));
   await box.add('a', 'send', { text: 'hi' });
   await server.query(
     "UPDATE graphile_worker._private_jobs SET locked_by = 'dead', locked_at = now() - interval '1 hour' WHERE key ^@ $1",
@@ -92,7 +92,7 @@ test('a turn that a dead worker took holds up nothing, and is swept away', async
 });
 
 test('a crash of the server loses no job, and no outcome of a delivery that ends meanwhile', async () => {
-  const { box, service } = await rig(on(), { concurrency: 1 });
+  const { box, service } = await createOutbox(on(), { concurrency: 1 });
   service.script['/send'] = ['accept-then-hang'];
   await box.add('a', 'shout', { text: 'under way' });
   await box.start();
@@ -112,7 +112,7 @@ test('a write whose reply is lost happens once, and is reported as done', async 
   const proxy = await lossyProxy();
   // With these defaults a statement commits by itself, so the reply that is cut follows the commit.
   const options = encodeURIComponent('-c synchronous_commit=on -c default_transaction_isolation=read\\ committed');
-  const { box, service, open } = await rig(on(newSchema(), `${proxy.address}?options=${options}`));
+  const { box, service, open } = await createOutbox(on(newSchema(), `${proxy.address}?options=${options}`));
   proxy.cutAfter = 'WITH job AS';
   await box.add('a', 'shout', { text: 'hi' });
   expect(proxy.cutAfter).toBe('');
@@ -127,7 +127,7 @@ test('a write whose reply is lost happens once, and is reported as done', async 
 
 test('nothing that was stored can be read without the key', async () => {
   const schema = newSchema();
-  const { box } = await rig(on(schema));
+  const { box } = await createOutbox(on(schema));
   await box.add('a', 'send', { text: 'private', files: [{ content: Buffer.from('private') }] }, { key: 'private' });
   const rows = await server.query(`SELECT decode(value, 'base64') AS bytes FROM ${schema}.store_entries WHERE id = 'a'
     UNION ALL SELECT decode(record, 'base64') || key_hash::bytea FROM ${schema}.outbox_jobs

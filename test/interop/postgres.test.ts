@@ -1,7 +1,7 @@
 import { postgres } from 'posthorn/postgres';
 import { storeSuite } from 'posthorn/testing';
 import { afterAll, describe, expect, test } from 'vitest';
-import { HOUR, rig, until } from '../plugins/outbox/fixtures.js';
+import { createOutbox, HOUR, until } from '../plugins/outbox/fixtures.js';
 import { outboxSuite } from '../plugins/outbox/suite.js';
 import { quickKey as key, newSchema, startPostgres } from '../support/postgres.js';
 
@@ -24,7 +24,7 @@ describe('store', () => {
 outboxSuite(database);
 
 test("a machine whose clock is ahead does not take over another's live job", async () => {
-  const { box, service, another } = await rig(async () => (await database()).bind(undefined));
+  const { box, service, another } = await createOutbox(async () => (await database()).bind(undefined));
   service.script['/send'] = ['accept-then-hang'];
   const { id } = await box.add('a', 'shout', { text: 'live' });
   await box.start();

@@ -105,16 +105,16 @@ export interface RowQuery {
 }
 
 /**
- * Where jobs are kept. Each account has a lane that says when its turn comes, so finding work never walks past the jobs
+ * Where jobs are kept. Each account has a lane that says when it is next due, so finding work never walks past the jobs
  * of an account that is held or busy. Writes resolve once they are durable.
  */
 export interface Queue {
-  /** How often to look for jobs that other processes added. */
+  /** How often to poll for jobs that other processes added. */
   readonly pollMs: number;
-  /** Says `false`, and stores nothing, if the key is taken. */
+  /** Returns `false`, and stores nothing, if the key is taken. */
   insert(row: JobRow, parts: readonly Part[]): Promise<boolean>;
   /**
-   * Says `false` if the job has neither the version `from` nor the new one. `sent` and `cancelled` free its content.
+   * Returns `false` if the job has neither the version `from` nor the new one. `sent` and `cancelled` free its content.
    * `leaseMs` says that the writer keeps the job for so long.
    */
   update(row: JobRow, from: string, leaseMs?: number): Promise<boolean>;
@@ -128,13 +128,13 @@ export interface Queue {
   getPart(id: string, number: number): Promise<Buffer | undefined>;
   /** Frees the content of a job that was never inserted. */
   dropParts(id: string): Promise<void>;
-  /** The next turn of an account that is not `busy`, and whether any job is `sending`. */
+  /** When the next account that is not `busy` is due, and whether any job is `sending`. */
   nextDue(busy: readonly string[]): Promise<z.output<typeof nextDueRow>>;
   /** Counts the waits that began later than `now` from `now`, so that a clock that stepped back does not lengthen them. */
   rewind(now: number): Promise<void>;
-  /** Leases due jobs, taking accounts in turn. A `queued` one becomes `sending`. */
+  /** Leases due jobs, from the accounts that have waited longest. A `queued` one becomes `sending`. */
   claim(claim: Claim): Promise<JobRow[]>;
-  /** Keeps an account's `queued` jobs back. Those in doubt are still looked for. */
+  /** Keeps an account's `queued` jobs back. Those in doubt are still confirmed. */
   hold(account: string, hold: { until: number; reason: HoldReason }, now: number): Promise<void>;
   /** Ends the holds and the waits for a mailbox, of one account or of all. A rate limit stays, unless `all` is set. */
   release(which: { account?: string | undefined; all?: boolean | undefined }, now: number): Promise<void>;
@@ -142,9 +142,9 @@ export interface Queue {
   waiting(now: number): Promise<z.output<typeof waitingRows>>;
   readClock(): Promise<ClockReadings | undefined>;
   writeClock(readings: ClockReadings): Promise<void>;
-  /** Deletes some finished jobs, and content that a dead process left without one. Says whether there may be more. */
+  /** Deletes some finished jobs, and content that a dead process left without one. Returns whether there may be more. */
   sweep(finishedBefore: number, orphansBelowId: string): Promise<boolean>;
-  /** Calls `wake` when an account's turn comes, until the function that it gives is called. */
+  /** Calls `wake` when an account falls due, until the function that it returns is called. */
   watch?(wake: () => void): Promise<() => Promise<void>>;
   close(): Promise<void>;
 }

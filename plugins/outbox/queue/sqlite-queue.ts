@@ -69,7 +69,7 @@ export class SqliteQueue implements Queue {
     });
   }
 
-  /** Makes every process refuse to write here, or write again. Says whether that changed anything. */
+  /** Makes every process refuse to write here, or write again. Returns whether that changed anything. */
   setMigrationState(state: (typeof MIGRATION_STATES)[number]): Promise<boolean> {
     const text = 'UPDATE outbox_meta SET moved = ?1 WHERE moved <> ?1';
     return this.#connection.write((sql) => sql.run(text, [MIGRATION_STATES.indexOf(state)]) > 0);
@@ -216,7 +216,10 @@ export class SqliteQueue implements Queue {
   }
 }
 
-/** No earlier than now, which sends an account with a backlog to the end of the line. */
+/**
+ * Sets when a lane is next due. That is no earlier than now, which sends an account with a backlog to the end of the
+ * line. This rule exists twice: change it together with `_next` in plugins/postgres/queue-tables.ts.
+ */
 function rescheduleLane(sql: SqliteStatements, account: string, heldUntil: number, now: number): void {
   const earliest = `SELECT (SELECT min(due_at) ${IN_LANE} = 0) AS unsettled, (SELECT min(due_at) ${IN_LANE} = 1) AS queued`;
   const { unsettled, queued } = dueRow.parse(sql.get(earliest, [account]));

@@ -7,9 +7,9 @@ import {
   json,
   type Label,
   type Mailboxes,
+  type MockResponse,
   mediaType,
   parseJson,
-  type Reply,
   type Request,
   type Route,
   refuse,
@@ -48,7 +48,7 @@ export interface Rule {
 }
 
 export interface Method extends Rule {
-  /** Returns the reply's JSON, or nothing for a 204. */
+  /** Returns the response's JSON, or nothing for a 204. */
   run(call: Call): unknown;
 }
 
@@ -78,12 +78,12 @@ export async function admit(gmail: Gmail, rule: Rule, request: Request): Promise
   return { gmail, request, query, box, metadataOnly };
 }
 
-export function answer({ gmail, query }: Call, value: unknown): Reply {
+export function answer({ gmail, query }: Call, value: unknown): MockResponse {
   if (value === undefined) return { status: 204 };
   const fields = query.get('fields');
   if (fields === null) return json(200, value);
-  const reply = json(200, pickFields(value, fields));
-  return reply.body === '{}' && gmail.quirks.emptyIs204 ? { status: 204 } : reply;
+  const response = json(200, pickFields(value, fields));
+  return response.body === '{}' && gmail.quirks.emptyIs204 ? { status: 204 } : response;
 }
 
 export function routeOf(gmail: Gmail, method: Method): Route {

@@ -3,10 +3,10 @@ import {
   header,
   headerOf,
   headersOf,
+  type MockResponse,
   mediaType,
   type Outcome,
   parameterOf,
-  type Reply,
   type Request,
   randomId,
   type Served,
@@ -28,7 +28,11 @@ function runPart(outer: Request, part: Buffer, dispatch: Served['dispatch']): Ou
 }
 
 /** Each call meets faults by itself. The answers come in reverse, as Google promises no order. */
-export async function runBatch(request: Request, dispatch: Served['dispatch'], callsAtOnce: number): Promise<Reply> {
+export async function runBatch(
+  request: Request,
+  dispatch: Served['dispatch'],
+  callsAtOnce: number,
+): Promise<MockResponse> {
   const boundary = parameterOf(header(request, 'content-type'), 'boundary');
   if (mediaType(request) !== 'multipart/mixed' || !boundary) invalid('A batch must be multipart/mixed');
   const { parts, closed } = splitMultipart(request.body, boundary);
@@ -43,8 +47,8 @@ export async function runBatch(request: Request, dispatch: Served['dispatch'], c
     const { status, body = '' } = typeof outcome === 'string' ? apiError('backendError') : outcome;
     const id = headerOf(part, 'content-id')?.replace(/^(<?)/, '$1response-');
     const head = [`--${mark}`, 'Content-Type: application/http', ...(id ? [`Content-ID: ${id}`] : [])];
-    const reply = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, 'Content-Type: application/json; charset=UTF-8'];
-    answers.unshift([...head, '', ...reply, '', body, ''].join('\r\n'));
+    const response = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, 'Content-Type: application/json; charset=UTF-8'];
+    answers.unshift([...head, '', ...response, '', body, ''].join('\r\n'));
   }
   return {
     status: 200,

@@ -1,4 +1,4 @@
-import { type Fault, json, notice, type Reply, type Request, refuse } from '../harness/index.js';
+import { type Fault, json, type MockResponse, notice, type Request, refuse } from '../harness/index.js';
 
 /** Errors by name. The name is Google's reason, unless several errors share that. */
 const reasons: Record<string, [status: number, message: string, reason?: string]> = {
@@ -32,7 +32,7 @@ const statusNames: Record<number, string> = {
   503: 'UNAVAILABLE',
 };
 
-export function apiError(error: string, status?: number, text?: string): Reply {
+export function apiError(error: string, status?: number, text?: string): MockResponse {
   const [usualStatus = 400, usualText = error, reason = error] = Object.hasOwn(reasons, error)
     ? (reasons[error] ?? [])
     : [];
@@ -57,17 +57,17 @@ export function notFound(): never {
 }
 
 /** The time is in the message, and there is no Retry-After header. */
-export function userRateLimit(waitMs: number, sending: boolean): Reply {
+export function userRateLimit(waitMs: number, sending: boolean): MockResponse {
   const until = new Date(Date.now() + waitMs).toISOString();
   const message = `User-rate limit exceeded.  Retry after ${until}${sending ? ' (Mail sending)' : ''}`;
   return apiError('rateLimitExceeded', 429, message);
 }
 
-export function oauthError(error: string, description: string, status = 400): Reply {
+export function oauthError(error: string, description: string, status = 400): MockResponse {
   return json(status, { error, error_description: description });
 }
 
-function scriptedOAuthError(code: string, status: number | undefined): Reply {
+function scriptedOAuthError(code: string, status: number | undefined): MockResponse {
   if (code === 'invalid_rapt' || code === 'rapt_required') {
     return json(400, {
       error: 'invalid_grant',
@@ -85,7 +85,7 @@ function scriptedOAuthError(code: string, status: number | undefined): Reply {
   return oauthError(code, 'Scripted by the sandbox.', status ?? new Map(Object.entries(usual)).get(code));
 }
 
-export function faultReply(fault: Fault, request: Request, labels: readonly string[]): Reply {
+export function faultResponse(fault: Fault, request: Request, labels: readonly string[]): MockResponse {
   const code = String(fault.code ?? '');
   if (labels.includes('authorize'))
     return notice(fault.status ?? 400, 'Access blocked', `Error: ${code || fault.fault}`);

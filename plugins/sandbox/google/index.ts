@@ -11,7 +11,7 @@ import {
 } from '../harness/index.js';
 import { type Gmail, jsonOf, routeOf } from './api.js';
 import { runBatch } from './batch.js';
-import { apiError, faultReply } from './errors.js';
+import { apiError, faultResponse } from './errors.js';
 import { Mailbox } from './mailbox.js';
 import { methods } from './methods.js';
 import { endpointsAt, GoogleOAuth } from './oauth.js';
@@ -34,7 +34,7 @@ const senderSchema = z.strictObject({
 
 type GoogleOptions = Required<ClientOptions<keyof ReturnType<typeof endpointsAt>>>;
 
-/** The stand-in for Google's OAuth server and the Gmail API. */
+/** The mock for Google's OAuth server and the Gmail API. */
 export interface GoogleSandbox {
   /** A desktop client, for `google(options)`. */
   readonly options: GoogleOptions;
@@ -70,7 +70,7 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
     name: 'google',
     error: (status, message) =>
       apiError(status === 404 ? 'notFound' : status < 500 ? 'badRequest' : 'backendError', status, message),
-    faultReply,
+    faultResponse,
     routes: [
       ...oauth.routes(),
       ...writers.map((writer) =>

@@ -9,8 +9,8 @@ import {
   isLoopback,
   json,
   jwksReply,
+  type MockResponse,
   notice,
-  type Reply,
   type Request,
   type Route,
   redirect,
@@ -44,7 +44,7 @@ export function endpointsAt(
   };
 }
 
-function discovery({ url }: Request): Reply {
+function discovery({ url }: Request): MockResponse {
   const at = endpointsAt(url.origin);
   return json(200, {
     issuer: at.issuer,
@@ -118,9 +118,9 @@ export class GoogleOAuth {
     ];
   }
 
-  #authorize({ url }: Request): Reply {
+  #authorize({ url }: Request): MockResponse {
     const query = url.searchParams;
-    const blocked = (error: string): Reply => notice(400, 'Access blocked', `Error 400: ${error}`);
+    const blocked = (error: string): MockResponse => notice(400, 'Access blocked', `Error 400: ${error}`);
     const client = this.clients.get(query.get('client_id') ?? '');
     const target = query.get('redirect_uri') ?? '';
     const scopes = longNames(words(query.get('scope')));
@@ -132,7 +132,7 @@ export class GoogleOAuth {
       return blocked(`invalid_scope (${scopes.filter((scope) => !isKnownScope(scope))})`);
     if (!['S256', 'plain'].includes(query.get('code_challenge_method') ?? 'plain')) return blocked('invalid_request');
 
-    const back = (params: Record<string, string>): Reply =>
+    const back = (params: Record<string, string>): MockResponse =>
       redirect(target, {
         state: query.get('state'),
         iss: this.#quirks.issuerInRedirect ? url.origin : null,
@@ -166,7 +166,7 @@ export class GoogleOAuth {
     return secret === client.secret ? client : refuse(oauthError('invalid_client', 'Unauthorized', 401));
   }
 
-  async #token(request: Request): Promise<Reply> {
+  async #token(request: Request): Promise<MockResponse> {
     const form = formOf(request);
     const { origin } = request.url;
     switch (form.get('grant_type')) {
@@ -205,7 +205,7 @@ export class GoogleOAuth {
     }
   }
 
-  async #issue(origin: string, grant: Grant, offline: boolean, nonce?: string): Promise<Reply> {
+  async #issue(origin: string, grant: Grant, offline: boolean, nonce?: string): Promise<MockResponse> {
     const claims = {
       iss: this.#quirks.bareIssuer ? new URL(origin).host : origin,
       aud: grant.clientId,
@@ -225,7 +225,7 @@ export class GoogleOAuth {
   }
 
   /** Ends the user's grants for every client of the project. */
-  #revoke(request: Request): Reply {
+  #revoke(request: Request): MockResponse {
     const grant = this.authority.grantOf(formOf(request).get('token') ?? request.url.searchParams.get('token') ?? '');
     if (!grant || grant.revoked) return oauthError('invalid_token', 'Token expired or revoked');
     for (const other of this.authority.grants()) {
@@ -235,7 +235,7 @@ export class GoogleOAuth {
     return json(200, {});
   }
 
-  #startDevice(request: Request): Reply {
+  #startDevice(request: Request): MockResponse {
     const client = this.clients.get(clientOf(request).id ?? '');
     if (!client) return oauthError('invalid_client', 'The OAuth client was not found.', 401);
     const scopes = longNames(words(formOf(request).get('scope')));

@@ -28,7 +28,7 @@ export interface GoogleQuirks {
   attachmentIdsVary: boolean;
   /** Subject and address headers come with their encoded words decoded. Default: true. */
   decodeHeaders: boolean;
-  /** A reply that `fields` leaves empty is a 204. Default: true. */
+  /** A response that `fields` leaves empty is a 204. Default: true. */
   emptyIs204: boolean;
   /** The id of a sent draft goes on standing for the sent message. Default: false. */
   sentDraftsLinger: boolean;

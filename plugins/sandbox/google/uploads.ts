@@ -2,10 +2,10 @@ import {
   header,
   headerOf,
   type Label,
+  type MockResponse,
   mediaType,
   parameterOf,
   parseJson,
-  type Reply,
   type Request,
   type Route,
   randomId,
@@ -20,14 +20,14 @@ import { type Writer, writers } from './writing.js';
 const maxBytes = 36_700_160;
 const chunkUnit = 262_144;
 
-interface Session {
+interface UploadSession {
   readonly call: Call;
   readonly writer: Writer;
   readonly metadata: unknown;
   readonly chunks: Buffer[];
   received: number;
   total: number | undefined;
-  result?: Promise<Reply>;
+  result?: Promise<MockResponse>;
 }
 
 function checkSize(size: number): void {
@@ -38,12 +38,12 @@ function checkType(type = ''): void {
   if (!/^message\//i.test(type)) invalid(`Media type '${type}' is not supported. Valid media types: [message/*]`);
 }
 
-async function write(call: Call, writer: Writer, metadata: unknown, media: Buffer): Promise<Reply> {
+async function write(call: Call, writer: Writer, metadata: unknown, media: Buffer): Promise<MockResponse> {
   checkSize(media.length);
   return answer(call, await writer.write(call, metadata, media));
 }
 
-function writeMultipart(call: Call, writer: Writer): Promise<Reply> {
+function writeMultipart(call: Call, writer: Writer): Promise<MockResponse> {
   const { request } = call;
   const boundary = parameterOf(header(request, 'content-type'), 'boundary');
   if (mediaType(request) !== 'multipart/related' || !boundary) invalid('A multipart upload must be multipart/related');
@@ -68,7 +68,7 @@ function rangeOf(request: Request): { start: number | undefined; end: number; to
 /** Google's upload protocol: media, multipart and resumable. */
 export class Uploads {
   readonly #gmail: Gmail;
-  readonly #sessions = new Map<string, Session>();
+  readonly #sessions = new Map<string, UploadSession>();
 
   constructor(gmail: Gmail) {
     this.#gmail = gmail;
@@ -95,7 +95,7 @@ export class Uploads {
     );
   }
 
-  #sessionOf({ url }: Request): Session | undefined {
+  #sessionOf({ url }: Request): UploadSession | undefined {
     return this.#sessions.get(url.searchParams.get('upload_id') ?? '');
   }
 
@@ -108,7 +108,7 @@ export class Uploads {
     return range.end === (range.total ?? this.#sessionOf(request)?.total) ? ['chunk', writer.label] : ['chunk'];
   }
 
-  async #begin(writer: Writer, request: Request): Promise<Reply> {
+  async #begin(writer: Writer, request: Request): Promise<MockResponse> {
     const call = await admit(this.#gmail, writer, request);
     const type = call.query.get('uploadType');
     if (type === 'multipart') return writeMultipart(call, writer);
@@ -128,7 +128,7 @@ export class Uploads {
   }
 
   /** The session's URL is its credential, so it outlives the access token. */
-  async #continue(request: Request): Promise<Reply> {
+  async #continue(request: Request): Promise<MockResponse> {
     const { quirks } = this.#gmail;
     const session = this.#sessionOf(request) ?? notFound();
     if (session.result && quirks.staleUploadStatus && request.body.length === 0) return { status: 308 };

@@ -1,5 +1,5 @@
 import { randomId } from './authority.js';
-import { formOf, type Reply } from './http.js';
+import { formOf, type MockResponse } from './http.js';
 import type { Route } from './router.js';
 
 export function escapeHtml(text: string): string {
@@ -12,8 +12,8 @@ fieldset{border:1px solid #8886;border-radius:.5rem;margin:1rem 0}input[type=tex
 padding:.5rem 1rem;border:1px solid #888;border-radius:.4rem}input[type=text]{display:block;box-sizing:border-box;
 width:100%}button{cursor:pointer}button:first-of-type{background:#1a5fb4;color:#fff}`;
 
-/** A small page of a stand-in. `html` must be escaped already. */
-export function htmlPage(status: number, title: string, html: string): Reply {
+/** A small page of a mock. `html` must be escaped already. */
+export function htmlPage(status: number, title: string, html: string): MockResponse {
   return {
     status,
     headers: {
@@ -27,7 +27,7 @@ export function htmlPage(status: number, title: string, html: string): Reply {
 }
 
 /** A page with one paragraph, which is what `sandbox.consent` returns or throws when a flow ends on a page. */
-export function notice(status: number, title: string, text: string): Reply {
+export function notice(status: number, title: string, text: string): MockResponse {
   return htmlPage(status, title, `<p id="notice">${escapeHtml(text)}</p>`);
 }
 
@@ -36,15 +36,15 @@ export interface Question {
   /** The account that the page offers; the user may type another. */
   readonly account: string;
   readonly scopes: readonly string[];
-  allow(account: string, scopes: string[]): Reply | Promise<Reply>;
-  deny(): Reply;
+  allow(account: string, scopes: string[]): MockResponse | Promise<MockResponse>;
+  deny(): MockResponse;
 }
 
 /** The consent page of every vendor. */
 export class Consent {
   readonly #open = new Map<string, Question>();
 
-  ask(question: Question): Reply {
+  ask(question: Question): MockResponse {
     const ticket = randomId();
     this.#open.set(ticket, question);
     const boxes = question.scopes

@@ -64,19 +64,19 @@ const faultSchema = z
   });
 
 /** A request or protocol command, as faults see it. */
-export interface Occasion {
+export interface FaultTarget {
   service: ServiceName;
   labels: readonly string[];
   /** What a pattern is tested on: "METHOD /path?query", or "SMTP DATA". */
   target: string;
 }
 
-function matches({ fault, service, match }: Fault, occasion: Occasion): boolean {
-  if (service !== undefined && service !== occasion.service) return false;
-  if (match instanceof RegExp) return occasion.target.search(match) >= 0;
-  if (match !== undefined) return occasion.labels.includes(match);
-  if (fault === 'daily-cap') return occasion.labels.some((label) => label === 'send' || label === 'post');
-  return !occasion.labels.some((label) => preliminaries.includes(label));
+function matches({ fault, service, match }: Fault, target: FaultTarget): boolean {
+  if (service !== undefined && service !== target.service) return false;
+  if (match instanceof RegExp) return target.target.search(match) >= 0;
+  if (match !== undefined) return target.labels.includes(match);
+  if (fault === 'daily-cap') return target.labels.some((label) => label === 'send' || label === 'post');
+  return !target.labels.some((label) => preliminaries.includes(label));
 }
 
 export class Faults {
@@ -107,10 +107,10 @@ export class Faults {
     this.#armed = [];
   }
 
-  /** Uses up and returns the first fault that meets this occasion. */
-  take(occasion: Occasion): Fault | undefined {
+  /** Uses up and returns the first fault that meets this target. */
+  take(target: FaultTarget): Fault | undefined {
     for (const armed of this.#armed) {
-      if (!matches(armed.fault, occasion) || armed.skip-- > 0) continue;
+      if (!matches(armed.fault, target) || armed.skip-- > 0) continue;
       if (armed.fault.probability !== undefined && this.#random() >= armed.fault.probability) continue;
       if (--armed.left === 0) this.remove(armed.id);
       return armed.fault;

@@ -24,7 +24,7 @@ export interface Served {
 
 const maxLoggedRequests = 10_000;
 
-/** What the stand-ins share: servers, faults, logs, tokens and the post between them. */
+/** What the mocks share: servers, faults, logs, tokens and the post between them. */
 export class Harness {
   readonly faults: Faults;
   /** Whether vendors' rate limits apply. */
@@ -99,7 +99,7 @@ export class Harness {
     return opens ? { service, access } : { service };
   }
 
-  /** Call it when something is sent; the result says whether searches find it yet. Lowering the lag acts at once. */
+  /** Call it when something is sent; the result tells whether searches find it yet. Lowering the lag acts at once. */
   startIndexing(): () => boolean {
     const [since, lagMs] = [Date.now(), this.indexLagMs];
     return () => Date.now() - since >= Math.min(lagMs, this.indexLagMs);

@@ -11,24 +11,24 @@ export interface Request {
   readonly params: Readonly<Record<string, string>>;
 }
 
-export interface Reply {
+export interface MockResponse {
   readonly status: number;
   readonly headers?: Readonly<Record<string, string>>;
   /** A stream stays open until it ends or the client leaves. */
   readonly body?: string | Buffer | Readable;
 }
 
-/** Thrown anywhere below a route's handler to answer with `reply`. */
-export class Refusal extends Error {
-  readonly reply: Reply;
+/** Thrown anywhere below a route's handler to answer with `response`. */
+export class ResponseError extends Error {
+  readonly response: MockResponse;
 
-  constructor(reply: Reply) {
-    super(`Refused with status ${reply.status}`);
-    this.reply = reply;
+  constructor(response: MockResponse) {
+    super(`Refused with status ${response.status}`);
+    this.response = response;
   }
 }
 
-export function json(status: number, value: unknown, headers: Record<string, string> = {}): Reply {
+export function json(status: number, value: unknown, headers: Record<string, string> = {}): MockResponse {
   return {
     status,
     headers: { 'content-type': 'application/json; charset=utf-8', ...headers },
@@ -37,7 +37,7 @@ export function json(status: number, value: unknown, headers: Record<string, str
 }
 
 /** Redirects to `target` with `params` added to its query. */
-export function redirect(target: string, params: Record<string, string | null | undefined> = {}): Reply {
+export function redirect(target: string, params: Record<string, string | null | undefined> = {}): MockResponse {
   const url = new URL(target);
   for (const [name, value] of Object.entries(params)) if (typeof value === 'string') url.searchParams.set(name, value);
   return { status: 302, headers: { location: url.href } };
@@ -94,7 +94,7 @@ export function words(text: string | null | undefined): string[] {
   return (text ?? '').split(' ').filter(Boolean);
 }
 
-/** Ends a handler with this reply. */
-export function refuse(reply: Reply): never {
-  throw new Refusal(reply);
+/** Ends a handler with this response. */
+export function refuse(response: MockResponse): never {
+  throw new ResponseError(response);
 }

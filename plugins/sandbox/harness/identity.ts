@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import type { Grant } from './authority.js';
 import { randomId } from './authority.js';
 import { type Consent, escapeHtml, htmlPage, notice } from './consent.js';
-import { formOf, json, type Reply } from './http.js';
+import { formOf, json, type MockResponse } from './http.js';
 import type { Route } from './router.js';
 
 export function createRsaKeys(): Promise<{ publicKey: KeyObject; privateKey: KeyObject }> {
@@ -24,7 +24,7 @@ export async function signIdToken(claims: Record<string, unknown>): Promise<stri
     .sign(privateKey);
 }
 
-export async function jwksReply(): Promise<Reply> {
+export async function jwksReply(): Promise<MockResponse> {
   signingKeys ??= createRsaKeys();
   const key = (await signingKeys).publicKey.export({ format: 'jwk' });
   return json(200, { keys: [{ ...key, kid, use: 'sig', alg: 'RS256' }] });
@@ -69,7 +69,7 @@ export class Devices {
   /** The page where the user types the code. */
   routes(path: string, consent: Consent, vendor: string, account: string): Route[] {
     const waiting = (): Device[] => [...this.#devices.values()].filter((device) => !device.answer);
-    const show = (): Reply =>
+    const show = (): MockResponse =>
       htmlPage(
         200,
         'Connect a device',
@@ -78,7 +78,7 @@ export class Devices {
     const ask: Route['handle'] = (request) => {
       const device = waiting().find(({ userCode }) => userCode === formOf(request).get('user_code'));
       if (!device) return notice(400, 'Unknown code', 'No device is waiting with this code.');
-      const answer = (value: Grant | 'denied'): Reply => {
+      const answer = (value: Grant | 'denied'): MockResponse => {
         device.answer = value;
         return notice(200, 'Done', 'You can go back to your device.');
       };

@@ -1,5 +1,5 @@
 export const services = ['google', 'microsoft', 'twitter', 'mailserver'] as const;
-/** One of the sandbox's stand-ins. */
+/** One of the sandbox's mocks. */
 export type ServiceName = (typeof services)[number];
 
 const openId = ['authorize', 'token', 'device', 'discovery', 'jwks'] as const;

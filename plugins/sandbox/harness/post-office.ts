@@ -1,7 +1,7 @@
 import type { ServiceName } from './labels.js';
 import { bytesOf, type ParsedMail, parseMime } from './mime.js';
 
-/** A message that a stand-in accepted for delivery, as its recipients see it. */
+/** A message that a mock accepted for delivery, as its recipients see it. */
 export interface DeliveredMail {
   readonly service: ServiceName;
   /** The sender's address. */

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Fault, Faults } from './faults.js';
-import { Refusal, type Reply, type Request } from './http.js';
+import { type MockResponse, type Request, ResponseError } from './http.js';
 import type { Label, ServiceName } from './labels.js';
 
 export interface Route {
@@ -9,7 +9,7 @@ export interface Route {
   /** `:name` takes one segment. A pattern's named groups do the same. */
   readonly path: string | RegExp;
   readonly labels?: readonly Label[] | ((request: Request) => readonly Label[]);
-  handle(request: Request): Reply | Promise<Reply>;
+  handle(request: Request): MockResponse | Promise<MockResponse>;
 }
 
 export interface HttpService {
@@ -20,14 +20,14 @@ export interface HttpService {
   /** Default: 64 MiB. A longer body gets `error(413)`. */
   readonly maxBodyBytes?: number;
   /** An error in the vendor's shape: 404 for no route, 413, and 500 for a handler that threw. */
-  error(status: number, message: string): Reply;
+  error(status: number, message: string): MockResponse;
   /** The answer for `throttle`, `daily-cap`, `server-error`, `error` and `accept-then-error`. */
-  faultReply?(fault: Fault, request: Request, labels: readonly string[]): Reply;
-  /** Runs when a request's head arrives; what it returns runs when the request is over. May throw a Refusal. */
+  faultResponse?(fault: Fault, request: Request, labels: readonly string[]): MockResponse;
+  /** Runs when a request's head arrives; what it returns runs when the request is over. May throw a ResponseError. */
   admit?(head: Pick<Request, 'method' | 'url' | 'headers'>): (() => void) | undefined;
 }
 
-/** A request that a stand-in received. */
+/** A request that a mock received. */
 export interface LoggedRequest {
   readonly service: ServiceName;
   readonly method: string;
@@ -49,9 +49,9 @@ export interface LoggedRequest {
 }
 
 export type Incoming = Omit<Request, 'params'>;
-export type Outcome = Reply | 'drop' | 'hang';
+export type Outcome = MockResponse | 'drop' | 'hang';
 
-interface Surroundings {
+interface RouterDependencies {
   readonly faults: Faults;
   readonly closing: AbortSignal;
   log(entry: LoggedRequest): void;
@@ -75,17 +75,20 @@ function decodeSegment(text: string): string {
 /** Takes a request to its route, by way of the faults and the log. */
 export class Router {
   readonly #service: HttpService;
-  readonly #around: Surroundings;
+  readonly #around: RouterDependencies;
   readonly #routes: { route: Route; pattern: RegExp }[];
 
-  constructor(service: HttpService, around: Surroundings) {
+  constructor(service: HttpService, around: RouterDependencies) {
     this.#service = service;
     this.#around = around;
     this.#routes = service.routes.map((route) => ({ route, pattern: patternOf(route.path) }));
   }
 
   /** `refusal` is the answer to a request that was turned away before its route. */
-  async dispatch(incoming: Incoming, options: { batched?: boolean; refusal?: Reply | undefined }): Promise<Outcome> {
+  async dispatch(
+    incoming: Incoming,
+    options: { batched?: boolean; refusal?: MockResponse | undefined },
+  ): Promise<Outcome> {
     const { route, request } = this.#find(incoming);
     const service = this.#service.name;
     if (service === 'control') return options.refusal ?? this.#run(route, request);
@@ -126,12 +129,12 @@ export class Router {
     return { route: undefined, request: { ...incoming, params: {} } };
   }
 
-  async #run(route: Route | undefined, request: Request): Promise<Reply> {
+  async #run(route: Route | undefined, request: Request): Promise<MockResponse> {
     if (!route) return this.#service.error(404, `The sandbox has no ${request.method} ${request.url.pathname}`);
     try {
       return await route.handle(request);
     } catch (error) {
-      return error instanceof Refusal ? error.reply : this.#service.error(500, `The sandbox failed: ${error}`);
+      return error instanceof ResponseError ? error.response : this.#service.error(500, `The sandbox failed: ${error}`);
     }
   }
 
@@ -149,7 +152,7 @@ export class Router {
     if (fault.fault.endsWith('drop')) return 'drop';
     if (fault.fault.endsWith('hang')) return 'hang';
     return (
-      this.#service.faultReply?.(fault, request, labels) ?? this.#service.error(fault.status ?? 503, 'Unavailable')
+      this.#service.faultResponse?.(fault, request, labels) ?? this.#service.error(fault.status ?? 503, 'Unavailable')
     );
   }
 }

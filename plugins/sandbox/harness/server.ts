@@ -5,7 +5,7 @@ import type { Server, Socket } from 'node:net';
 import { pipeline, Readable } from 'node:stream';
 import { PosthornError } from '../../../core/index.js';
 import type { Certificate } from './certificate.js';
-import { isLoopback, Refusal, type Reply } from './http.js';
+import { isLoopback, type MockResponse, ResponseError } from './http.js';
 import type { HttpService, Router } from './router.js';
 
 export interface Listening {
@@ -51,7 +51,7 @@ async function readBody(message: IncomingMessage, maxBytes: number): Promise<Buf
   return size <= maxBytes ? Buffer.concat(chunks) : undefined;
 }
 
-function write(response: ServerResponse, { status, headers = {}, body }: Reply): void {
+function write(response: ServerResponse, { status, headers = {}, body }: MockResponse): void {
   response.statusCode = status;
   for (const [name, value] of Object.entries(headers)) response.setHeader(name, value);
   if (body instanceof Readable) {
@@ -70,8 +70,8 @@ export function createHttpServer(service: HttpService, router: Router, certifica
     try {
       release = service.admit?.(head);
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      refusal = error.reply;
+      if (!(error instanceof ResponseError)) throw error;
+      refusal = error.response;
     }
     try {
       const body = await readBody(message, service.maxBodyBytes ?? 64 * 1024 * 1024);

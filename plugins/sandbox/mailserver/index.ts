@@ -4,7 +4,7 @@ import { createLineServer } from './common/line-server.js';
 import { password } from './common/login.js';
 import { Mailbox } from './common/mailbox.js';
 import { type MailserverQuirks, quirksSchema } from './common/quirks.js';
-import { ImapSession } from './imap/session.js';
+import { ImapSession } from './imap/imap-session.js';
 import { Pop3Session } from './pop3.js';
 import { createSmtpServer } from './smtp/server.js';
 import { Submission } from './smtp/submission.js';
@@ -16,7 +16,7 @@ type Servers = Readonly<
   Record<'smtp' | 'imap' | 'pop3', { host: string; port: number; security: Security; ca?: string }>
 >;
 
-/** The stand-in for any host's SMTP, IMAP and POP3, Gmail's and Microsoft's included. Its own three have no TLS. */
+/** The mock for any host's SMTP, IMAP and POP3, Gmail's and Microsoft's included. Its own three have no TLS. */
 export interface MailserverSandbox extends Servers {
   /** The same servers behind TLS. */
   readonly tls: Servers;

@@ -31,7 +31,7 @@ const labels = new Map(
   }),
 );
 
-const faultAnswer = ({ fault, code }: Fault): Answer =>
+const faultReply = ({ fault, code }: Fault): Answer =>
   err(`[${code ?? (fault === 'throttle' ? 'LOGIN-DELAY' : 'SYS/TEMP')}] The server cannot do this now`, 503);
 
 /** The inbox as it was at login: POP3's numbers hold for the whole session. */
@@ -93,7 +93,7 @@ export class Pop3Session {
 
   async #answer(command: string, labels: string[], work: () => Outcome | Promise<Outcome>): Promise<boolean> {
     const { host, socket } = this.#connection;
-    const outcome = await perform(host, { protocol: 'POP3', command, labels }, work, faultAnswer);
+    const outcome = await perform(host, { protocol: 'POP3', command, labels }, work, faultReply);
     if (typeof outcome === 'string') return socket.abandon(outcome);
     socket.writeLine(outcome.text);
     return outcome.status === 200;

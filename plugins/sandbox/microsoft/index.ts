@@ -44,7 +44,7 @@ export async function startMicrosoft(
   const common = { name: 'microsoft', error: plainError } as const;
 
   // As at Microsoft, upload URLs are on another origin, which must not be sent the token.
-  const outlook = await harness.serve({ ...common, routes: uploads.routes(), faultReply: graphFault });
+  const outlook = await harness.serve({ ...common, routes: uploads.routes(), faultResponse: graphFault });
   const methods = [
     ...sendingMethods,
     deltaMethod,
@@ -58,7 +58,7 @@ export async function startMicrosoft(
   const served: Served = await harness.serve({
     ...common,
     admit: concurrencyLimit(graph),
-    faultReply: (fault, { url }, labels) =>
+    faultResponse: (fault, { url }, labels) =>
       url.pathname.startsWith('/v1.0/') ? graphFault(fault) : identityFault(fault, labels),
     routes: [
       ...identity.routes(),

@@ -20,7 +20,7 @@ export interface Registration {
   authority?: string | undefined;
 }
 
-/** The stand-in for the Microsoft identity platform and Graph's mail API. */
+/** The mock for the Microsoft identity platform and Graph's mail API. */
 export interface MicrosoftSandbox {
   /** A public client at the authority `common`, for `microsoft(options)`. */
   readonly options: MicrosoftOptions;
@@ -35,7 +35,7 @@ export interface MicrosoftSandbox {
   readonly quirks: MicrosoftQuirks;
   /** Tokens of the public client, with no sign-in. The access token is for the resource of the first scope. */
   issueTokens(options?: IssueOptions): IssuedTokens;
-  /** Puts a message into a mailbox, and gives its immutable id. */
+  /** Puts a message into a mailbox, and returns its immutable id. */
   receive(raw: string | Uint8Array, options?: ReceiveOptions): Promise<{ id: string }>;
   /** The endpoints at `common`, `organizations`, `consumers`, a tenant's id or its domain. */
   endpointsAt(authority: string): Endpoints;

@@ -1,4 +1,4 @@
-import { type Fault, formOf, json, type Reply, type Route, services } from '../harness/index.js';
+import { type Fault, formOf, json, type MockResponse, type Route, services } from '../harness/index.js';
 import { html, type Markup } from './markup.js';
 import { backTo, page, type Site, serviceNames } from './site.js';
 
@@ -6,7 +6,7 @@ const kinds = [
   { fault: 'throttle', title: 'Throttle', effect: 'Asks the client to slow down.' },
   { fault: 'daily-cap', title: 'Daily cap', effect: 'Refuses to send or post any more today.' },
   { fault: 'server-error', title: 'Temporary failure', effect: 'Answers with a server error and does nothing.' },
-  { fault: 'accept-then-drop', title: 'Lose the reply', effect: 'Sends or posts, then cuts the connection.' },
+  { fault: 'accept-then-drop', title: 'Lose the response', effect: 'Sends or posts, then cuts the connection.' },
   { fault: 'drop', title: 'Lose the request', effect: 'Cuts the connection and does nothing.' },
   { fault: 'hang', title: 'Hang', effect: 'Never answers.' },
   { fault: 'delay', title: 'Slow', effect: 'Answers a second late.' },
@@ -80,7 +80,7 @@ ${toggle('lag', 'Index lag', harness.indexLagMs > 0)}</div></form>`;
 <div class="setting heading"><h2>Faults in force</h2></div>${rows.length > 0 ? rows : none}</form>`;
   }
 
-  function change(form: URLSearchParams): Reply {
+  function change(form: URLSearchParams): MockResponse {
     const name = form.get('on') ?? form.get('off');
     const fault = switches.find((one) => one.name === name)?.fault;
     if (fault) {

@@ -24,10 +24,10 @@ export function guarded(route: Route): Route {
   return {
     ...route,
     async handle(request) {
-      const reply = isForeign(request)
+      const response = isForeign(request)
         ? json(403, { error: 'The sandbox does not answer pages of other sites' })
         : await route.handle(request);
-      return { ...reply, headers: { ...defaults, ...reply.headers } };
+      return { ...response, headers: { ...defaults, ...response.headers } };
     },
   };
 }

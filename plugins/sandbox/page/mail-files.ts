@@ -1,4 +1,4 @@
-import type { DeliveredMail, Reply } from '../harness/index.js';
+import type { DeliveredMail, MockResponse } from '../harness/index.js';
 
 /** Links open in a tab of their own, since following one is what much mail is for. */
 export const framePermissions = 'allow-popups allow-popups-to-escape-sandbox';
@@ -18,7 +18,7 @@ const maxInlinedBytes = 64 * 1024 * 1024;
 export const isPicture = (contentType: string): boolean => /^image\/(png|jpeg|gif|webp|avif)$/.test(contentType);
 
 /** The message's HTML, for a frame that runs no script and loads nothing. */
-export function framed({ html = '', attachments }: DeliveredMail): Reply {
+export function framed({ html = '', attachments }: DeliveredMail): MockResponse {
   const images = new Map(
     attachments
       .filter(({ contentType }) => /^image\/[\w.+-]+$/.test(contentType))
@@ -41,7 +41,7 @@ export function framed({ html = '', attachments }: DeliveredMail): Reply {
 }
 
 /** Whatever it is, the browser saves it rather than opening it (RFC 6266). */
-export function download(filename: string, content: Buffer, contentType = ''): Reply {
+export function download(filename: string, content: Buffer, contentType = ''): MockResponse {
   const encoded = Buffer.from(filename.slice(-200)).toString('hex').replace(/../g, '%$&');
   return {
     status: 200,

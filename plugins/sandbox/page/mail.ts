@@ -2,9 +2,9 @@ import { addressParser, decodeWords } from 'postal-mime';
 import {
   type DeliveredMail,
   headersOf,
+  type MockResponse,
   mailboxesOf,
   mentions,
-  type Reply,
   type Request,
   type Route,
   stripTags,
@@ -121,7 +121,7 @@ export function mailRoutes(site: Site): Route[] {
   const { delivered } = site.harness.postOffice;
 
   /** With nothing opened, a wide window follows the newest message. */
-  function inbox({ url }: Request, opened?: Numbered): Reply {
+  function inbox({ url }: Request, opened?: Numbered): MockResponse {
     if (delivered.length === 0) {
       const hint = html`What your program sends through the sandbox shows up here, and goes nowhere else.
 Its settings are at <a href="/config">/config</a>.`;
@@ -143,7 +143,7 @@ ${rows.length === 0 && empty('Nothing matches', html`<a href="/">Show all mail</
     return page(site, 'Mail', [list, shown && reader(shown, q, url.searchParams.get('view'))]);
   }
 
-  const about = (path: string, answer: (entry: Numbered, request: Request) => Reply | undefined): Route => ({
+  const about = (path: string, answer: (entry: Numbered, request: Request) => MockResponse | undefined): Route => ({
     method: 'GET',
     path: `/mail/:number${path}`,
     handle(request) {

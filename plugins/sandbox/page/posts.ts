@@ -1,4 +1,4 @@
-import { formOf, header, json, type Reply, type Request, type Route } from '../harness/index.js';
+import { formOf, header, json, type MockResponse, type Request, type Route } from '../harness/index.js';
 import type { SandboxPost } from '../twitter/index.js';
 import { type Content, empty, html, type Markup, more, time } from './markup.js';
 import { backTo, page, type Site } from './site.js';
@@ -50,7 +50,7 @@ function threadsOf(posts: readonly SandboxPost[]): SandboxPost[][] {
 }
 
 /** Without ranges (RFC 9110 section 14), a browser cannot seek in a video. */
-function ranged(contentType: string, content: Buffer, range = ''): Reply {
+function ranged(contentType: string, content: Buffer, range = ''): MockResponse {
   const headers = { 'content-type': contentType, 'accept-ranges': 'bytes' };
   const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(range) ?? [];
   const [start, end] = [Number(first), Math.min(Number(last || content.length), content.length - 1)];
@@ -66,7 +66,7 @@ export function postRoutes(site: Site): Route[] {
   const { twitter } = site;
   const everything = (): SandboxPost[] => [...twitter.posts, ...twitter.received];
 
-  function timeline(): Reply {
+  function timeline(): MockResponse {
     const posts = everything().sort((a, b) => Number(BigInt(a.id) - BigInt(b.id)));
     const all = new Map(posts.map((post) => [post.id, post]));
     const received = new Set(twitter.received);
@@ -86,15 +86,15 @@ ${thread.map((post) => card(post, all, !received.has(post)))}</section>`,
     ]);
   }
 
-  function compose(request: Request): Reply {
+  function compose(request: Request): MockResponse {
     const text = formOf(request).get('text')?.trim() ?? '';
     if (!text || text.length > maxTypedLength) return json(400, { error: `Type 1 to ${maxTypedLength} characters` });
     twitter.receive(text);
     return backTo('/posts');
   }
 
-  /** The type is one of the few that the stand-in takes, and none of them can hold a script. */
-  function file(request: Request): Reply {
+  /** The type is one of the few that the mock takes, and none of them can hold a script. */
+  function file(request: Request): MockResponse {
     const { params } = request;
     const item = everything().find(({ id }) => id === params.id)?.media[Number(params.at)];
     if (!item) return json(404, { error: 'There is no such media' });

@@ -1,4 +1,4 @@
-import type { LoggedRequest, Reply, Route } from '../harness/index.js';
+import type { LoggedRequest, MockResponse, Route } from '../harness/index.js';
 import { empty, html, type Markup, more } from './markup.js';
 import { page, type Site, serviceNames } from './site.js';
 
@@ -13,12 +13,12 @@ function row({ service, method, url, status, fault }: LoggedRequest): Markup {
 export function requestRoutes(site: Site): Route[] {
   const { requests } = site.harness;
 
-  function log(): Reply {
+  function log(): MockResponse {
     if (requests.length === 0) {
       return page(site, 'Requests', empty('No requests yet', 'Every API call and mail command shows up here.'));
     }
     const table = html`<div id="log" class="card"><table class="log">
-<thead><tr><th>Reply</th><th>Service</th><th>Request, newest first</th></tr></thead>
+<thead><tr><th>MockResponse</th><th>Service</th><th>Request, newest first</th></tr></thead>
 <tbody>${requests.slice(-maxListed).reverse().map(row)}</tbody></table></div>`;
     return page(site, 'Requests', [table, more(maxListed, requests.length, 'requests')]);
   }

@@ -1,4 +1,4 @@
-import type { Harness, Reply, ServiceName } from '../harness/index.js';
+import type { Harness, MockResponse, ServiceName } from '../harness/index.js';
 import type { TwitterSandbox } from '../twitter/index.js';
 import { type Content, current, html } from './markup.js';
 
@@ -20,7 +20,7 @@ const pagePolicy =
   "frame-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 /** `main` is kept up to date by the browser: each child of a `data-live` element needs an id. */
-export function page({ harness, twitter }: Site, title: string, main: Content, status = 200): Reply {
+export function page({ harness, twitter }: Site, title: string, main: Content, status = 200): MockResponse {
   const sections = [
     { name: 'Mail', path: '/', count: harness.postOffice.delivered.length },
     { name: 'Posts', path: '/posts', count: twitter.posts.length + twitter.received.length },
@@ -48,4 +48,4 @@ export function page({ harness, twitter }: Site, title: string, main: Content, s
 }
 
 /** Sends the browser back to a page after a form. */
-export const backTo = (location: string): Reply => ({ status: 303, headers: { location } });
+export const backTo = (location: string): MockResponse => ({ status: 303, headers: { location } });

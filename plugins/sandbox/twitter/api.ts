@@ -4,18 +4,18 @@ import {
   bearerOf,
   header,
   type Label,
+  type MockResponse,
   mediaType,
   parseJson,
-  Refusal,
-  type Reply,
   type Request,
+  ResponseError,
   type Route,
 } from '../harness/index.js';
+import type { TwitterContext } from './context.js';
 import type { User } from './model.js';
 import type { OAuth1 } from './oauth1.js';
 import { invalid, refuse, refuseWith, typed, valid } from './problems.js';
 import { perQuarterHour, postsPerDay, RateLimits } from './rate-limits.js';
-import type { World } from './world.js';
 
 export interface Call extends Request {
   /** Refuses an app-only caller. */
@@ -32,7 +32,7 @@ export interface Endpoint {
   readonly scopes?: readonly string[];
   /** Requests in 15 minutes. A kind of caller that has no figure may not call it. */
   readonly limit: { readonly user?: number; readonly app?: number };
-  handle(call: Call): Reply;
+  handle(call: Call): MockResponse;
 }
 
 export const readScopes = ['tweet.read', 'users.read'];
@@ -60,8 +60,13 @@ function callOf(request: Request, user: User | undefined): Call {
 }
 
 /** Puts authentication, scopes and rate limits in front of the endpoints. */
-export function apiRoutes(world: World, authority: Authority, oauth1: OAuth1, endpoints: readonly Endpoint[]): Route[] {
-  const limits = new RateLimits(world.harness.limits);
+export function apiRoutes(
+  context: TwitterContext,
+  authority: Authority,
+  oauth1: OAuth1,
+  endpoints: readonly Endpoint[],
+): Route[] {
+  const limits = new RateLimits(context.harness.limits);
 
   /** Undefined is the app itself. */
   function caller(request: Request, scopes: readonly string[]): User | undefined {
@@ -74,20 +79,23 @@ export function apiRoutes(world: World, authority: Authority, oauth1: OAuth1, en
     const access = authority.check(bearerOf(request));
     if (typeof access === 'string') refuse(401, 'Unauthorized');
     if (!scopes.every((scope) => access.scopes.includes(scope))) refuse(403, 'Forbidden');
-    return world.network.users.get(access.grant.subject ?? '') ?? refuse(401, 'Unauthorized');
+    return context.network.users.get(access.grant.subject ?? '') ?? refuse(401, 'Unauthorized');
   }
 
-  function answer({ route, label, scopes = readScopes, limit, handle }: Endpoint, request: Request): Reply {
+  function answer({ route, label, scopes = readScopes, limit, handle }: Endpoint, request: Request): MockResponse {
     const user = caller(request, scopes);
     const allowed = user ? limit.user : limit.app;
     if (allowed === undefined) unsupportedCaller(user ? 'User Context' : 'OAuth 2.0 Application-Only');
-    const daily = label === 'post' && user && world.quirks.dailyHeaders ? postsPerDay(user.id) : [];
+    const daily = label === 'post' && user && context.quirks.dailyHeaders ? postsPerDay(user.id) : [];
     const headers = limits.spend([perQuarterHour(`${route} ${user?.id}`, allowed), ...daily]);
-    const counted = (reply: Reply): Reply => ({ ...reply, headers: { ...headers, ...reply.headers } });
+    const counted = (response: MockResponse): MockResponse => ({
+      ...response,
+      headers: { ...headers, ...response.headers },
+    });
     try {
       return counted(handle(callOf(request, user)));
     } catch (error) {
-      if (error instanceof Refusal) return counted(error.reply);
+      if (error instanceof ResponseError) return counted(error.response);
       throw error;
     }
   }

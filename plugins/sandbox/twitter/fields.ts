@@ -28,7 +28,7 @@ const postFields = names(
     'referenced_tweets reply_settings scopes source text withheld',
 );
 
-/** The query parameters that choose what a reply holds. */
+/** The query parameters that choose what a response holds. */
 export const selection = z.strictObject({
   'tweet.fields': postFields,
   'post.fields': postFields,

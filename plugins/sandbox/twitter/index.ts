@@ -1,17 +1,17 @@
 import { z } from 'zod';
 import { checked, type Harness, type IssuedTokens, type IssueOptions } from '../harness/index.js';
 import { apiRoutes } from './api.js';
+import { defaultUsername, type TwitterContext, usernameSyntax } from './context.js';
 import { Uploads } from './media.js';
 import { Network, type Post } from './model.js';
 import { consumer, OAuth1 } from './oauth1.js';
 import { allScopes, confidentialClient, oauth2Routes, publicClient } from './oauth2.js';
 import { problem } from './problems.js';
 import { type TwitterQuirks, twitterQuirksSchema } from './quirks.js';
-import { faultReply } from './rate-limits.js';
+import { faultResponse } from './rate-limits.js';
 import { readingEndpoints } from './reading.js';
 import { FilteredStream } from './stream.js';
 import type { SandboxPost, TwitterKeys, TwitterSandbox } from './types.js';
-import { defaultUsername, usernameSyntax, type World } from './world.js';
 import { writingEndpoints } from './writing.js';
 
 export type { TwitterQuirks } from './quirks.js';
@@ -38,7 +38,7 @@ function publicPost(post: Post): SandboxPost {
 
 export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuirks> = {}): Promise<TwitterSandbox> {
   const network = new Network();
-  const world: World = { harness, network, quirks: checked(twitterQuirksSchema, quirks, 'X quirk') };
+  const context: TwitterContext = { harness, network, quirks: checked(twitterQuirksSchema, quirks, 'X quirk') };
   const bot = network.user(defaultUsername);
   const authority = harness.authority({
     service: 'twitter',
@@ -46,9 +46,9 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
     accessLifeMs: 7_200_000,
     rotation: 'single-use',
   });
-  const oauth1 = new OAuth1(world);
-  const uploads = new Uploads(world);
-  const stream = new FilteredStream(world);
+  const oauth1 = new OAuth1(context);
+  const uploads = new Uploads(context);
+  const stream = new FilteredStream(context);
   const posts: SandboxPost[] = [];
   const received: SandboxPost[] = [];
 
@@ -61,18 +61,18 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
   const { url } = await harness.serve({
     name: 'twitter',
     routes: [
-      ...oauth2Routes(world, authority),
+      ...oauth2Routes(context, authority),
       ...oauth1.routes,
-      ...apiRoutes(world, authority, oauth1, [
-        ...writingEndpoints(world, uploads, (post) => record(posts, post)),
-        ...readingEndpoints(world),
+      ...apiRoutes(context, authority, oauth1, [
+        ...writingEndpoints(context, uploads, (post) => record(posts, post)),
+        ...readingEndpoints(context),
         ...uploads.endpoints,
         ...stream.endpoints,
       ]),
     ],
     maxBodyBytes: 12 * 1024 * 1024,
     error: problem,
-    faultReply: (fault, _request, labels) => faultReply(fault, labels),
+    faultResponse: (fault, _request, labels) => faultResponse(fault, labels),
   });
   const endpoints = {
     api: url,
@@ -107,7 +107,7 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
     get appToken() {
       return oauth1.appToken;
     },
-    quirks: world.quirks,
+    quirks: context.quirks,
     posts,
     received,
     stream: stream.controls,
@@ -149,7 +149,7 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
         media: [],
         replyingTo: network.audience(parent, author, text),
       };
-      return record(received, network.publish(draft, { trim: world.quirks.trimsText }));
+      return record(received, network.publish(draft, { trim: context.quirks.trimsText }));
     },
   };
 }

@@ -4,19 +4,19 @@ import {
   headerOf,
   json,
   type Label,
+  type MockResponse,
   mediaType,
   parameterOf,
-  type Reply,
   splitMime,
   splitMultipart,
 } from '../harness/index.js';
 import type { Call, Endpoint } from './api.js';
+import type { TwitterContext } from './context.js';
 import { id } from './fields.js';
 import type { Media, User } from './model.js';
 import { invalid, valid } from './problems.js';
 import type { TwitterQuirks } from './quirks.js';
 import { mediaKey } from './render.js';
-import type { World } from './world.js';
 
 const megabyte = 1024 * 1024;
 const lifeSecs = 86_400;
@@ -88,11 +88,11 @@ function fieldsOf<T>(call: Call, schema: z.ZodType<T>): T {
 }
 
 export class Uploads {
-  readonly #world: World;
+  readonly #context: TwitterContext;
   readonly #uploads = new Map<string, Upload>();
 
-  constructor(world: World) {
-    this.#world = world;
+  constructor(context: TwitterContext) {
+    this.#context = context;
   }
 
   /** What `user` may attach to a post. */
@@ -123,13 +123,13 @@ export class Uploads {
     return upload?.owner === call.user() ? upload : invalid('id', 'The media id is not valid.');
   }
 
-  #initialize(call: Call): Reply {
+  #initialize(call: Call): MockResponse {
     const request = call.json(opening);
     const { maxBytes, takes } = categories[request.media_category];
     if (!takes.test(request.media_type)) invalid('media_type', `${request.media_category} does not take this type.`);
     if (request.total_bytes > maxBytes) invalid('total_bytes', `File size exceeds ${maxBytes} bytes.`);
     const upload = {
-      id: this.#world.network.nextId(),
+      id: this.#context.network.nextId(),
       owner: call.user(),
       opening: request,
       segments: new Map(),
@@ -139,7 +139,7 @@ export class Uploads {
     return this.#report(upload);
   }
 
-  #append(call: Call): Reply {
+  #append(call: Call): MockResponse {
     const upload = this.#find(call);
     if (upload.media) invalid('id', 'The upload has been finalized.');
     const { media, segment_index } = fieldsOf(call, segment);
@@ -147,7 +147,7 @@ export class Uploads {
     return json(200, { data: { expires_at: Date.now() + lifeSecs * 1000 } });
   }
 
-  #finalize(call: Call): Reply {
+  #finalize(call: Call): MockResponse {
     const upload = this.#find(call);
     if (upload.media) return this.#report(upload);
     const { media_type: contentType, media_category, total_bytes } = upload.opening;
@@ -157,14 +157,14 @@ export class Uploads {
     if (content.length !== total_bytes) invalid('id', 'Segments do not add up to provided total file size.');
     const { type } = categories[media_category];
     const recognised = signatures.get(contentType)?.test(content.toString('latin1', 0, 12));
-    if (type !== 'photo') upload.states = recognised ? this.#world.quirks.mediaStates : ['pending', 'failed'];
+    if (type !== 'photo') upload.states = recognised ? this.#context.quirks.mediaStates : ['pending', 'failed'];
     else if (!recognised) invalid('id', 'media type unrecognized.');
     upload.segments.clear();
     upload.media = { id: upload.id, type, contentType, content };
     return this.#report(upload);
   }
 
-  #status(call: Call): Reply {
+  #status(call: Call): MockResponse {
     const { media_id } = call.query(z.strictObject({ media_id: id, command: z.literal('STATUS').optional() }));
     const upload = this.#find(call, media_id);
     if (upload.states.length === 0) invalid('media_id', 'This media is not being processed.');
@@ -172,18 +172,18 @@ export class Uploads {
     return this.#report(upload);
   }
 
-  #describe(call: Call): Reply {
+  #describe(call: Call): MockResponse {
     const request = call.json(metadata);
     const media = this.#find(call, request.id).media ?? invalid('id', 'The upload has not been finalized.');
     if (request.metadata.alt_text) media.alt = request.metadata.alt_text.text;
     return json(200, { data: { id: request.id, associated_metadata: request.metadata } });
   }
 
-  #report({ id: mediaId, opening: { media_category }, media, states: [state] }: Upload): Reply {
+  #report({ id: mediaId, opening: { media_category }, media, states: [state] }: Upload): MockResponse {
     const waiting = state === 'pending' || state === 'in_progress';
     const processing = state && {
-      state: state === 'failed' && this.#world.quirks.failedMediaStaysInProgress ? 'in_progress' : state,
-      check_after_secs: (waiting ? this.#world.quirks.checkAfterSecs : undefined) ?? undefined,
+      state: state === 'failed' && this.#context.quirks.failedMediaStaysInProgress ? 'in_progress' : state,
+      check_after_secs: (waiting ? this.#context.quirks.checkAfterSecs : undefined) ?? undefined,
       progress_percent: { pending: undefined, in_progress: 50, succeeded: 100, failed: 50 }[state],
       error: state === 'failed' ? { code: 1, name: 'InvalidMedia', message: 'Unsupported media format' } : undefined,
     };

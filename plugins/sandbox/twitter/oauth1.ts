@@ -4,17 +4,17 @@ import {
   formOf,
   header,
   json,
+  type MockResponse,
   notice,
-  type Reply,
   type Request,
   type Route,
   randomId,
   redirect,
 } from '../harness/index.js';
+import { defaultUsername, isCallback, type TwitterContext, usernameSyntax } from './context.js';
 import type { User } from './model.js';
 import { baseString, hmacSha1, parseOAuthHeader } from './oauth1-signature.js';
 import { refuseLegacy } from './problems.js';
-import { defaultUsername, isCallback, usernameSyntax, type World } from './world.js';
 
 export const consumer = { consumerKey: 'sandbox-x-consumer-key', consumerSecret: 'sandbox-x-consumer-secret' };
 
@@ -39,7 +39,7 @@ export interface Unverified {
 
 const unauthentic = (why: string): Unverified => ({ code: 32, reason: `Could not authenticate you: ${why}.` });
 
-function form(fields: Record<string, string>): Reply {
+function form(fields: Record<string, string>): MockResponse {
   return {
     status: 200,
     headers: { 'content-type': 'text/html;charset=utf-8' },
@@ -50,14 +50,14 @@ function form(fields: Record<string, string>): Reply {
 /** What the app's consumer key opens: OAuth 1.0a (RFC 5849) and the app-only token. */
 export class OAuth1 {
   appToken = randomId();
-  readonly #world: World;
+  readonly #context: TwitterContext;
   readonly #requestTokens = new Map<string, RequestToken>();
   readonly #userTokens = new Map<string, UserToken>();
   readonly #nonces = new Set<string>();
 
-  constructor(world: World) {
-    this.#world = world;
-    world.harness.on('revoke', () => {
+  constructor(context: TwitterContext) {
+    this.#context = context;
+    context.harness.on('revoke', () => {
       this.#userTokens.clear();
       this.appToken = randomId();
     });
@@ -96,7 +96,7 @@ export class OAuth1 {
     if (!inHeader) return unauthentic('the Authorization header is missing or malformed');
     const repeated = ([name, value]: readonly [string, string]): boolean =>
       name === 'oauth_token' && inHeader.some((pair) => pair[0] === name && pair[1] === value);
-    const inBody = [...formOf(request)].filter((pair) => this.#world.quirks.strictSignIn || !repeated(pair));
+    const inBody = [...formOf(request)].filter((pair) => this.#context.quirks.strictSignIn || !repeated(pair));
     const all = [...inHeader, ...inBody, ...request.url.searchParams];
     const parameters = new Map(all);
     if (parameters.size < all.length) return unauthentic('a parameter is repeated');
@@ -127,7 +127,7 @@ export class OAuth1 {
     return 'reason' in result ? refuseLegacy(401, result.code, result.reason) : result;
   }
 
-  #requestToken(request: Request): Reply {
+  #requestToken(request: Request): MockResponse {
     const { parameters } = this.#verified(request, (token) => (token ? undefined : { secret: '' }));
     const callback = parameters.get('oauth_callback') ?? '';
     if (callback !== 'oob' && !isCallback(callback)) {
@@ -138,19 +138,19 @@ export class OAuth1 {
     return form({ oauth_token: token, oauth_token_secret: secret, oauth_callback_confirmed: 'true' });
   }
 
-  #ask({ url }: Request): Reply {
+  #ask({ url }: Request): MockResponse {
     const token = url.searchParams.get('oauth_token') ?? '';
     const pending = this.#requestTokens.get(token);
     if (!pending || pending.approval) return notice(403, 'Whoa there!', 'The request token is invalid or used.');
     const byPin = pending.callback === 'oob';
-    return this.#world.harness.consent.ask({
+    return this.#context.harness.consent.ask({
       vendor: 'X',
       account: url.searchParams.get('screen_name') ?? defaultUsername,
       scopes: [],
       allow: (username) => {
         if (!usernameSyntax.test(username)) return notice(400, 'No such user', 'That is not a user name.');
         const verifier = byPin ? String(randomInt(10_000_000)).padStart(7, '0') : randomId();
-        pending.approval = { verifier, user: this.#world.network.user(username) };
+        pending.approval = { verifier, user: this.#context.network.user(username) };
         if (byPin) return notice(200, 'Type this PIN into the app', verifier);
         return redirect(pending.callback, { oauth_token: token, oauth_verifier: verifier });
       },
@@ -161,7 +161,7 @@ export class OAuth1 {
     });
   }
 
-  #accessToken(request: Request): Reply {
+  #accessToken(request: Request): MockResponse {
     const { token, parameters } = this.#verified(request, (name) => this.#requestTokens.get(name ?? ''));
     this.#requestTokens.delete(parameters.get('oauth_token') ?? '');
     if (!token.approval || token.approval.verifier !== parameters.get('oauth_verifier')) {
@@ -177,16 +177,16 @@ export class OAuth1 {
     });
   }
 
-  #revoke(request: Request): Reply {
+  #revoke(request: Request): MockResponse {
     const { parameters } = this.#verified(request, (name) => this.#userTokens.get(name ?? ''));
-    if (!this.#world.quirks.revokesOAuth1)
+    if (!this.#context.quirks.revokesOAuth1)
       refuseLegacy(403, 453, 'You currently have access to a subset of endpoints.');
     const token = parameters.get('oauth_token') ?? '';
     this.#userTokens.delete(token);
     return json(200, { access_token: token });
   }
 
-  #appOnly(request: Request): Reply {
+  #appOnly(request: Request): MockResponse {
     const { id, secret } = clientOf(request);
     const known = header(request, 'authorization') && id === consumer.consumerKey && secret === consumer.consumerSecret;
     if (!known || formOf(request).get('grant_type') !== 'client_credentials') {

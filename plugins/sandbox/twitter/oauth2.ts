@@ -6,17 +6,17 @@ import {
   type Grant,
   header,
   json,
+  type MockResponse,
   mediaType,
   notice,
   parseJson,
-  Refusal,
-  type Reply,
   type Request,
+  ResponseError,
   type Route,
   redirect,
   words,
 } from '../harness/index.js';
-import { defaultUsername, isCallback, usernameSyntax, type World } from './world.js';
+import { defaultUsername, isCallback, type TwitterContext, usernameSyntax } from './context.js';
 
 export const publicClient = { clientId: 'sandbox-x-public-client' };
 export const confidentialClient = {
@@ -33,7 +33,7 @@ export const allScopes = [
 ];
 
 function refuse(status: number, error: string, description: string): never {
-  throw new Refusal(json(status, { error, error_description: description }));
+  throw new ResponseError(json(status, { error, error_description: description }));
 }
 
 function requestProblem(query: URLSearchParams): [error: string, description: string] | undefined {
@@ -49,8 +49,8 @@ function requestProblem(query: URLSearchParams): [error: string, description: st
   return undefined;
 }
 
-export function oauth2Routes(world: World, authority: Authority): Route[] {
-  function authorize({ url }: Request): Reply {
+export function oauth2Routes(context: TwitterContext, authority: Authority): Route[] {
+  function authorize({ url }: Request): MockResponse {
     const query = new URLSearchParams(url.searchParams);
     const [clientId, redirectUri] = [query.get('client_id') ?? '', query.get('redirect_uri') ?? ''];
     if (clientId !== publicClient.clientId && clientId !== confidentialClient.clientId) {
@@ -59,14 +59,14 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
     if (!isCallback(redirectUri)) {
       return notice(400, 'Something went wrong', 'The redirect_uri must be https, or http on 127.0.0.1.');
     }
-    if (!world.quirks.strictSignIn && query.get('code_challenge_method') === 's256') {
+    if (!context.quirks.strictSignIn && query.get('code_challenge_method') === 's256') {
       query.set('code_challenge_method', 'S256');
     }
-    const back = (params: Record<string, string>): Reply =>
+    const back = (params: Record<string, string>): MockResponse =>
       redirect(redirectUri, { state: query.get('state'), ...params });
     const problem = requestProblem(query);
     if (problem) return back({ error: problem[0], error_description: problem[1] });
-    return world.harness.consent.ask({
+    return context.harness.consent.ask({
       vendor: 'X',
       account: defaultUsername,
       scopes: words(query.get('scope')),
@@ -74,7 +74,7 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
         usernameSyntax.test(username)
           ? back({
               code: authority.issueCode({
-                grant: { clientId, subject: world.network.user(username).id, scopes },
+                grant: { clientId, subject: context.network.user(username).id, scopes },
                 query,
               }),
             })
@@ -84,7 +84,7 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
   }
 
   function fieldsOf(request: Request): URLSearchParams {
-    if (mediaType(request) !== 'application/json' || world.quirks.strictSignIn) return formOf(request);
+    if (mediaType(request) !== 'application/json' || context.quirks.strictSignIn) return formOf(request);
     return new URLSearchParams(z.record(z.string(), z.string()).safeParse(parseJson(request.body)).data);
   }
 
@@ -103,7 +103,7 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
     return refuse(401, 'unauthorized_client', 'Missing valid authorization header');
   }
 
-  function tokens(grant: Grant, refreshToken: string | undefined): Reply {
+  function tokens(grant: Grant, refreshToken: string | undefined): MockResponse {
     return json(200, {
       token_type: 'bearer',
       expires_in: authority.policy.accessLifeMs / 1000,
@@ -113,7 +113,7 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
     });
   }
 
-  function token(request: Request): Reply {
+  function token(request: Request): MockResponse {
     const form = fieldsOf(request);
     const clientId = clientIdOf(request, form);
     if (form.get('grant_type') === 'refresh_token') {
@@ -131,7 +131,7 @@ export function oauth2Routes(world: World, authority: Authority): Route[] {
     return tokens(grant, grant.scopes.includes('offline.access') ? authority.issueRefresh(grant) : undefined);
   }
 
-  function revoke(request: Request): Reply {
+  function revoke(request: Request): MockResponse {
     const form = fieldsOf(request);
     const clientId = clientIdOf(request, form);
     const grant = authority.grantOf(

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { type Fault, json, Refusal, type Reply } from '../harness/index.js';
+import { type Fault, json, type MockResponse, ResponseError } from '../harness/index.js';
 
 const typeOf = (name: string): string => `https://api.twitter.com/2/problems/${name}`;
 const problemJson = { 'content-type': 'application/problem+json' };
@@ -15,22 +15,22 @@ const titles = new Map([
 ]);
 
 /** The usual error of API v2. */
-export function problem(status: number, detail: string, headers: Record<string, string> = {}): Reply {
+export function problem(status: number, detail: string, headers: Record<string, string> = {}): MockResponse {
   const title = titles.get(status) ?? 'Error';
   return json(status, { title, detail, type: 'about:blank', status }, { ...problemJson, ...headers });
 }
 
-/** An error with a type of its own, as a whole reply or as an entry of `errors`. */
+/** An error with a type of its own, as a whole response or as an entry of `errors`. */
 export function typed(name: string, title: string, detail: string, more: object = {}): object {
   return { title, detail, type: typeOf(name), ...more };
 }
 
 export function refuse(status: number, detail: string): never {
-  throw new Refusal(problem(status, detail));
+  throw new ResponseError(problem(status, detail));
 }
 
 export function refuseWith(status: number, body: object): never {
-  throw new Refusal(json(status, body, problemJson));
+  throw new ResponseError(json(status, body, problemJson));
 }
 
 export function invalid(parameter: string, message: string): never {
@@ -58,12 +58,12 @@ export function notFound(resource: 'tweet' | 'user', parameter: string, value: s
 
 /** The error of the OAuth 1.0a and app-only endpoints. */
 export function refuseLegacy(status: number, code: number, message: string): never {
-  throw new Refusal(json(status, { errors: [{ code, message }] }));
+  throw new ResponseError(json(status, { errors: [{ code, message }] }));
 }
 
 export const duplicateDetail = 'You are not allowed to create a Tweet with duplicate content.';
 
-const namedErrors = new Map<unknown, Reply>([
+const namedErrors = new Map<unknown, MockResponse>([
   ['no-credit', json(402, typed('credits', 'CreditsDepleted', 'Your enrolled account has no credits left.'))],
   [
     'monthly-cap',
@@ -115,10 +115,10 @@ const namedErrors = new Map<unknown, Reply>([
 ]);
 
 /** The answer to a fault that is not a rate limit. */
-export function faultProblem({ fault, code, status }: Fault, labels: readonly string[]): Reply {
+export function faultProblem({ fault, code, status }: Fault, labels: readonly string[]): MockResponse {
   if (fault !== 'error') return problem(status ?? 503, 'Service Unavailable');
   const error = String(code ?? 'invalid_request');
   if (labels.includes('token')) return json(status ?? 400, { error, error_description: error });
-  const reply = namedErrors.get(code) ?? problem(403, String(code ?? 'Forbidden'));
-  return { ...reply, status: status ?? reply.status };
+  const response = namedErrors.get(code) ?? problem(403, String(code ?? 'Forbidden'));
+  return { ...response, status: status ?? response.status };
 }

@@ -2,13 +2,13 @@ import { z } from 'zod';
 
 /** Where X's behaviour varies or is not documented, so that a client must cope either way. */
 export interface TwitterQuirks {
-  /** Whether replies say `referenced_tweets` and `note_tweet`, or `referenced_posts` and `note_post`. Default: `tweet`. */
+  /** Whether responses say `referenced_tweets` and `note_tweet`, or `referenced_posts` and `note_post`. Default: `tweet`. */
   fieldNames: 'tweet' | 'post';
   /** Whose posts must mention or quote you before you may reply. Default: `others`, so threads work. */
   replyRule: 'others' | 'everyone' | 'off';
   /** False refuses quote posts, as X does below Enterprise. Default: true. */
   quotes: boolean;
-  /** How long the same text is refused as a duplicate; 0 accepts every repeat. Default: a day. */
+  /** How long the same text is refused as a duplicate; 0 accepts every duplicate. Default: a day. */
   duplicateWindowMs: number;
   /** Whether white space around a post is removed. Default: true. */
   trimsText: boolean;

@@ -1,4 +1,4 @@
-import { type Fault, Refusal, type Reply } from '../harness/index.js';
+import { type Fault, type MockResponse, ResponseError } from '../harness/index.js';
 import { faultProblem, problem } from './problems.js';
 
 type Headers = Record<string, string>;
@@ -48,7 +48,7 @@ export class RateLimits {
       if (allowed) window.used++;
       Object.assign(headers, headersOf(header, limit, limit - window.used, window.resetsAt));
     }
-    if (!allowed) throw new Refusal(problem(429, 'Too Many Requests', headers));
+    if (!allowed) throw new ResponseError(problem(429, 'Too Many Requests', headers));
     return headers;
   }
 
@@ -62,10 +62,10 @@ export class RateLimits {
 }
 
 /** Only `throttle` empties the 15-minute window: the other refusals come with requests remaining. */
-export function faultReply(fault: Fault, labels: readonly string[]): Reply {
+export function faultResponse(fault: Fault, labels: readonly string[]): MockResponse {
   const now = Date.now();
   const remaining = headersOf('x-rate-limit', 100, 99, now + quarterHourMs);
-  const tooMany = (headers: Headers): Reply => problem(fault.status ?? 429, 'Too Many Requests', headers);
+  const tooMany = (headers: Headers): MockResponse => problem(fault.status ?? 429, 'Too Many Requests', headers);
   if (fault.fault === 'throttle') {
     return tooMany(headersOf('x-rate-limit', 100, 0, now + (fault.retryAfterMs ?? quarterHourMs)));
   }
@@ -73,6 +73,6 @@ export function faultReply(fault: Fault, labels: readonly string[]): Reply {
     const header = `x-${fault.code === 'app' ? 'app' : 'user'}-limit-24hour`;
     return tooMany({ ...remaining, ...headersOf(header, dailyPosts, 0, now + (fault.retryAfterMs ?? dayMs)) });
   }
-  const reply = faultProblem(fault, labels);
-  return fault.fault === 'error' ? { ...reply, headers: { ...reply.headers, ...remaining } } : reply;
+  const response = faultProblem(fault, labels);
+  return fault.fault === 'error' ? { ...response, headers: { ...response.headers, ...remaining } } : response;
 }

@@ -1,7 +1,7 @@
+import type { TwitterContext } from './context.js';
 import type { Selection } from './fields.js';
 import type { Media, Post, User } from './model.js';
 import { findTags, maxWeight, type Span, weightedLength } from './text.js';
-import type { World } from './world.js';
 
 type Fields = Record<string, unknown>;
 
@@ -17,7 +17,7 @@ export const mediaKey = ({ type, id }: Pick<Media, 'type' | 'id'>): string =>
 /** Writes posts and users as API v2 does, with the fields that one request chose. */
 export class Renderer {
   constructor(
-    readonly world: World,
+    readonly context: TwitterContext,
     readonly chosen: Selection,
   ) {}
 
@@ -141,7 +141,7 @@ export class Renderer {
     const tags = (kind: 'hashtags' | 'cashtags'): Fields[] | undefined =>
       unlessEmpty(findTags(text, kind).map((tag) => ({ ...place(tag), tag: tag.value })));
     const mentions = findTags(text, 'mentions').flatMap((tag) => {
-      const user = this.world.network.findUser(tag.value);
+      const user = this.context.network.findUser(tag.value);
       return user ? { ...place(tag), username: user.username, id: user.id } : [];
     });
     const urls = post.links
@@ -164,20 +164,20 @@ export class Renderer {
   }
 
   #offset(text: string, index: number): number {
-    return this.world.quirks.entityOffsets === 'utf-16' ? index : [...text.slice(0, index)].length;
+    return this.context.quirks.entityOffsets === 'utf-16' ? index : [...text.slice(0, index)].length;
   }
 
   /** Counting walks every post, so it is done only when the metrics are wanted. */
   #count(test: (post: Post) => boolean, wanted: readonly string[]): number {
     if (!wanted.includes('public_metrics')) return 0;
-    return [...this.world.network.posts.values()].filter((post) => !post.deleted && test(post)).length;
+    return [...this.context.network.posts.values()].filter((post) => !post.deleted && test(post)).length;
   }
 
   /** The wanted fields, named in the dialect in force. */
   #pick(all: Fields, wanted = Object.keys(all)): Fields {
     const entries = Object.entries(all).filter(([name]) => wanted.includes(name));
     return Object.fromEntries(
-      entries.map(([name, value]) => [name.replace('tweet', this.world.quirks.fieldNames), value]),
+      entries.map(([name, value]) => [name.replace('tweet', this.context.quirks.fieldNames), value]),
     );
   }
 }

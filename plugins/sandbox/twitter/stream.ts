@@ -1,13 +1,13 @@
 import { PassThrough } from 'node:stream';
 import { z } from 'zod';
-import { json, type Reply } from '../harness/index.js';
+import { json, type MockResponse } from '../harness/index.js';
 import type { Call, Endpoint } from './api.js';
+import type { TwitterContext } from './context.js';
 import { commaList, id, type Selection, selection, whole } from './fields.js';
 import type { Post } from './model.js';
 import { invalid, refuseWith, typed } from './problems.js';
 import { type Matcher, parseQuery } from './query.js';
 import { Renderer, unlessEmpty } from './render.js';
-import type { World } from './world.js';
 
 interface Rule {
   readonly id: string;
@@ -42,13 +42,13 @@ export interface StreamControls {
 }
 
 export class FilteredStream {
-  readonly #world: World;
+  readonly #context: TwitterContext;
   readonly #rules = new Map<Rule, Matcher>();
   #client: { body: PassThrough; chosen: Selection; stalled: boolean } | undefined;
 
-  constructor(world: World) {
-    this.#world = world;
-    world.network.watchers.add((post) => this.#offer(post));
+  constructor(context: TwitterContext) {
+    this.#context = context;
+    context.network.watchers.add((post) => this.#offer(post));
   }
 
   get controls(): StreamControls {
@@ -82,7 +82,7 @@ export class FilteredStream {
     return body;
   }
 
-  #connect(call: Call): Reply {
+  #connect(call: Call): MockResponse {
     const chosen = call.query(selection.extend({ backfill_minutes: whole(0, 5).default(0) }));
     if (this.#rules.size === 0) {
       const detail = 'You must define rules prior to connecting to a stream.';
@@ -91,7 +91,7 @@ export class FilteredStream {
         typed('streaming-connection', 'ConnectionException', detail, { connection_issue: 'RuleConfigurationIssue' }),
       );
     }
-    // A body that nobody reads is left from a reply that a fault swallowed.
+    // A body that nobody reads is left from a response that a fault swallowed.
     if (this.#client && this.#client.body.readableFlowing !== null) {
       const detail = 'This stream is currently at the maximum allowed connection limit.';
       refuseWith(
@@ -102,13 +102,13 @@ export class FilteredStream {
     this.#release()?.destroy();
     const client = { body: new PassThrough(), chosen, stalled: false };
     this.#client = client;
-    const keepAlive = setInterval(() => this.#send(''), this.#world.quirks.keepAliveMs).unref();
+    const keepAlive = setInterval(() => this.#send(''), this.#context.quirks.keepAliveMs).unref();
     client.body.once('close', () => {
       clearInterval(keepAlive);
       if (this.#client === client) this.#release();
     });
     const since = Date.now() - chosen.backfill_minutes * 60_000;
-    for (const post of this.#world.network.posts.values())
+    for (const post of this.#context.network.posts.values())
       if (+post.createdAt > since && !post.deleted) this.#offer(post);
     return { status: 200, headers: { 'content-type': 'application/json; charset=utf-8' }, body: client.body };
   }
@@ -123,13 +123,13 @@ export class FilteredStream {
       .filter(([, matches]) => matches(post))
       .map(([rule]) => ({ id: rule.id, tag: rule.tag ?? '' }));
     if (rules.length === 0) return;
-    const renderer = new Renderer(this.#world, this.#client.chosen);
+    const renderer = new Renderer(this.#context, this.#client.chosen);
     this.#send(
       JSON.stringify({ data: renderer.post(post), includes: renderer.includes([post]), matching_rules: rules }),
     );
   }
 
-  #list(call: Call): Reply {
+  #list(call: Call): MockResponse {
     const { ids, max_results, pagination_token: start } = call.query(listing);
     const all = [...this.#rules.keys()].filter((rule) => ids?.includes(rule.id) ?? true);
     const data = all.slice(start, start + max_results);
@@ -140,7 +140,7 @@ export class FilteredStream {
     });
   }
 
-  #change(call: Call): Reply {
+  #change(call: Call): MockResponse {
     const { dry_run: dryRun, delete_all: all } = call.query(z.strictObject({ dry_run: flag, delete_all: flag }));
     const request = all
       ? { delete: { ids: [...this.#rules.keys()].map((rule) => rule.id), values: [] } }
@@ -154,7 +154,7 @@ export class FilteredStream {
   }
 
   /** One invalid rule stops the whole batch; a duplicate stops only itself. */
-  #add(wanted: readonly Omit<Rule, 'id'>[], dryRun: boolean): Reply {
+  #add(wanted: readonly Omit<Rule, 'id'>[], dryRun: boolean): MockResponse {
     if (this.#rules.size + wanted.length > maxRules) invalid('add', `An app may have ${maxRules} rules.`);
     const fresh = new Map<Rule, Matcher>();
     const errors: object[] = [];
@@ -167,7 +167,7 @@ export class FilteredStream {
         errors.push(typed('invalid-rules', 'UnprocessableEntity', matches, { value, details: [matches] }));
       } else if (twin)
         errors.push(typed('duplicate-rules', 'DuplicateRule', 'The rule exists.', { value, id: twin.id }));
-      else fresh.set({ id: this.#world.network.nextId(), value, tag }, matches);
+      else fresh.set({ id: this.#context.network.nextId(), value, tag }, matches);
     }
     const created = broken ? [] : [...fresh];
     if (!dryRun) for (const [rule, matches] of created) this.#rules.set(rule, matches);

@@ -29,7 +29,7 @@ export interface TwitterKeys {
 
 type Endpoints = Readonly<Record<'api' | 'authorize' | 'token' | 'revoke', string>>;
 
-/** The stand-in for X. */
+/** The mock for X. */
 export interface TwitterSandbox {
   /** For `twitter()`: a public client. The OAuth 1.0a and app-only paths are under `endpoints.api`, as on X. */
   readonly options: { readonly clientId: string; readonly endpoints: Endpoints };

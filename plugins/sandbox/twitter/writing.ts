@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { json, type Reply } from '../harness/index.js';
+import { json, type MockResponse } from '../harness/index.js';
 import { type Call, type Endpoint, readScopes } from './api.js';
+import type { TwitterContext } from './context.js';
 import { id, selection } from './fields.js';
 import type { Uploads } from './media.js';
 import type { Draft, Post, User } from './model.js';
 import { duplicateDetail, invalid, refuse, refuseWith, valid } from './problems.js';
 import { Renderer } from './render.js';
 import { findTags, maxWeight, weightedLength } from './text.js';
-import type { World } from './world.js';
 
 const replySettings = z.enum(['following', 'mentionedUsers', 'subscribers', 'verified']).optional();
 const option = z.string().refine((text) => text !== '' && [...text].length <= 25, 'Expected 1 to 25 characters');
@@ -54,8 +54,8 @@ function fingerprint({ author, text, replyingTo, media, quoted }: Draft): string
 }
 
 /** `record` is told of each post made through the API. */
-export function writingEndpoints(world: World, uploads: Uploads, record: (post: Post) => void): Endpoint[] {
-  const { network } = world;
+export function writingEndpoints(context: TwitterContext, uploads: Uploads, record: (post: Post) => void): Endpoint[] {
+  const { network } = context;
   const latest = new Map<string, Post>();
   network.watchers.add((post) => latest.set(fingerprint(post), post));
 
@@ -63,7 +63,7 @@ export function writingEndpoints(world: World, uploads: Uploads, record: (post: 
     const parent =
       network.findPost(parentId) ??
       refuse(403, 'You attempted to reply to a Tweet that is deleted or not visible to you.');
-    const { replyRule } = world.quirks;
+    const { replyRule } = context.quirks;
     const summoned = parent.mentions.includes(author) || parent.quoted?.author === author;
     if (summoned || replyRule === 'off' || (replyRule === 'others' && parent.author === author)) return parent;
     const detail = 'You can only reply to or quote posts where you are mentioned or are the author.';
@@ -71,7 +71,7 @@ export function writingEndpoints(world: World, uploads: Uploads, record: (post: 
   }
 
   function quotable(quotedId: string): Post {
-    if (!world.quirks.quotes) refuse(403, 'Quoting posts is not available at your level of access.');
+    if (!context.quirks.quotes) refuse(403, 'Quoting posts is not available at your level of access.');
     return network.findPost(quotedId) ?? invalid('quote_tweet_id', 'The quoted post does not exist.');
   }
 
@@ -101,18 +101,18 @@ export function writingEndpoints(world: World, uploads: Uploads, record: (post: 
     };
   }
 
-  function create(call: Call): Reply {
+  function create(call: Call): MockResponse {
     const draft = draftOf(call);
     checkText(draft);
-    const since = Date.now() - world.quirks.duplicateWindowMs;
+    const since = Date.now() - context.quirks.duplicateWindowMs;
     const earlier = latest.get(fingerprint(draft));
     if (earlier && !earlier.deleted && +earlier.createdAt > since) refuse(403, duplicateDetail);
-    const post = network.publish(draft, { trim: world.quirks.trimsText });
+    const post = network.publish(draft, { trim: context.quirks.trimsText });
     record(post);
-    return json(201, { data: new Renderer(world, selection.parse({})).post(post) });
+    return json(201, { data: new Renderer(context, selection.parse({})).post(post) });
   }
 
-  function remove(call: Call): Reply {
+  function remove(call: Call): MockResponse {
     const post = network.findPost(valid(id, call.params.id));
     if (post && post.author !== call.user()) refuse(403, 'You are not authorized to delete this Tweet.');
     if (post) post.deleted = true;

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 const maxHelloBytes = 64 * 1024;
 
 /**
- * Waits for the TLS ClientHello, puts it back unread and gives the name that it asks for.
+ * Waits for the TLS ClientHello, puts it back unread and returns the name that it asks for.
  * Node's SNICallback comes too late: it cannot change ciphers, and still offers the default host's certificate
  * when the two have different kinds of key.
  */

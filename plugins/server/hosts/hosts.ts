@@ -1,7 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import { PosthornError } from '../../../core/index.js';
 import type { CertificateReport } from './certificates/inspect.js';
-import { CertificateKeeper, type Findings, type Services } from './certificates/keeper.js';
+import { CertificateManager, type Findings, type Services } from './certificates/manager.js';
 import type { Host } from './config/host.js';
 import { type Config, loadConfig } from './config/load.js';
 import type { HostsOptions, Protocol } from './config/options.js';
@@ -30,10 +30,10 @@ export interface ServerReport {
 /** A set of hosts: checked when opened, and kept up to date while they listen. */
 export class Hosts {
   readonly config: Config;
-  readonly #keeper: CertificateKeeper;
+  readonly #certificates: CertificateManager;
   readonly #services: Services;
   readonly #closing = new AbortController();
-  readonly #remarks: Problem[] = [];
+  readonly #protocolProblems: Problem[] = [];
   #findings: Findings = { certificates: new Map(), problems: [] };
   #listeners: Listeners | undefined;
   #rechecks: Promise<unknown> = Promise.resolve();
@@ -42,18 +42,18 @@ export class Hosts {
   private constructor(config: Config, services: Services) {
     this.config = config;
     this.#services = services;
-    this.#keeper = new CertificateKeeper(config, services);
+    this.#certificates = new CertificateManager(config, services);
   }
 
   /** Reads the settings and certificates. Nothing listens, and nothing is ordered or written. */
   static async open(options: HostsOptions, services: Services): Promise<Hosts> {
     const hosts = new Hosts(await loadConfig(options), services);
-    hosts.#findings = await hosts.#keeper.refresh();
+    hosts.#findings = await hosts.#certificates.refresh();
     return hosts;
   }
 
   get answers(): ReadonlyMap<string, string> {
-    return this.#keeper.answers;
+    return this.#certificates.answers;
   }
 
   get connectionCount(): number {
@@ -63,7 +63,7 @@ export class Hosts {
   get report(): ServerReport {
     const problems = [
       ...this.config.problems,
-      ...this.#remarks,
+      ...this.#protocolProblems,
       ...this.#findings.problems,
       ...this.#startTlsProblems(),
     ];
@@ -72,15 +72,15 @@ export class Hosts {
   }
 
   /** Adds what a protocol finds wrong with its hosts to the report. */
-  remark(...problems: Problem[]): void {
-    this.#remarks.push(...problems);
+  addProblems(...problems: Problem[]): void {
+    this.#protocolProblems.push(...problems);
   }
 
   contextOf(host: Host): SecureContext | undefined {
-    return this.#keeper.contextOf(host);
+    return this.#certificates.contextOf(host);
   }
 
-  requireSound(): void {
+  throwIfErrors(): void {
     const errors = this.report.problems.filter((problem) => problem.level === 'error');
     if (errors.length === 0) return;
     const text = errors.map(({ host, message }) => (host ? `${host}: ${message}` : message)).join('; ');
@@ -99,11 +99,11 @@ export class Hosts {
     else this.#finishCheck();
   }
 
-  /** Reloads changed certificates and orders those that are due. Rechecks take turns, and never reject. */
+  /** Reloads changed certificates and orders those that are due. Rechecks run one at a time, and never reject. */
   recheck(): Promise<ServerReport> {
     const { signal } = this.#closing;
     const next = this.#rechecks.then(async () => {
-      if (!signal.aborted) this.#findings = await this.#keeper.refresh({ signal });
+      if (!signal.aborted) this.#findings = await this.#certificates.refresh({ signal });
       if (!signal.aborted) this.#finishCheck();
       return this.report;
     });
@@ -153,7 +153,7 @@ export class Hosts {
   #startTlsProblems(): Problem[] {
     return this.config.bindings.flatMap(({ protocol, tls, port, hosts }): Problem[] => {
       const secured = hosts.filter((host) => this.contextOf(host));
-      const kinds = new Set(secured.map((host) => `${this.#keeper.keyTypeOf(host)} ${host.security}`));
+      const kinds = new Set(secured.map((host) => `${this.#certificates.keyTypeOf(host)} ${host.security}`));
       if (protocol !== 'smtp' || tls || kinds.size < 2) return [];
       const message = `With STARTTLS on port ${port}, clients may get the first host's certificate and security level`;
       return [{ level: 'warning', message, hint: 'Give these hosts the same kind of key and the same level.' }];

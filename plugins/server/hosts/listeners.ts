@@ -19,7 +19,7 @@ export interface Connection {
 /** Speaks one protocol on the hosts' connections. */
 export interface ProtocolServer {
   accept(connection: Connection): void;
-  /** Ends idle connections now, and the others after their reply. */
+  /** Ends idle connections now, and the others after their response. */
   close(): void;
 }
 
@@ -29,7 +29,7 @@ export interface ConnectionLimits {
   readonly handshakeTimeoutMs: number;
 }
 
-interface Wiring {
+interface Dependencies {
   readonly limits: ConnectionLimits;
   readonly logger: Logger;
   contextOf(host: Host): SecureContext | undefined;
@@ -38,7 +38,7 @@ interface Wiring {
 
 /** The listening sockets. They count connections and shake hands, and know no protocol. */
 export class Listeners {
-  readonly #wiring: Wiring;
+  readonly #deps: Dependencies;
   readonly #servers = new Map<Binding, Server>();
   readonly #ports = new Map<Binding, number>();
   /** Each TCP socket, and the topmost socket over it: Node crashes if a handshake is torn down from below. */
@@ -46,8 +46,8 @@ export class Listeners {
   readonly #handshaking = new Set<Socket>();
   readonly #perAddress = new Map<string, number>();
 
-  constructor(wiring: Wiring) {
-    this.#wiring = wiring;
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
   }
 
   get connectionCount(): number {
@@ -69,7 +69,7 @@ export class Listeners {
         cause,
       });
     }
-    server.on('error', (error) => this.#wiring.logger.error({ address, port, error: error.message }, 'accept failed'));
+    server.on('error', (error) => this.#deps.logger.error({ address, port, error: error.message }, 'accept failed'));
     const bound = server.address();
     if (typeof bound === 'object' && bound) this.#ports.set(binding, bound.port);
     this.#servers.set(binding, server);
@@ -86,7 +86,7 @@ export class Listeners {
   }
 
   #admit(socket: Socket, binding: Binding): void {
-    const { limits, logger } = this.#wiring;
+    const { limits, logger } = this.#deps;
     socket.on('error', () => socket.destroy());
     const { localAddress = '', remoteAddress = '' } = socket;
     const at = (address: string): Host[] => binding.hosts.filter((host) => host.addresses.includes(address));
@@ -110,17 +110,17 @@ export class Listeners {
     socket.once('close', release);
     const connection: Connection = { socket, hosts: [first, ...others], release };
     if (binding.tls) this.#shakeHands(connection);
-    else this.#wiring.accept(connection);
+    else this.#deps.accept(connection);
   }
 
   #shakeHands({ socket, hosts, release }: Connection): void {
-    const { limits, logger } = this.#wiring;
+    const { limits, logger } = this.#deps;
     this.#handshaking.add(socket);
     const deadline = setTimeout(() => this.#sockets.get(socket)?.destroy(), limits.handshakeTimeoutMs);
     socket.once('close', () => clearTimeout(deadline));
     peekServerName(socket, (name) => {
       const named = hostNamed(hosts, name);
-      const secureContext = this.#wiring.contextOf(named ?? hosts[0]);
+      const secureContext = this.#deps.contextOf(named ?? hosts[0]);
       if (!secureContext) return void socket.destroy();
       const secure = new TLSSocket(socket, { isServer: true, secureContext });
       this.#sockets.set(socket, secure);
@@ -131,7 +131,7 @@ export class Listeners {
       secure.once('secure', () => {
         clearTimeout(deadline);
         this.#handshaking.delete(socket);
-        this.#wiring.accept({ socket: secure, hosts: named ? [named] : hosts, release });
+        this.#deps.accept({ socket: secure, hosts: named ? [named] : hosts, release });
       });
     });
   }

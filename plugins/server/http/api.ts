@@ -1,17 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
-import { type AccountDirectory, forClient, type Gate, probeStore } from '../access/index.js';
+import { type AccessControl, type AccountDirectory, forClient, probeStore } from '../access/index.js';
 import { callOperation } from './calls.js';
 import type { Exchange } from './exchange.js';
 import { changeJob, changeJobs, countJobs, listJobs, listWaiting, resolveJob, showJob } from './jobs.js';
 import { openApiDocument } from './openapi.js';
-import { sendError, sendJson, sendText } from './reply.js';
 import { bearerOf, invalid, queryOf } from './request.js';
+import { sendError, sendJson, sendText } from './response.js';
 
-interface Wiring {
+interface Dependencies {
   readonly host: PluginHost;
-  readonly gate: Gate;
+  readonly access: AccessControl;
   readonly queue: Outbox;
   readonly directory: AccountDirectory;
   metrics(): Promise<string>;
@@ -24,17 +24,17 @@ type Route = { method: 'GET' | 'POST' } & (
 
 /** The HTTP API. It never rejects. */
 export class HttpApi {
-  readonly #wiring: Wiring;
+  readonly #deps: Dependencies;
   readonly #stops = new Set<AbortController>();
   #document: string | undefined;
   #probing: Promise<void> | undefined;
 
-  constructor(wiring: Wiring) {
-    this.#wiring = wiring;
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
   }
 
   async handle(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const { host, gate, queue } = this.#wiring;
+    const { host, access, queue } = this.#deps;
     const gone = new AbortController();
     const stop = new AbortController();
     this.#stops.add(stop);
@@ -50,9 +50,9 @@ export class HttpApi {
         return sendError(response, invalid(`This route takes ${route.method}`, `Use ${route.method}.`), 405);
       }
       if ('open' in route) return await route.open(response);
-      gate.requirePrivate(request.socket);
-      const key = await gate.admit(bearerOf(request));
-      await route.keyed({ host, gate, queue, request, response, url, key, signal: gone.signal, stop: stop.signal });
+      access.requirePrivate(request.socket);
+      const key = await access.admit(bearerOf(request));
+      await route.keyed({ host, access, queue, request, response, url, key, signal: gone.signal, stop: stop.signal });
     } catch (error) {
       if (response.headersSent || response.destroyed) response.destroy();
       else sendError(response, forClient(error, host.logger));
@@ -79,16 +79,14 @@ export class HttpApi {
       return path.length === 2 ? { method: 'GET', keyed: (exchange) => this.#accounts(exchange) } : undefined;
     }
     if (scope === 'outbox') return outboxRoute(method, subject, action);
-    const info = this.#wiring.host.operations
-      .list()
-      .find(({ provider, name }) => provider === scope && name === action);
+    const info = this.#deps.host.operations.list().find(({ provider, name }) => provider === scope && name === action);
     return info && subject
       ? { method: 'POST', keyed: (exchange) => callOperation(exchange, subject, info) }
       : undefined;
   }
 
   async #health(response: ServerResponse): Promise<void> {
-    const { vault, logger } = this.#wiring.host;
+    const { vault, logger } = this.#deps.host;
     try {
       // Anyone may ask, and a wrong key is derived again for each probe.
       this.#probing ??= probeStore(vault).finally(() => {
@@ -102,21 +100,21 @@ export class HttpApi {
   }
 
   #describe(response: ServerResponse): void {
-    this.#document ??= JSON.stringify(openApiDocument(this.#wiring.host.operations.list()));
+    this.#document ??= JSON.stringify(openApiDocument(this.#deps.host.operations.list()));
     sendText(response, 200, this.#document, { 'content-type': 'application/json' });
   }
 
   async #accounts({ key, url, response }: Exchange): Promise<void> {
     queryOf(url, []);
-    const accounts = await this.#wiring.directory.ofKey(key);
+    const accounts = await this.#deps.directory.ofKey(key);
     const items = accounts.map(({ name, provider, address, status }) => ({ name, provider, address, status }));
     await sendJson(response, 200, { items });
   }
 
-  async #metrics({ gate, key, response }: Exchange): Promise<void> {
-    gate.permit(key, 'metrics');
+  async #metrics({ access, key, response }: Exchange): Promise<void> {
+    access.permit(key, 'metrics');
     const type = 'text/plain; version=0.0.4; charset=utf-8';
-    sendText(response, 200, await this.#wiring.metrics(), { 'content-type': type });
+    sendText(response, 200, await this.#deps.metrics(), { 'content-type': type });
   }
 }
 

@@ -3,29 +3,29 @@ import { forClient } from '../access/index.js';
 import { sendEvents } from './events.js';
 import type { Exchange } from './exchange.js';
 import { describeJob } from './jobs.js';
-import { sendJson } from './reply.js';
 import { bearerOf, invalid, queryOf, withJson } from './request.js';
+import { sendJson } from './response.js';
 
 /** Runs an operation, or puts a delivery that has an Idempotency-Key or a time into the outbox. */
 export async function callOperation(exchange: Exchange, account: string, info: OperationInfo): Promise<void> {
-  const { host, gate, queue, key, request, response, url, signal } = exchange;
+  const { host, access, queue, key, request, response, url, signal } = exchange;
   const { provider, name } = info;
-  gate.permit(key, name, account);
+  access.permit(key, name, account);
   const delivers = info.effect === 'deliver';
   const at = timeOf(queryOf(url, delivers ? ['at'] : []).at);
-  // Other operations are safe to repeat as they are.
+  // Other operations are safe to retry as they are.
   const idempotencyKey = delivers ? idempotencyKeyOf(request.headersDistinct['idempotency-key']) : undefined;
-  const mailbox = await gate.mailboxOf(key, account);
+  const mailbox = await access.mailboxOf(key, account);
   const options = { remote: true, provider, mailbox, signal };
 
-  await withJson(gate, key, request, async (input) => {
-    await gate.permitInput(key, { account, info, input }, options);
+  await withJson(access, key, request, async (input) => {
+    await access.permitInput(key, { account, info, input }, options);
     if (info.kind === 'stream') {
       // Before the first event, a refusal can still have its own status.
       await host.operations.validate(account, name, input, options);
       return sendEvents(response, {
         open: (until) => host.operations.iterate(account, name, input, { ...options, signal: until }),
-        stillAllowed: () => gate.identify(bearerOf(request)).then(() => host.operations.find(account, name, options)),
+        stillAllowed: () => access.identify(bearerOf(request)).then(() => host.operations.find(account, name, options)),
         explain: (error) => forClient(error, host.logger),
         signal: AbortSignal.any([signal, exchange.stop]),
       });

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { PosthornError } from '../../../core/index.js';
-import { commonHeaders, jsonPieces, serialize } from './reply.js';
+import { commonHeaders, jsonPieces, serialize } from './response.js';
 
 const heartbeatMs = 15_000;
 

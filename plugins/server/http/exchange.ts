@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { PluginHost } from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
-import type { Gate, StoredKey } from '../access/index.js';
+import type { AccessControl, StoredKey } from '../access/index.js';
 
 /** A request whose key has been admitted, and what answering it takes. */
 export interface Exchange {
   readonly host: PluginHost;
-  readonly gate: Gate;
+  readonly access: AccessControl;
   readonly queue: Outbox;
   readonly request: IncomingMessage;
   readonly response: ServerResponse;

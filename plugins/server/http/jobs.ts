@@ -4,8 +4,8 @@ import type { Job, JobSelection } from '../../outbox/index.js';
 import { describesServer, mayRun, mayUse, onlyAccount } from '../access/index.js';
 import type { Exchange } from './exchange.js';
 import { cancelSelection, countsQuery, jobQuery, resolution, retrySelection } from './job-schemas.js';
-import { sendJson } from './reply.js';
 import { invalid, queryOf, withJson } from './request.js';
+import { sendJson } from './response.js';
 
 type Change = 'cancel' | 'retry';
 
@@ -27,17 +27,17 @@ const hasCode = (error: unknown, ...codes: string[]): boolean =>
   error instanceof PosthornError && codes.includes(error.code);
 
 /** Without an account, a limited key would learn how many jobs release 1 stored for the others. */
-function scopeOf({ gate, key }: Exchange, named: string | undefined): { owner: string; account: string | undefined } {
+function scopeOf({ access, key }: Exchange, named: string | undefined): { owner: string; account: string | undefined } {
   const account = named ?? onlyAccount(key);
-  if (account !== undefined) gate.permitAccount(key, account);
+  if (account !== undefined) access.permitAccount(key, account);
   else if (!mayUse(key, '*')) throw invalid('This key has several accounts', 'Name one as account.');
   return { owner: key.id, account };
 }
 
 function readBody<Body>(exchange: Exchange, schema: z.ZodType<Body>, what: string): Promise<Body> {
-  const { gate, key, request, url } = exchange;
+  const { access, key, request, url } = exchange;
   queryOf(url, []);
-  return withJson(gate, key, request, async (body) => parseOrThrow(schema, body, 'invalid-input', what));
+  return withJson(access, key, request, async (body) => parseOrThrow(schema, body, 'invalid-input', what));
 }
 
 export async function listJobs(exchange: Exchange): Promise<void> {

@@ -15,7 +15,7 @@ type Schema = Readonly<Record<string, unknown>>;
 
 const ref = (name: string): Schema => ({ $ref: `#/components/schemas/${name}` });
 const json = (schema: Schema): Schema => ({ 'application/json': { schema } });
-const reply = (description: string, schema: Schema): Schema => ({ description, content: json(schema) });
+const jsonResponse = (description: string, schema: Schema): Schema => ({ description, content: json(schema) });
 const text = { type: 'string' };
 const inPath = (name: string): Schema => ({ name, in: 'path', required: true, schema: text });
 const failure = { default: { $ref: '#/components/responses/Failure' } };
@@ -87,7 +87,7 @@ export function openApiDocument(operations: readonly OperationInfo[]): Schema {
     },
     components: {
       securitySchemes: { apiKey: { type: 'http', scheme: 'bearer', description: 'From `posthorn keys create`' } },
-      responses: { Failure: reply('The request was refused, or it failed', ref('Error')) },
+      responses: { Failure: jsonResponse('The request was refused, or it failed', ref('Error')) },
       schemas: Object.fromEntries(schemas.map(([name, schema]) => [name, embed(schema, name)])),
     },
   };
@@ -99,8 +99,8 @@ function pathOf(info: OperationInfo): Schema {
   const output = ref(`${idOf(info)}.output`);
   const delivers = info.effect === 'deliver';
   const results = {
-    call: reply('The result', output),
-    list: reply('One page', pageOf(output)),
+    call: jsonResponse('The result', output),
+    list: jsonResponse('One page', pageOf(output)),
     stream: {
       description: 'Server-sent events, each with one JSON value. The last is named `end` or `error`.',
       content: { 'text/event-stream': { schema: text, 'x-event': output } },
@@ -114,7 +114,7 @@ function pathOf(info: OperationInfo): Schema {
     requestBody: { required: Boolean(info.input.required?.length), content: json(ref(`${idOf(info)}.input`)) },
     responses: {
       200: results[info.kind],
-      ...(delivers && { 202: reply('The outbox has it', ref('Job')) }),
+      ...(delivers && { 202: jsonResponse('The outbox has it', ref('Job')) }),
       ...failure,
     },
   };

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { decodeText, PosthornError } from '../../../core/index.js';
-import type { ApiKey, Gate } from '../access/index.js';
+import type { AccessControl, ApiKey } from '../access/index.js';
 
 const maxDepth = 64;
 
@@ -21,9 +21,9 @@ export function queryOf(url: URL, allowed: readonly string[]): Record<string, st
   throw invalid(`The query parameter ${JSON.stringify(wrong)} is unknown or repeated`, hint);
 }
 
-/** Gives `use` the JSON body, whatever its declared type: `curl -d` calls it a form. No body is `{}`. */
+/** Passes `use` the JSON body, whatever its declared type: `curl -d` calls it a form. No body is `{}`. */
 export function withJson<T>(
-  gate: Gate,
+  access: AccessControl,
   key: ApiKey,
   request: IncomingMessage,
   use: (input: unknown) => Promise<T>,
@@ -36,11 +36,11 @@ export function withJson<T>(
     }
     return use(typeof body === 'string' || Buffer.isBuffer(body) ? parse(request, Buffer.from(body)) : (body ?? {}));
   }
-  if (Number(request.headers['content-length']) > gate.limits.maxRequestBytes) throw gate.bodies.tooLarge();
+  if (Number(request.headers['content-length']) > access.limits.maxRequestBytes) throw access.bodies.tooLarge();
   if ((request.headers['content-encoding'] ?? 'identity') !== 'identity') {
     throw invalid('A compressed body is not read', 'Send it without Content-Encoding.');
   }
-  return gate.bodies.read(key, request, (bytes) => use(parse(request, bytes)));
+  return access.bodies.read(key, request, (bytes) => use(parse(request, bytes)));
 }
 
 function parse(request: IncomingMessage, bytes: Buffer): unknown {

@@ -12,7 +12,7 @@ import {
 } from '../hosts/index.js';
 import type { HttpApi } from './api.js';
 
-/** Speaks HTTP on the hosts' connections, and gives each request to its host's files, redirect, handler or the API. */
+/** Speaks HTTP on the hosts' connections, and routes each request to its host's files, redirect, handler or the API. */
 export class WebServer implements ProtocolServer {
   readonly #server: Server;
   readonly #api: HttpApi;
@@ -75,7 +75,7 @@ export class WebServer implements ProtocolServer {
       this.#responses.delete(response);
       if (this.#closing) socket.destroySoon();
       if (request.complete || socket.destroyed) return;
-      // The rest of a refused body is discarded, since a reset could cost the client the reply; but not for long.
+      // The rest of a refused body is discarded, since a reset could cost the client the response; but not for long.
       setTimeout(() => request.complete || socket.destroy(), this.#lingerMs).unref();
     });
   }

@@ -1,7 +1,7 @@
 import { type PluginHost, PosthornError } from '../../../core/index.js';
 import { activeKeys, changedMailboxes, type Limits, mayRun } from '../access/index.js';
 import { type Hosts, messageOf, type Problem } from '../hosts/index.js';
-import { findSend, inputOf, trial } from './relay.js';
+import { findSend, inputOf, sample } from './relay.js';
 
 /** As large as a scan of some pages, and within what every service takes. */
 const scanBytes = 5 * 1024 * 1024;
@@ -43,11 +43,11 @@ async function accountProblem(
   size: number,
 ): Promise<Pick<Problem, 'message' | 'hint'> | undefined> {
   const tryWith = (raw: unknown): Promise<void> =>
-    operations.validate(account, 'send', inputOf(raw, undefined, trial.to));
+    operations.validate(account, 'send', inputOf(raw, undefined, sample.to));
   let consequence = 'No mail can be relayed';
   try {
     await findSend(operations, account);
-    await tryWith(trial.head);
+    await tryWith(sample.head);
     if ((await accounts.get(account))?.status === 'login-required') {
       return { message: `Mail through "${account}" will wait until it is signed in again` };
     }

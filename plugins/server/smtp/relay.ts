@@ -8,8 +8,8 @@ import {
 } from '../../../core/index.js';
 import type { Outbox } from '../../outbox/index.js';
 import {
+  type AccessControl,
   type AccountDirectory,
-  type Gate,
   type MailboxId,
   mayUse,
   onlyAccount,
@@ -42,9 +42,9 @@ interface Submission {
   readonly sender: string | undefined;
 }
 
-export interface RelayParts {
+export interface RelayDependencies {
   readonly host: PluginHost;
-  readonly gate: Gate;
+  readonly access: AccessControl;
   readonly directory: AccountDirectory;
   readonly outbox: Pick<Outbox, 'add'>;
   readonly bounces: BounceReporter;
@@ -58,7 +58,7 @@ export const inputOf = (raw: unknown, from: string | undefined, to: readonly str
 });
 
 /** A message with which to try an address or an account, and which is never sent. */
-export const trial = { head: 'Subject: \r\n\r\n', to: ['nobody@example.com'] } as const;
+export const sample = { head: 'Subject: \r\n\r\n', to: ['nobody@example.com'] } as const;
 
 export async function findSend(
   operations: Operations,
@@ -75,25 +75,25 @@ export async function findSend(
 
 /** Hands whole messages to the outbox, for any provider whose `send` takes `raw` and `envelope`. */
 export class Relay {
-  readonly #parts: RelayParts;
+  readonly #parts: RelayDependencies;
 
-  constructor(parts: RelayParts) {
+  constructor(parts: RelayDependencies) {
     this.#parts = parts;
   }
 
   /** The host's account; else the one that the user name names, by name or address; else the key's only one. */
   async chooseRoute(key: StoredKey, username: string, gateway: Host): Promise<Route> {
-    const { host, gate } = this.#parts;
+    const { host, access } = this.#parts;
     const account = gateway.account ?? onlyAccount(key) ?? (await this.#accountNamed(key, username));
-    gate.permit(key, operation, account);
-    const mailbox = await gate.mailboxOf(key, account);
+    access.permit(key, operation, account);
+    const mailbox = await access.mailboxOf(key, account);
     return { key, account, mailbox, gateway, info: await findSend(host.operations, account, { mailbox }) };
   }
 
-  /** Refuses an account that cannot send, or a sender that the key may not name. Gives the sender, if it is an address. */
+  /** Refuses an account that cannot send, or a sender that the key may not name. Returns the sender, if it is an address. */
   async checkSender(route: Route, from: string): Promise<string | undefined> {
     const sender = isDeviceName(from) ? undefined : from;
-    const input = inputOf(trial.head, sender, trial.to);
+    const input = inputOf(sample.head, sender, sample.to);
     try {
       await this.#validate(route, input);
     } catch (error) {
@@ -107,7 +107,7 @@ export class Relay {
 
   /** Refuses an address as soon as it is named, so that one bad recipient does not cost the others the message. */
   checkRecipient(route: Route, address: string): Promise<void> {
-    return this.#validate(route, inputOf(trial.head, undefined, [address]));
+    return this.#validate(route, inputOf(sample.head, undefined, [address]));
   }
 
   /** Resolves to the job's id once the message is durable. */
@@ -152,7 +152,7 @@ export class Relay {
   }
 
   #permit({ key, account, info, mailbox }: Route, input: object): Promise<void> {
-    return this.#parts.gate.permitInput(key, { account, info, input }, { remote: true, mailbox });
+    return this.#parts.access.permitInput(key, { account, info, input }, { remote: true, mailbox });
   }
 
   async #accountNamed(key: StoredKey, username: string): Promise<string> {

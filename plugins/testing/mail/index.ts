@@ -1,7 +1,7 @@
 import type { TestCase } from '../case.js';
-import { FILING } from './filing.js';
+import { type MailFixture, TestContext } from './context.js';
+import { FOLDERS } from './folders.js';
 import { READING } from './reading.js';
-import { type MailFixture, Trial } from './trial.js';
 import { WRITING } from './writing.js';
 
 export type { MailFixture };
@@ -11,18 +11,18 @@ export type { MailFixture };
  * only to its own address, and each check deletes what it made. A folder "Posthorn Envoyés" and a label stay behind.
  */
 export function mailSuite(open: () => MailFixture | Promise<MailFixture>): TestCase[] {
-  return Object.entries({ ...WRITING, ...READING, ...FILING }).map(([name, check]) => ({
+  return Object.entries({ ...WRITING, ...READING, ...FOLDERS }).map(([name, check]) => ({
     name,
     async run() {
       const fixture = await open();
-      const trial = new Trial(fixture);
+      const context = new TestContext(fixture);
       try {
-        await check(trial).catch(async (error: unknown) => {
+        await check(context).catch(async (error: unknown) => {
           // The check's own failure is the one to report.
-          await trial.cleanUp().catch(() => {});
+          await context.cleanUp().catch(() => {});
           throw error;
         });
-        await trial.cleanUp();
+        await context.cleanUp();
       } finally {
         await fixture.close?.();
       }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { PosthornError } from '../../../core/index.js';
-import { ACCOUNT, type Checks, newMark } from './trial.js';
+import { ACCOUNT, type Checks, newMark } from './context.js';
 
 export const DECLARING: Checks = {
   async 'declares operations that every surface can offer'({ horn }) {
@@ -34,14 +34,14 @@ export const DECLARING: Checks = {
     assert.ok(tried.length > 0, "the fixture's calls are empty");
   },
 
-  async 'accepts its own validated input, as the outbox and paging need'(trial) {
-    const { operations } = trial.horn;
-    for (const { name } of trial.tried) {
+  async 'accepts its own validated input, as the outbox and paging need'(context) {
+    const { operations } = context.horn;
+    for (const { name } of context.tried) {
       const use = (input: unknown): Promise<void> =>
         operations.validate(ACCOUNT, name, input).catch((error: unknown) => {
           assert.fail(`${name}'s input schema refuses its own output: ${error}`);
         });
-      await operations.validate(ACCOUNT, name, trial.input(name, newMark()), { use });
+      await operations.validate(ACCOUNT, name, context.input(name, newMark()), { use });
     }
   },
 };

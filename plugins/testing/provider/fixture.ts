@@ -1,6 +1,6 @@
 import type { AddAccountOptions, Provider } from '../../../core/index.js';
 
-/** A provider, and an account at a stand-in for its service, for one check of {@link providerSuite}. */
+/** A provider, and an account at a mock for its service, for one check of {@link providerSuite}. */
 export interface ProviderFixture {
   provider: Provider;
   /** The options of `accounts.add`, without `provider`. */
@@ -10,7 +10,7 @@ export interface ProviderFixture {
    * word. A list must have from 2 to 500 items once three deliveries have been made.
    */
   calls: Readonly<Record<string, (mark: string) => unknown>>;
-  /** How many deliveries with this mark the service has made. Ask the stand-in, not the provider. */
+  /** How many deliveries with this mark the service has made. Ask the mock, not the provider. */
   delivered?: ((mark: string) => number | Promise<number>) | undefined;
   /** What must stay secret beside the account's credentials, such as the client secret. */
   secrets?: readonly string[] | undefined;
@@ -23,7 +23,7 @@ export interface ProviderFixture {
 /** What {@link providerSuite} gives to the function that makes a fixture. */
 export interface ProviderTools {
   /**
-   * Gives a port on 127.0.0.1 that leads to this server. Point the account at it if the provider opens connections of
+   * Returns a port on 127.0.0.1 that leads to this server. Point the account at it if the provider opens connections of
    * its own, so that the suite can break them. Requests through `context.request` need no relay.
    */
   relay(server: { host: string; port: number }): Promise<number>;

@@ -1,18 +1,18 @@
 import assert from 'node:assert/strict';
 import { z } from 'zod';
-import { ACCOUNT, type Checks, newMark, type Trial } from './trial.js';
+import { ACCOUNT, type Checks, newMark, type TestContext } from './context.js';
 
-const MOST_ITEMS = 500;
+const MAX_ITEMS = 500;
 const pageShape = z.object({ items: z.array(z.unknown()), cursor: z.string().optional() });
 const withId = z.object({ id: z.union([z.string(), z.number()]) });
 
-/** Follows the cursors by hand, as a client of the server does, and gives each item's id. */
-async function walk(trial: Trial, name: string, limit: number): Promise<string[]> {
-  const query = z.looseObject({}).parse(trial.input(name, newMark()) ?? {});
+/** Follows the cursors by hand, as a client of the server does, and returns each item's id. */
+async function walk(context: TestContext, name: string, limit: number): Promise<string[]> {
+  const query = z.looseObject({}).parse(context.input(name, newMark()) ?? {});
   const ids = new Set<string>();
   let cursor: string | undefined;
-  for (let pages = 0; pages <= MOST_ITEMS && ids.size <= MOST_ITEMS; pages++) {
-    const page = pageShape.parse(await trial.horn.operations.call(ACCOUNT, name, { ...query, limit, cursor }));
+  for (let pages = 0; pages <= MAX_ITEMS && ids.size <= MAX_ITEMS; pages++) {
+    const page = pageShape.parse(await context.horn.operations.call(ACCOUNT, name, { ...query, limit, cursor }));
     assert.ok(page.items.length <= limit, `${name} gave ${page.items.length} items on a page limited to ${limit}`);
     for (const item of page.items) {
       const id = JSON.stringify(withId.safeParse(item).data?.id ?? item);
@@ -23,15 +23,15 @@ async function walk(trial: Trial, name: string, limit: number): Promise<string[]
     assert.notEqual(page.cursor, cursor, `${name} does not end: it gave back the cursor that it was given`);
     cursor = page.cursor;
   }
-  return assert.fail(`${name} does not end: it still has a cursor after ${MOST_ITEMS} pages or items`);
+  return assert.fail(`${name} does not end: it still has a cursor after ${MAX_ITEMS} pages or items`);
 }
 
 export const PAGING: Checks = {
-  async 'pages each list to its end, with every item once'(trial) {
-    for (const name of trial.deliveries) for (let made = 0; made < 3; made++) await trial.call(name, newMark());
-    for (const { name } of trial.tried.filter(({ kind }) => kind === 'list')) {
-      const singly = await walk(trial, name, 1);
-      assert.deepEqual(singly, await walk(trial, name, 20), `${name} gives other items when its pages are smaller`);
+  async 'pages each list to its end, with every item once'(context) {
+    for (const name of context.deliveries) for (let made = 0; made < 3; made++) await context.call(name, newMark());
+    for (const { name } of context.tried.filter(({ kind }) => kind === 'list')) {
+      const singly = await walk(context, name, 1);
+      assert.deepEqual(singly, await walk(context, name, 20), `${name} gives other items when its pages are smaller`);
       assert.ok(singly.length >= 2, `${name} needs two items or more to be tried, and has ${singly.length}`);
     }
   },

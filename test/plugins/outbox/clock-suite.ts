@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { DAY, type Database, HOUR, MINUTE, rig } from './fixtures.js';
+import { createOutbox, DAY, type Database, HOUR, MINUTE } from './fixtures.js';
 
 /** Clocks that step. */
 export function clockSuite(database: Database) {
   test('after the clock steps back, a job for now is due and a scheduled one keeps its time', async () => {
-    const { box, service, later } = await rig(database, { concurrency: 1 });
+    const { box, service, later } = await createOutbox(database, { concurrency: 1 });
     const at = new Date(Date.now() + MINUTE);
     const { id } = await box.add('a', 'shout', { text: 'scheduled' }, { at });
     for (const text of ['1', '2', '3']) await box.add('a', 'shout', { text });
@@ -14,7 +14,7 @@ export function clockSuite(database: Database) {
   });
 
   test('a back-off and a rate limit that began while the clock was far ahead keep their length', async () => {
-    const { box, service, later } = await rig(database, { retryDelayMs: 10 * MINUTE, concurrency: 1 });
+    const { box, service, later } = await createOutbox(database, { retryDelayMs: 10 * MINUTE, concurrency: 1 });
     service.script['/send'] = [503, 429];
     await box.add('a', 'shout', { text: 'retried' });
     await box.add('b', 'shout', { text: 'limited' });
@@ -26,7 +26,7 @@ export function clockSuite(database: Database) {
   });
 
   test('a clock that steps 40 days on erases no key until it has stayed there for a day', async () => {
-    const { box, service, later, another } = await rig(database);
+    const { box, service, later, another } = await createOutbox(database);
     const add = () => box.add('a', 'shout', { text: 'once' }, { key: 'invoice-7' });
     await add();
     await box.drain();

@@ -6,13 +6,13 @@ import Libsql from 'libsql';
 import { sqliteStore } from 'posthorn';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { bundled, tempDir } from '../../support/process.js';
-import { HOUR, querySqlite, rig } from './fixtures.js';
+import { createOutbox, HOUR, querySqlite } from './fixtures.js';
 
 async function onDisk() {
   const dir = tempDir();
   const path = join(dir, 'posthorn.db');
   const query = (text) => querySqlite(path, text);
-  return { dir, path, query, ...(await rig(async () => () => sqliteStore({ path }))) };
+  return { dir, path, query, ...(await createOutbox(async () => () => sqliteStore({ path }))) };
 }
 
 // A limit on the size of files fails a write midway, as a full disk does, and needs no privilege.
@@ -94,7 +94,7 @@ test.each([
 test('a worker whose key was rotated away fails no job, and leaves them to one with the new key', async () => {
   const path = join(tempDir(), 'posthorn.db');
   let key = `posthorn-key-${'a'.repeat(43)}`;
-  const { box, service, another, later } = await rig(async () => () => sqliteStore({ path, key }));
+  const { box, service, another, later } = await createOutbox(async () => () => sqliteStore({ path, key }));
   const { id } = await box.add('a', 'shout', { text: 'old' });
   const admin = another();
   key = `posthorn-key-${'b'.repeat(43)}`;

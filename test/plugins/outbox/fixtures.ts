@@ -3,8 +3,8 @@ import Libsql from 'libsql';
 import { createPosthorn, type Store } from 'posthorn';
 import { type OutboxOptions, outbox } from 'posthorn/outbox';
 import { onTestFinished, vi } from 'vitest';
-import { courier } from './mock-provider.js';
-import { depot } from './mock-service.js';
+import { mockProvider } from './mock-provider.js';
+import { mockService } from './mock-service.js';
 
 /**
  * Makes an empty database, and gives the function that opens a store on it. One with a clock of its own has `passTime`.
@@ -18,14 +18,14 @@ export const DAY = 24 * HOUR;
 export const until = <T>(check: () => T | Promise<T>) => vi.waitFor(check, { timeout: 40_000, interval: 10 });
 
 /** An instance with accounts `a` and `b`. `another` makes one more on the same database, with a clock of its own. */
-export async function rig(database: Database, options: OutboxOptions = {}) {
+export async function createOutbox(database: Database, options: OutboxOptions = {}) {
   const open = await database();
-  const service = await depot();
+  const service = await mockService();
   const seen: unknown[] = [];
   const another = (more: OutboxOptions = {}) => {
     let ahead = 0;
     const clock = { now: () => Date.now() + ahead, sleep: (ms) => sleep(ms) };
-    const plugins = [courier(service.url, seen), outbox({ leaseMs: 10 * MINUTE, ...options, ...more })] as const;
+    const plugins = [mockProvider(service.url, seen), outbox({ leaseMs: 10 * MINUTE, ...options, ...more })] as const;
     const horn = createPosthorn({ store: open(), clock, plugins });
     onTestFinished(async () => {
       await horn.outbox.stop({ signal: AbortSignal.abort() });

@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { tempDir } from '../../support/process.js';
-import { type Database, HOUR, rig, until } from './fixtures.js';
+import { createOutbox, type Database, HOUR, until } from './fixtures.js';
 import { digest } from './mock-provider.js';
 
 /** Adding, listing and changing jobs. */
 export function jobsSuite(database: Database) {
   test('add sends nothing, and drain sends it once', async () => {
-    const { box, service, events } = await rig(database);
+    const { box, service, events } = await createOutbox(database);
     const job = await box.add('a', 'send', { text: 'hi' });
     expect(job).toMatchObject({ account: 'a', operation: 'send', state: 'queued', attempts: 0 });
     expect(service.requests).toEqual([]);
@@ -23,7 +23,7 @@ export function jobsSuite(database: Database) {
   });
 
   test("files' bytes are kept from the moment of add, whatever their size and source", async () => {
-    const { horn, box, service, another } = await rig(database);
+    const { horn, box, service, another } = await createOutbox(database);
     const part = 256 * 1024;
     const contents = [0, 1, part - 1, part, 3 * part + 7, 5].map((size) => randomBytes(size));
     const path = join(tempDir(), 'report.bin');
@@ -39,7 +39,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('values that JSON lacks come back as they were, and others are refused by name', async () => {
-    const { box, seen } = await rig(database);
+    const { box, seen } = await createOutbox(database);
     const extra = {
       ...{
         when: new Date(5),
@@ -72,13 +72,13 @@ export function jobsSuite(database: Database) {
     ['a', 'send', { text: '' }, { key: '' }, 'invalid-input'],
     ['a', 'send', { text: '' }, { signal: AbortSignal.abort() }, 'aborted'],
   ])('add(%s, %s, %j, %j) is refused as %s', async (account, operation, input, options, code) => {
-    const { box } = await rig(database);
+    const { box } = await createOutbox(database);
     await expect(box.add(account, operation, input, options)).rejects.toMatchObject({ code });
     expect((await box.list()).items).toEqual([]);
   });
 
   test('a key gives the same job, in a race and after it is sent, and refuses other content', async () => {
-    const { box, service, another } = await rig(database);
+    const { box, service, another } = await createOutbox(database);
     const bytes = randomBytes(600_000);
     const add = (outbox, content = bytes, extra: object = { x: 1, y: 2 }, account = 'a') =>
       outbox.add(account, 'send', { text: 'once', files: [{ content }], extra }, { key: 'order-1' });
@@ -96,7 +96,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('a scheduled job waits for its time, unless it is retried or cancelled', async () => {
-    const { box, service, later } = await rig(database);
+    const { box, service, later } = await createOutbox(database);
     const at = new Date(Date.now() + HOUR);
     const [waits, hurried, dropped] = await Promise.all(
       ['waits', 'hurried', 'dropped'].map((text) => box.add('a', 'send', { text }, { at })),
@@ -114,7 +114,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('a job that is being sent or was sent cannot be changed', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/send'] = ['hang'];
     const { id } = await box.add('a', 'send', { text: 'hi' });
     const refused = async (state) => {
@@ -134,7 +134,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('in a race between cancel and the worker, exactly one wins', async () => {
-    const { box, service, another } = await rig(database);
+    const { box, service, another } = await createOutbox(database);
     const jobs = await Promise.all(Array.from({ length: 60 }, (_, n) => box.add('a', 'shout', { text: `${n}` })));
     const draining = another({ concurrency: 4 }).box.drain();
     const kept: string[] = [];
@@ -144,7 +144,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('list pages newest first, and filters like counts', async () => {
-    const { box } = await rig(database);
+    const { box } = await createOutbox(database);
     const ids: string[] = [];
     for (let n = 0; n < 7; n++) ids.unshift((await box.add(n % 2 ? 'b' : 'a', 'send', { text: '' })).id);
     await box.cancel(ids[0] ?? '');
@@ -161,7 +161,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('retention forgets finished jobs and their keys, but none that is unknown or waiting', async () => {
-    const { box, service, later } = await rig(database, { retentionMs: HOUR, concurrency: 1 });
+    const { box, service, later } = await createOutbox(database, { retentionMs: HOUR, concurrency: 1 });
     service.script['/send'] = [undefined, 400, 'drop'];
     for (const text of ['sent', 'failed', 'unknown']) await box.add('a', 'shout', { text }, { key: text });
     await box.add('a', 'shout', { text: 'waiting' }, { at: new Date(Date.now() + 9 * HOUR) });
@@ -174,7 +174,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('a listener that throws harms nothing, and one that is removed hears nothing', async () => {
-    const { box } = await rig(database);
+    const { box } = await createOutbox(database);
     const heard: string[] = [];
     box.on('sent', () => Promise.reject(new Error('listener')));
     box.on('sent', ({ job }) => heard.push(job.state));
@@ -186,7 +186,7 @@ export function jobsSuite(database: Database) {
   });
 
   test('close waits for an add that is under way, and later calls are refused', async () => {
-    const { horn, box, another } = await rig(database);
+    const { horn, box, another } = await createOutbox(database);
     const adding = box.add('a', 'send', { text: '', files: [{ content: randomBytes(600_000) }] });
     await horn.close();
     expect((await another().box.get((await adding).id)).state).toBe('queued');

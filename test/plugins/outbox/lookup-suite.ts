@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { type Database, rig } from './fixtures.js';
+import { createOutbox, type Database } from './fixtures.js';
 
 /** Finding a job, and keeping callers' jobs apart. */
 export function lookupSuite(database: Database) {
   test('a job is found by its key or the start of its id, unless that fits several', async () => {
-    const { box } = await rig(database);
+    const { box } = await createOutbox(database);
     const first = await box.add('a', 'shout', { text: '1' }, { key: 'invoice 42' });
     expect([await box.get('invoice 42'), await box.get(first.id.slice(0, 6))]).toEqual([first, first]);
     await expect(box.get(first.id.slice(0, 5))).rejects.toMatchObject({ code: 'not-found' });
@@ -19,7 +19,7 @@ export function lookupSuite(database: Database) {
   });
 
   test("an owner has its own keys, and finds neither another's jobs nor the program's own", async () => {
-    const { box } = await rig(database);
+    const { box } = await createOutbox(database);
     const add = (text, owner?) => box.add('a', 'shout', { text }, { key: 'k', owner });
     const [staff, printer, own] = [await add('1', 'staff'), await add('2', '*'), await add('3')];
     expect([staff.owner, printer.owner, own.owner]).toEqual(['staff', '*', undefined]);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { type Database, HOUR, MINUTE, rig, until } from './fixtures.js';
+import { createOutbox, type Database, HOUR, MINUTE, until } from './fixtures.js';
 
 const NOTHING = { state: 'unknown' };
 const NOT_SENT = { state: 'not-sent' };
@@ -7,7 +7,7 @@ const NOT_SENT = { state: 'not-sent' };
 /** Lost replies and lost leases. */
 export function doubtSuite(database: Database) {
   test('a lost reply is confirmed, through a lagging index and a failing look-up', async () => {
-    const { box, service, events } = await rig(database);
+    const { box, service, events } = await createOutbox(database);
     service.script['/send'] = ['accept-then-drop'];
     service.script['/look'] = [NOTHING, 500];
     const { id } = await box.add('a', 'send', { text: 'hi' });
@@ -17,7 +17,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('proof that nothing arrived lets it be sent again, with the same handle', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/send'] = ['drop'];
     service.script['/look'] = [NOT_SENT];
     await box.add('a', 'send', { text: 'hi' });
@@ -26,7 +26,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('finding nothing proves nothing: it is held as unknown, and the looks end', async () => {
-    const { box, service, later, events } = await rig(database, { confirmMs: 50 });
+    const { box, service, later, events } = await createOutbox(database, { confirmMs: 50 });
     service.script['/send'] = [500];
     const { id } = await box.add('a', 'send', { text: 'hi' });
     await box.drain();
@@ -37,7 +37,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('an unknown job becomes sent when a very late index shows it', async () => {
-    const { box, service, later, events } = await rig(database, { confirmMs: 0 });
+    const { box, service, later, events } = await createOutbox(database, { confirmMs: 0 });
     service.script['/send'] = ['accept-then-drop'];
     service.script['/look'] = [NOTHING];
     await box.add('a', 'send', { text: 'hi' });
@@ -47,7 +47,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('with no way to look it is unknown at once, until a person decides', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/send'] = ['drop', 'drop', 'drop'];
     const add = async (text) => (await box.add('a', 'shout', { text })).id;
     const [arrived, lost, risked] = [await add('arrived'), await add('lost'), await add('risked')];
@@ -65,7 +65,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('resend sends again what cannot be confirmed, but not what can, nor while the look-up is down', async () => {
-    const { box, service, later } = await rig(database, { onUnknown: 'resend', confirmMs: 0, concurrency: 1 });
+    const { box, service, later } = await createOutbox(database, { onUnknown: 'resend', confirmMs: 0, concurrency: 1 });
     service.script['/send'] = ['accept-then-drop', 'accept-then-drop'];
     service.script['/look'] = [500];
     await box.add('a', 'send', { text: 'findable' });
@@ -77,7 +77,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('resend ends as unknown after maxAttempts', async () => {
-    const { box, service, later } = await rig(database, { onUnknown: 'resend', maxAttempts: 3 });
+    const { box, service, later } = await createOutbox(database, { onUnknown: 'resend', maxAttempts: 3 });
     service.rule = () => 'drop';
     const { id } = await box.add('a', 'shout', { text: 'hi' });
     for (let round = 0; round < 4; round++) await later(HOUR);
@@ -85,7 +85,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('a refusal after an attempt in doubt is looked into before the job is called failed', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/send'] = ['accept-then-drop', 404];
     service.script['/look'] = [NOT_SENT];
     const { id } = await box.add('a', 'send', { text: 'hi' });
@@ -94,7 +94,7 @@ export function doubtSuite(database: Database) {
   });
 
   test("a job in doubt is looked for while its account's other jobs are held", async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/send'] = ['accept-then-drop', 429];
     service.script['/look'] = [NOTHING];
     for (const text of ['one', 'two']) await box.add('a', 'send', { text });
@@ -103,7 +103,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('a thread resumes at the right post after a lost reply, a retry and a failure', async () => {
-    const { box, service, later } = await rig(database);
+    const { box, service, later } = await createOutbox(database);
     service.script['/send'] = [undefined, 'accept-then-drop', undefined, 503, undefined, 400];
     const texts = ['1', '2', '3', '4', '5'];
     const { id } = await box.add('a', 'thread', { texts });
@@ -117,7 +117,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('a worker that lost its lease before its intent sends nothing', async () => {
-    const { box, service, another, events } = await rig(database);
+    const { box, service, another, events } = await createOutbox(database);
     service.script['/ticket'] = ['hang'];
     await box.add('a', 'send', { text: 'hi' });
     await box.start();
@@ -129,7 +129,7 @@ export function doubtSuite(database: Database) {
   });
 
   test("a worker that lost its lease cannot write over its successor's outcome", async () => {
-    const { box, service, another, events } = await rig(database);
+    const { box, service, another, events } = await createOutbox(database);
     service.script['/send'] = ['accept-then-hang'];
     const { id } = await box.add('a', 'shout', { text: 'hi' });
     await box.start();
@@ -145,7 +145,7 @@ export function doubtSuite(database: Database) {
 
   /** Starts a delivery that hangs, and one that waits behind it and so has withdrawn its intent. */
   async function oneInLine(script) {
-    const rigged = await rig(database);
+    const rigged = await createOutbox(database);
     const { horn, box, service } = rigged;
     await horn.accounts.add('narrow', { provider: 'courier', tokens: { accessToken: 'token' } });
     service.script['/send'] = script;
@@ -177,7 +177,7 @@ export function doubtSuite(database: Database) {
   });
 
   test('a slow delivery renews its lease, and is aborted once that is refused', async () => {
-    const { box, service, another } = await rig(database, { leaseMs: 300, concurrency: 1 });
+    const { box, service, another } = await createOutbox(database, { leaseMs: 300, concurrency: 1 });
     service.script['/send'] = ['accept-then-hang'];
     const { id } = await box.add('a', 'send', { text: 'hi' });
     await box.start();

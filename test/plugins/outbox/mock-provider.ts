@@ -13,7 +13,7 @@ const letter = z.strictObject({
 const place = z.object({ ticket: z.string(), next: z.number() });
 
 /** A third party's provider. `send` can be looked up by its ticket, `shout` cannot, and `thread` resumes. */
-export function courier(url, seen: unknown[] = []) {
+export function mockProvider(url, seen: unknown[] = []) {
   const post = async (context, path, body, effect = 'deliver') =>
     (
       await context.request({ method: 'POST', url: path, json: { account: context.account.name, ...body }, effect })

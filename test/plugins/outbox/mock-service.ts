@@ -5,8 +5,8 @@ import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 
-/** The courier's service. `script[path]` lists what the next requests meet; `rule` decides for the rest. */
-export async function depot() {
+/** The mock provider's service. `script[path]` lists what the next requests meet; `rule` decides for the rest. */
+export async function mockService() {
   const state = {
     url: '',
     delivered: [] as { id: string; account: string; text: string; files: string[]; ticket?: string }[],

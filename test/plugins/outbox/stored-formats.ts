@@ -4,8 +4,8 @@ import { createPosthorn, type Store, sqliteStore } from 'posthorn';
 import { outbox } from 'posthorn/outbox';
 import { expect, onTestFinished } from 'vitest';
 import { root, tempDir } from '../../support/process.js';
-import { courier, digest } from './mock-provider.js';
-import { depot } from './mock-service.js';
+import { digest, mockProvider } from './mock-provider.js';
+import { mockService } from './mock-service.js';
 
 export const FIXTURE_KEY = 'fixture key';
 
@@ -21,9 +21,9 @@ export function sqliteFixture(format = 1) {
 }
 
 export async function open(store: Store) {
-  const service = await depot();
+  const service = await mockService();
   const seen: unknown[] = [];
-  const plugins = [courier(service.url, seen), outbox({ retentionMs: Number.MAX_SAFE_INTEGER })] as const;
+  const plugins = [mockProvider(service.url, seen), outbox({ retentionMs: Number.MAX_SAFE_INTEGER })] as const;
   const horn = createPosthorn({ store, plugins });
   onTestFinished(() => horn.close());
   return { horn, box: horn.outbox, service, seen };

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { DAY, type Database, HOUR, MINUTE, rig, until } from './fixtures.js';
+import { createOutbox, DAY, type Database, HOUR, MINUTE, until } from './fixtures.js';
 
 /** A response that the provider turns into an error with these fields. */
 const failure = (error) => ({ failure: { delivery: 'not-sent', ...error } });
@@ -16,7 +16,7 @@ export function waitingSuite(database: Database) {
     ["a code of the provider's own", failure({ code: 'unpaid', affects: 'account' }), 'account'],
     ['a 400 that concerns the account', failure({ code: 'rejected', status: 400, affects: 'account' }), 'account'],
   ])('after %s the jobs wait for days, and go on once it is mended', async (_, response, waitingFor) => {
-    const { box, service, later, events } = await rig(database, { maxAttempts: 1, retryDelayMs: MINUTE });
+    const { box, service, later, events } = await createOutbox(database, { maxAttempts: 1, retryDelayMs: MINUTE });
     service.rule = (_path, { account }) => (account === 'a' ? response : undefined);
     const jobs = await Promise.all(['1', '2', '3'].map((text) => box.add('a', 'shout', { text })));
     await box.add('b', 'shout', { text: 'other account' });
@@ -36,7 +36,7 @@ export function waitingSuite(database: Database) {
     ["a code of the provider's own", failure({ code: 'spam' })],
     ['a 403 that concerns the message', failure({ code: 'forbidden', status: 403, affects: 'message' })],
   ])('%s fails that job alone', async (_, response) => {
-    const { box, service } = await rig(database, { concurrency: 1 });
+    const { box, service } = await createOutbox(database, { concurrency: 1 });
     service.script['/send'] = [response];
     const { id } = await box.add('a', 'shout', { text: 'refused' });
     await box.add('a', 'shout', { text: 'next' });
@@ -45,7 +45,7 @@ export function waitingSuite(database: Database) {
   });
 
   test('a running worker goes on by itself', async () => {
-    const { box, service } = await rig(database, { retryDelayMs: 20, concurrency: 1 });
+    const { box, service } = await createOutbox(database, { retryDelayMs: 20, concurrency: 1 });
     service.script['/send'] = [402, 402, 402];
     for (const text of ['1', '2']) await box.add('a', 'shout', { text });
     await box.start();
@@ -53,7 +53,7 @@ export function waitingSuite(database: Database) {
   });
 
   test('the wait grows with the outage, although each try is made by a fresh job', async () => {
-    const { box, service, later, clock } = await rig(database, { retryDelayMs: 10_000, concurrency: 1 });
+    const { box, service, later, clock } = await createOutbox(database, { retryDelayMs: 10_000, concurrency: 1 });
     service.rule = () => 402;
     for (let n = 0; n < 5; n++) await box.add('a', 'shout', { text: '' });
     await box.drain();
@@ -64,7 +64,7 @@ export function waitingSuite(database: Database) {
   });
 
   test.each([403, 429])('a job that alone keeps getting %i stops holding its account, and ends', async (status) => {
-    const { box, service, later } = await rig(database, { maxAttempts: 2, concurrency: 1 });
+    const { box, service, later } = await createOutbox(database, { maxAttempts: 2, concurrency: 1 });
     service.rule = (_path, { text }) => (text === 'cursed' ? status : undefined);
     const { id } = await box.add('a', 'shout', { text: 'cursed' });
     for (let n = 0; n < 12; n++) {
@@ -76,7 +76,7 @@ export function waitingSuite(database: Database) {
   });
 
   test('many jobs are retried and cancelled at once, and unknown ones only when they are named', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.rule = (_path, { text }) => (text === 'lost' ? 'drop' : 400);
     await Promise.all(Array.from({ length: 130 }, (_, n) => box.add(n < 110 ? 'a' : 'b', 'shout', { text: `${n}` })));
     await box.add('a', 'shout', { text: 'lost' });
@@ -95,7 +95,7 @@ export function waitingSuite(database: Database) {
     const as = (address, token) => ({ provider: 'courier', address, tokens: { accessToken: token } }) as const;
 
     test('it waits while the name leads elsewhere, holds up nobody, and goes out with new tokens', async () => {
-      const { horn, box, service, events } = await rig(database);
+      const { horn, box, service, events } = await createOutbox(database);
       await horn.accounts.add('work', as('alice@example.test', 'alice-1'));
       const { id } = await box.add('work', 'send', { text: "Alice's" }, { key: 'k' });
       await horn.accounts.logout('work');
@@ -116,7 +116,7 @@ export function waitingSuite(database: Database) {
     });
 
     test('it fails when its account has been gone for a week', async () => {
-      const { horn, box, later } = await rig(database);
+      const { horn, box, later } = await createOutbox(database);
       const { id } = await box.add('a', 'send', { text: 'hi' });
       await horn.accounts.logout('a');
       await box.drain();
@@ -127,7 +127,7 @@ export function waitingSuite(database: Database) {
     });
 
     test('a delivery in doubt is looked for only in its own mailbox', async () => {
-      const { horn, box, service, later } = await rig(database, { confirmMs: 0 });
+      const { horn, box, service, later } = await createOutbox(database, { confirmMs: 0 });
       await horn.accounts.add('work', as('alice@example.test', 'alice-1'));
       service.script['/send'] = ['accept-then-hang'];
       const { id } = await box.add('work', 'send', { text: 'hi' });

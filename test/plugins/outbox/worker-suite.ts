@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { type Database, HOUR, MINUTE, rig, until } from './fixtures.js';
+import { createOutbox, type Database, HOUR, MINUTE, until } from './fixtures.js';
 
 /** Retries, holds, fairness and the worker's life. */
 export function workerSuite(database: Database) {
   test('a refusal that may pass is retried with a growing wait and the same handle, then fails', async () => {
-    const { box, service, later, events } = await rig(database, { maxAttempts: 3, retryDelayMs: 10 * MINUTE });
+    const { box, service, later, events } = await createOutbox(database, { maxAttempts: 3, retryDelayMs: 10 * MINUTE });
     service.script['/send'] = [503, 503, 503];
     const { id } = await box.add('a', 'send', { text: 'hi' });
     const attemptsAfter = async (minutes) => later(minutes * MINUTE).then(() => service.count('/send'));
@@ -21,7 +21,7 @@ export function workerSuite(database: Database) {
   });
 
   test('a lost reply to prepare casts no doubt, and cancel removes what was prepared', async () => {
-    const { box, service, later } = await rig(database, { retryDelayMs: 10 * MINUTE });
+    const { box, service, later } = await createOutbox(database, { retryDelayMs: 10 * MINUTE });
     service.script['/ticket'] = ['accept-then-drop'];
     service.script['/send'] = [503];
     const { id } = await box.add('a', 'send', { text: 'hi' });
@@ -33,7 +33,7 @@ export function workerSuite(database: Database) {
   });
 
   test('a rate limit holds its account in every process, costs no attempt, and holds up no other', async () => {
-    const { box, service, later, another } = await rig(database, { concurrency: 1, maxAttempts: 1 });
+    const { box, service, later, another } = await createOutbox(database, { concurrency: 1, maxAttempts: 1 });
     service.script['/send'] = [429];
     await box.add('a', 'send', { text: 'a1' });
     await box.drain();
@@ -49,7 +49,7 @@ export function workerSuite(database: Database) {
   });
 
   test('an account that needs a sign-in parks its jobs, and the sign-in frees them', async () => {
-    const { horn, box, service, later, events } = await rig(database, { maxAttempts: 1 });
+    const { horn, box, service, later, events } = await createOutbox(database, { maxAttempts: 1 });
     service.rule = (_path, _body, { authorization }) => (authorization === 'Bearer token-a' ? 401 : undefined);
     const { id } = await box.add('a', 'shout', { text: 'hi' });
     for (let round = 0; round < 3; round++) await later(HOUR);
@@ -62,7 +62,7 @@ export function workerSuite(database: Database) {
   });
 
   test('an account that hangs leaves places for the others', async () => {
-    const { box, service } = await rig(database, { concurrency: 4 });
+    const { box, service } = await createOutbox(database, { concurrency: 4 });
     service.rule = (_path, { account }) => (account === 'a' ? 'hang' : undefined);
     for (let n = 0; n < 10; n++) await box.add('a', 'shout', { text: 'a' });
     await box.start();
@@ -73,7 +73,7 @@ export function workerSuite(database: Database) {
   });
 
   test('accounts take turns, and each keeps its order', async () => {
-    const { box, service, later } = await rig(database, { concurrency: 1 });
+    const { box, service, later } = await createOutbox(database, { concurrency: 1 });
     for (let n = 0; n < 30; n++) await box.add('a', 'shout', { text: `a${n}` });
     await box.add('b', 'shout', { text: 'b' });
     await later(MINUTE);
@@ -82,7 +82,7 @@ export function workerSuite(database: Database) {
   });
 
   test('three instances share the work and send each job once', async () => {
-    const { box, service, another } = await rig(database, { concurrency: 6 });
+    const { box, service, another } = await createOutbox(database, { concurrency: 6 });
     const texts = Array.from({ length: 120 }, (_, n) => `${n}`);
     const workers = [another().box, another().box];
     await Promise.all(workers.map((worker) => worker.start()));
@@ -93,7 +93,7 @@ export function workerSuite(database: Database) {
   });
 
   test('stop waits for what is under way and takes nothing more', async () => {
-    const { box, service } = await rig(database, { concurrency: 1 });
+    const { box, service } = await createOutbox(database, { concurrency: 1 });
     service.script['/send'] = ['hang'];
     for (const text of ['first', 'second']) await box.add('a', 'send', { text });
     await box.start();
@@ -107,7 +107,7 @@ export function workerSuite(database: Database) {
   });
 
   test('a stop that cannot wait leaves a job to be confirmed, or to be sent if it had not begun', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/ticket'] = [undefined, 'hang'];
     service.script['/send'] = ['accept-then-hang'];
     for (const text of ['one', 'two']) await box.add('a', 'send', { text });
@@ -121,7 +121,7 @@ export function workerSuite(database: Database) {
   });
 
   test('a drain can be aborted without harming the delivery', async () => {
-    const { box, service } = await rig(database);
+    const { box, service } = await createOutbox(database);
     service.script['/send'] = ['hang'];
     const { id } = await box.add('a', 'shout', { text: 'hi' });
     const controller = new AbortController();

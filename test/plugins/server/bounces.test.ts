@@ -4,7 +4,7 @@ import { outbox } from 'posthorn/outbox';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { tempDir } from '../../support/process.js';
 import { greet, identity, serveSmtp } from './device.js';
-import { courier } from './mock-provider.js';
+import { mockProvider } from './mock-provider.js';
 
 const vaultOf = definePlugin({ id: 'vault', apiVersion: 1, setup: ({ vault }) => vault });
 const scan = `Subject: Scan\r\nBcc: secret@example.com\r\n${identity}\r\nPrivate text\r\n.`;
@@ -141,7 +141,7 @@ describe('a failure in another process is reported', () => {
   async function withOtherWorker() {
     const path = join(tempDir(), 'posthorn.db');
     const served = await gateway({}, { store: sqliteStore({ path }) });
-    const other = createPosthorn({ plugins: [courier().plugin, outbox()], store: sqliteStore({ path }) });
+    const other = createPosthorn({ plugins: [mockProvider().plugin, outbox()], store: sqliteStore({ path }) });
     onTestFinished(() => other.close());
     await served.submit();
     return { ...served, other };

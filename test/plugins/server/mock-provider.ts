@@ -23,7 +23,7 @@ const tree = z.strictObject({
 });
 
 /** A stranger's provider, of which the server knows nothing. `seen` shows what reached it. */
-export function courier() {
+export function mockProvider() {
   const seen = {
     mail: [] as { account: string; from: string | undefined; to: string[]; raw: string }[],
     waiting: [] as { finish: () => void; signal: AbortSignal }[],
@@ -113,7 +113,7 @@ export const accountPassword = 'hunter2-of-the-account';
 
 /** A running server with the accounts `work` and `home`, and a key for everything. */
 export async function serve(options = {}, { plugins = [], ...hornOptions } = {}) {
-  const { seen, plugin } = courier();
+  const { seen, plugin } = mockProvider();
   const started = await start({ hosts: [{ port: 0 }], ...options }, { plugins: [plugin, ...plugins], ...hornOptions });
   const { horn } = started;
   for (const name of ['work', 'home']) {

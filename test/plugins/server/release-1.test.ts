@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { definePlugin } from 'posthorn';
 import { expect, test } from 'vitest';
-import { courier } from '../outbox/mock-provider.js';
-import { depot } from '../outbox/mock-service.js';
+import { mockProvider } from '../outbox/mock-provider.js';
+import { mockService } from '../outbox/mock-service.js';
 import { sqliteFixture } from '../outbox/stored-formats.js';
 import { start } from './fixtures.js';
 
@@ -10,7 +10,7 @@ const vaultOf = definePlugin({ id: 'vault', apiVersion: 1, setup: ({ vault }) =>
 
 /** A server on release 1's stored account and jobs. */
 async function upgraded() {
-  const plugins = [courier((await depot()).url, []), vaultOf];
+  const plugins = [mockProvider((await mockService()).url, []), vaultOf];
   const { horn, port } = await start(
     { hosts: [{ port: 0 }], worker: false },
     { plugins, store: sqliteFixture().store },

@@ -104,7 +104,7 @@ test.each<[string, Parameters<typeof suiteWith>[0], string, RegExp]>([
     'calls its delivery idempotent',
     { post: { run: (i, c) => publish(i, c, { effect: 'idempotent' }) } },
     LOST,
-    /delivered 2 times after a lost reply/,
+    /delivered 2 times after a lost response/,
   ],
   [
     'retries by itself',
@@ -144,7 +144,7 @@ test.each<[string, Parameters<typeof suiteWith>[0], string, RegExp]>([
     'says not-sent once its keyed repeats run out',
     { post: { run: (i, c) => publish(i, c, { effect: 'idempotent', ...keyed(randomUUID()) }) } },
     LOST,
-    /said "not-sent" after a lost reply/,
+    /said "not-sent" after a lost response/,
   ],
   [
     'uses one key for every delivery',
@@ -204,7 +204,7 @@ test.each<[string, Parameters<typeof suiteWith>[0], string, RegExp]>([
     'swallows an abort',
     { post: { run: (i, c) => publish(i, c).catch(() => Promise.reject(new PosthornError('network', 'Failed'))) } },
     'ends a call',
-    /reported an abort at reply 1 as "network"/,
+    /reported an abort at response 1 as "network"/,
   ],
 
   [

@@ -36,7 +36,7 @@ export async function perform(
   { harness }: Host,
   { protocol, command, labels }: Step,
   work: () => Outcome | Promise<Outcome>,
-  faultAnswer: (fault: Fault) => Outcome,
+  faultReply: (fault: Fault) => Outcome,
 ): Promise<Outcome> {
   const url = command.slice(0, 1000);
   const fault = harness.faults.take({ service: 'mailserver', labels, target: `${protocol} ${url}` });
@@ -59,7 +59,7 @@ export async function perform(
     if (!fault || fault.fault === 'delay') return work();
     if (fault.fault.startsWith('accept-')) await work();
     if (fault.fault.endsWith('drop')) return 'drop';
-    return fault.fault.endsWith('hang') ? 'hang' : faultAnswer(fault);
+    return fault.fault.endsWith('hang') ? 'hang' : faultReply(fault);
   }
 
   const outcome = await decide();

@@ -28,7 +28,7 @@ export interface Exchange {
   readonly mechanism: string;
   /** The response on the command line, in base64. */
   readonly initial: string | undefined;
-  /** Sends a challenge and gives the client's next line, both in base64. */
+  /** Sends a challenge and returns the client's next line, both in base64. */
   ask(challenge: string): Promise<string>;
 }
 

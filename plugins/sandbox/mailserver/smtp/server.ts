@@ -4,7 +4,7 @@ import { SMTPConnection, type SMTPConnectionOptions } from 'smtp-server/lib/smtp
 import type { Certificate } from '../../harness/index.js';
 import { type Answer, type Host, type Outcome, perform, type Security, setup } from '../common/host.js';
 import { type Login, type LoginProblem, saslLogin } from '../common/login.js';
-import { accepted, faultAnswer, maxMessageBytes, type Submission } from './submission.js';
+import { accepted, faultReply, maxMessageBytes, type Submission } from './submission.js';
 
 type Done = (error?: Error | null) => void;
 
@@ -73,7 +73,7 @@ class Client extends SMTPConnection {
     work: () => Outcome | Promise<Outcome>,
     reply: (answer: Answer) => void,
   ): void {
-    perform(this.host, { protocol: 'SMTP', command, labels }, work, (fault) => faultAnswer(fault, this.login)).then(
+    perform(this.host, { protocol: 'SMTP', command, labels }, work, (fault) => faultReply(fault, this.login)).then(
       (outcome) => {
         if (outcome === 'drop') this.close();
         else if (outcome !== 'hang') reply(outcome);

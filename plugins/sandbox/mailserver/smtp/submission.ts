@@ -18,7 +18,7 @@ const capped = (login: Login | undefined): Answer =>
     ? { status: 554, text: '5.2.0 STOREDRV.Submission.Exception:SubmissionQuotaExceededException' }
     : { status: 550, text: '5.4.5 Daily user sending limit exceeded' };
 
-export function faultAnswer({ fault, status, code }: Fault, login: Login | undefined): Outcome {
+export function faultReply({ fault, status, code }: Fault, login: Login | undefined): Outcome {
   // An error reply promises that the message was not taken (RFC 5321 §4.2.5), so only silence can leave doubt.
   if (fault === 'accept-then-error') return 'drop';
   const usual = {

@@ -10,9 +10,9 @@ import {
   header,
   type Label,
   type Mailboxes,
+  type MockResponse,
   mediaType,
   parseJson,
-  type Reply,
   type Request,
   type Route,
   refuse,
@@ -48,7 +48,7 @@ export interface Method {
   readonly label: Label<'microsoft'>;
   /** Any of these. With none, the method decides. */
   readonly scopes: readonly string[];
-  run(call: Call): Reply | Promise<Reply>;
+  run(call: Call): MockResponse | Promise<MockResponse>;
 }
 
 export const toSend = ['Mail.Send'];

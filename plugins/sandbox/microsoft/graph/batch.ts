@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { json, mediaType, parseJson, type Reply, type Request, type Served } from '../../harness/index.js';
+import { json, type MockResponse, mediaType, parseJson, type Request, type Served } from '../../harness/index.js';
 import { accessOf, bodyOf, type Graph } from './api.js';
 import { fail, graphError } from './errors.js';
 
@@ -13,7 +13,11 @@ const partSchema = z.strictObject({
 });
 
 /** A body that is not JSON travels as base64, both ways. Only the token is taken from the outer request. */
-async function runPart(outer: Request, part: z.infer<typeof partSchema>, dispatch: Served['dispatch']): Promise<Reply> {
+async function runPart(
+  outer: Request,
+  part: z.infer<typeof partSchema>,
+  dispatch: Served['dispatch'],
+): Promise<MockResponse> {
   const own = Object.entries(part.headers).map(([name, value]) => [name.toLowerCase(), value]);
   const headers = { ...Object.fromEntries(own), authorization: outer.headers.authorization };
   const isJson = mediaType({ headers }) === 'application/json';
@@ -27,7 +31,7 @@ async function runPart(outer: Request, part: z.infer<typeof partSchema>, dispatc
   return typeof outcome === 'string' ? graphError('ServiceUnavailable') : outcome;
 }
 
-function answerOf(id: string, { status, headers = {}, body }: Reply): object {
+function answerOf(id: string, { status, headers = {}, body }: MockResponse): object {
   const bytes = typeof body === 'string' || Buffer.isBuffer(body) ? Buffer.from(body) : undefined;
   const isJson = mediaType({ headers }) === 'application/json';
   const capitalised = Object.entries(headers).map(([name, value]) => [
@@ -43,18 +47,18 @@ function answerOf(id: string, { status, headers = {}, body }: Reply): object {
 }
 
 /** Each call meets faults by itself. The answers come in reverse, as Graph promises no order. */
-export async function runBatch(graph: Graph, request: Request, dispatch: Served['dispatch']): Promise<Reply> {
+export async function runBatch(graph: Graph, request: Request, dispatch: Served['dispatch']): Promise<MockResponse> {
   accessOf(graph, request);
   if (request.body.length > graph.quirks.requestLimitBytes) fail('RequestEntityTooLarge');
   const { requests } = bodyOf(request, z.strictObject({ requests: z.array(partSchema).min(1).max(20) }));
   if (new Set(requests.map(({ id }) => id)).size < requests.length) fail('BadRequest', 'Request ids must be unique.');
-  const replies = new Map<string, Reply>();
+  const responses = new Map<string, MockResponse>();
   for (const part of requests) {
-    const ready = part.dependsOn.every((id) => (replies.get(id)?.status ?? 424) < 400);
-    replies.set(
+    const ready = part.dependsOn.every((id) => (responses.get(id)?.status ?? 424) < 400);
+    responses.set(
       part.id,
       ready ? await runPart(request, part, dispatch) : graphError('FailedDependency', { status: 424 }),
     );
   }
-  return json(200, { responses: [...replies].map(([id, reply]) => answerOf(id, reply)).reverse() });
+  return json(200, { responses: [...responses].map(([id, response]) => answerOf(id, response)).reverse() });
 }

@@ -1,4 +1,4 @@
-import { json, type Reply } from '../../harness/index.js';
+import { json, type MockResponse } from '../../harness/index.js';
 import type { Call } from './api.js';
 import { fail } from './errors.js';
 import { compare, compileFilter, type Model } from './filter.js';
@@ -53,7 +53,7 @@ export function linkTo({ request: { url } }: Call, query: Iterable<[string, stri
   return `${url.origin}${url.pathname}?${pairs.join('&')}`;
 }
 
-export function page<T>(call: Call, items: readonly T[], show: (item: T) => unknown, emptyFirst = false): Reply {
+export function page<T>(call: Call, items: readonly T[], show: (item: T) => unknown, emptyFirst = false): MockResponse {
   const { query } = call;
   const marker = query.has('$search') ? '$skiptoken' : '$skip';
   const skip = countIn(query.get(marker), 0);

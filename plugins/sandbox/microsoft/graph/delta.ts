@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { json, parseJson, type Reply } from '../../harness/index.js';
+import { json, type MockResponse, parseJson } from '../../harness/index.js';
 import type { Change } from '../exchange/mailbox.js';
 import { type Call, folderOf, idOf, method, preference, toList } from './api.js';
 import { countIn, linkTo } from './collections.js';
@@ -63,7 +63,7 @@ function typeOf({ removed, since }: Change, { known }: State): string {
   return since > known ? 'created' : 'updated';
 }
 
-function delta(call: Call): Reply {
+function delta(call: Call): MockResponse {
   const { query, box, graph } = call;
   const folder = folderOf(call);
   const token = query.get('$skiptoken') ?? query.get('$deltatoken');

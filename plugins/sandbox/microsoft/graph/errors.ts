@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Fault, json, type Reply, refuse } from '../../harness/index.js';
+import { type Fault, json, type MockResponse, refuse } from '../../harness/index.js';
 
 const errors: Record<string, [status: number, message: string]> = {
   InvalidAuthenticationToken: [401, 'The access token is missing, expired or not valid.'],
@@ -24,7 +24,10 @@ const errors: Record<string, [status: number, message: string]> = {
   ErrorQuotaExceeded: [507, 'The mailbox is full.'],
 };
 
-export function graphError(code: string, options: { message?: string; status?: number; waitMs?: number } = {}): Reply {
+export function graphError(
+  code: string,
+  options: { message?: string; status?: number; waitMs?: number } = {},
+): MockResponse {
   const { message = errors[code]?.[1] ?? code, status = errors[code]?.[0] ?? 400, waitMs } = options;
   const innerError = { date: new Date().toISOString().slice(0, 19), 'request-id': randomUUID() };
   return json(
@@ -45,13 +48,13 @@ export function notFound(): never {
 }
 
 /** The error for a request that reached no route, was too large or broke the sandbox. */
-export function plainError(status: number, message: string): Reply {
+export function plainError(status: number, message: string): MockResponse {
   const code = status === 413 ? 'RequestEntityTooLarge' : status < 500 ? 'BadRequest' : 'InternalServerError';
   // Graph answers an unknown segment with 400, and a client must not take it for a message that is gone.
   return graphError(code, { status: status === 404 ? 400 : status, message });
 }
 
-export function graphFault({ fault, code = 'BadRequest', status, retryAfterMs: waitMs }: Fault): Reply {
+export function graphFault({ fault, code = 'BadRequest', status, retryAfterMs: waitMs }: Fault): MockResponse {
   if (fault === 'throttle') return graphError('TooManyRequests', { status, waitMs: waitMs ?? 1000 });
   if (fault === 'daily-cap') return graphError('ErrorExceededMessageLimit', { status, waitMs: waitMs ?? 3_600_000 });
   return graphError(fault === 'error' ? String(code) : 'ServiceUnavailable', { status, waitMs });

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { json, type Reply } from '../../harness/index.js';
+import { json, type MockResponse } from '../../harness/index.js';
 import type { Folder } from '../exchange/mailbox.js';
 import { bodyOf, type Call, folderOf, type Method, method, toList, toWrite } from './api.js';
 import { arranged, page, selected } from './collections.js';
@@ -26,7 +26,7 @@ function render(call: Call, folder: Folder, expand = /^childFolders\b/i.test(cal
 }
 
 /** One level only. */
-function list(call: Call, parent: Folder): Reply {
+function list(call: Call, parent: Folder): MockResponse {
   return page(call, arranged(call, folderModel, call.box.childrenOf(parent)), (folder) => render(call, folder));
 }
 
@@ -36,7 +36,7 @@ function freeName({ box, request }: Call, parent: Folder): string {
   return box.childNamed(parent, displayName) ? fail('ErrorFolderExists') : displayName;
 }
 
-function create(call: Call, parent: Folder): Reply {
+function create(call: Call, parent: Folder): MockResponse {
   return json(201, render(call, call.box.addFolder(freeName(call, parent), parent)));
 }
 
@@ -46,7 +46,7 @@ function ownFolder(call: Call): Folder {
   return isWellKnown ? fail('ErrorDeleteDistinguishedFolder', 'A well-known folder cannot be changed.') : folder;
 }
 
-function remove(call: Call): Reply {
+function remove(call: Call): MockResponse {
   call.box.removeFolder(ownFolder(call));
   return { status: 204 };
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { json, type Reply } from '../../harness/index.js';
+import { json, type MockResponse } from '../../harness/index.js';
 import type { Folder, Item } from '../exchange/mailbox.js';
 import { mimeOf } from '../exchange/mime-writer.js';
 import {
@@ -32,7 +32,7 @@ function searched({ query, holds }: Call, items: Item[]): Item[] {
   return items.filter(compileMessageSearch(search)).slice(0, 1000);
 }
 
-function list(call: Call): Reply {
+function list(call: Call): MockResponse {
   const { box, request, graph } = call;
   const folder = request.params.folder === undefined ? undefined : folderOf(call);
   const items = [...box.items.values()].filter((item) => !folder || item.folder === folder);
@@ -45,23 +45,23 @@ function list(call: Call): Reply {
   return page(call, found, (item) => renderMessage(call, item), graph.quirks.emptyFirstPage);
 }
 
-function get(call: Call): Reply {
+function get(call: Call): MockResponse {
   const lingering = call.graph.quirks.sentDraftsLinger && call.box.findInTransit(call.request.params.id ?? '');
   return json(200, renderMessage(call, lingering || itemOf(call)));
 }
 
-export function saved(call: Call, item: Item, status = 201): Reply {
+export function saved(call: Call, item: Item, status = 201): MockResponse {
   return json(status, renderMessage(call, call.box.put(item)));
 }
 
-async function create(call: Call): Promise<Reply> {
+async function create(call: Call): Promise<MockResponse> {
   const draft = isMime(call)
     ? newDraft(call, await mimeIn(call))
     : edited(call, newDraft(call), bodyOf(call.request, messageSchema));
   return saved(call, { ...draft, folder: folderOf(call, call.request.params.folder ?? 'drafts') });
 }
 
-function update(call: Call): Reply {
+function update(call: Call): MockResponse {
   const item = itemToChange(call);
   const input = bodyOf(call.request, messageSchema);
   if (input.internetMessageHeaders || input.attachments) {
@@ -75,7 +75,7 @@ function destinationOf(call: Call): Folder {
   return folderOf(call, bodyOf(call.request, z.strictObject({ destinationId: z.string() })).destinationId);
 }
 
-function remove(call: Call, forGood: boolean): Reply {
+function remove(call: Call, forGood: boolean): MockResponse {
   const item = itemOf(call);
   const trash = call.box.folder('deleteditems');
   if (forGood || item.folder === trash) call.box.remove(item);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isAddress, type Reply, refuse, withHeaders } from '../../harness/index.js';
+import { isAddress, type MockResponse, refuse, withHeaders } from '../../harness/index.js';
 import { type Content, emptyContent, isCustom, newId } from '../exchange/content.js';
 import { type Item, noMarks } from '../exchange/mailbox.js';
 import { mimeOf, parsedOf } from '../exchange/mime-writer.js';
@@ -47,7 +47,7 @@ function withoutAlternatives(content: Content): Content {
   return attachments.length === content.attachments.length ? content : { ...content, attachments, raw: undefined };
 }
 
-export async function send(call: Call, draft: Item, saveCopy = true): Promise<Reply> {
+export async function send(call: Call, draft: Item, saveCopy = true): Promise<MockResponse> {
   const { box, graph } = call;
   const recipients = checkSendable(call, draft.content);
   // Before the first await, so that of two racing sends one gets a 404.

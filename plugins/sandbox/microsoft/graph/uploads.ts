@@ -3,8 +3,8 @@ import {
   header,
   json,
   type Label,
+  type MockResponse,
   mediaType,
-  type Reply,
   type Request,
   type Route,
   randomId,
@@ -25,7 +25,7 @@ const fileSchema = z.strictObject({
   ...fileFields,
 });
 
-interface Session {
+interface UploadSession {
   readonly box: Mailbox;
   readonly messageId: string;
   readonly file: z.infer<typeof fileSchema>;
@@ -35,7 +35,7 @@ interface Session {
 }
 
 /** The first range is written "0-", and the later ones as a bare number. */
-function progressOf({ expiresAt, received }: Session): object {
+function progressOf({ expiresAt, received }: UploadSession): object {
   return {
     expirationDateTime: expiresAt.toISOString(),
     nextExpectedRanges: [received === 0 ? '0-' : String(received)],
@@ -45,7 +45,7 @@ function progressOf({ expiresAt, received }: Session): object {
 /** Upload sessions for attachments of 3 to 150 MB. */
 export class Uploads {
   readonly #graph: Graph;
-  readonly #sessions = new Map<string, Session>();
+  readonly #sessions = new Map<string, UploadSession>();
 
   constructor(graph: Graph) {
     this.#graph = graph;
@@ -88,7 +88,7 @@ export class Uploads {
     const route = (
       verb: string,
       label: Label<'microsoft'>,
-      run: (session: Session, request: Request, end: () => void) => Reply,
+      run: (session: UploadSession, request: Request, end: () => void) => MockResponse,
     ): Route => ({
       method: verb,
       path: /^\/api\/v2\.0\/AttachmentSessions\([^/]+\)$/,
@@ -110,7 +110,7 @@ export class Uploads {
     ];
   }
 
-  #checkChunk({ box, file, received }: Session, request: Request): void {
+  #checkChunk({ box, file, received }: UploadSession, request: Request): void {
     const { length } = request.body;
     const { chunkUnitBytes } = this.#graph.quirks;
     checkSize(this.#graph, box, request);
@@ -127,7 +127,7 @@ export class Uploads {
     }
   }
 
-  #put(session: Session, request: Request, end: () => void): Reply {
+  #put(session: UploadSession, request: Request, end: () => void): MockResponse {
     const { box, file, chunks } = session;
     const item = box.find(session.messageId) ?? notFound();
     this.#checkChunk(session, request);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { guidOf, json, type Reply } from '../../harness/index.js';
+import { guidOf, json, type MockResponse } from '../../harness/index.js';
 import { defaultAddress } from '../identity/tenants.js';
 import { bodyOf, type Call, type Graph, type Method, method } from './api.js';
 import { selected } from './collections.js';
@@ -15,7 +15,7 @@ function requireDirectoryScope({ access, box: { address } }: Call): void {
   if (!enough.some((scope) => access.scopes.includes(scope))) fail('Authorization_RequestDenied');
 }
 
-function profile(call: Call): Reply {
+function profile(call: Call): MockResponse {
   requireDirectoryScope(call);
   const { graph, box, query } = call;
   const { address } = box;
@@ -36,7 +36,7 @@ const translationSchema = z.strictObject({
   targetIdType: z.literal('restImmutableEntryId'),
 });
 
-function translateIds(call: Call): Reply {
+function translateIds(call: Call): MockResponse {
   requireDirectoryScope(call);
   const value = bodyOf(call.request, translationSchema).inputIds.map((sourceId) => {
     const targetId = call.box.find(sourceId)?.immutableId;

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Fault, json, notice, type Reply, refuse } from '../../harness/index.js';
+import { type Fault, json, type MockResponse, notice, refuse } from '../../harness/index.js';
 
 const errors: Record<number, [error: string, description: string]> = {
   28000: ['invalid_request', 'The scope names more than one resource.'],
@@ -49,7 +49,7 @@ export function describe(code: number, detail?: string): string {
 function tokenError(
   code: number,
   { detail, status, name }: { detail?: string; status?: number; name?: string },
-): Reply {
+): MockResponse {
   const error = name ?? errors[code]?.[0] ?? 'invalid_grant';
   const [trace_id, correlation_id] = [randomUUID(), randomUUID()];
   const timestamp = new Date().toISOString().replace(/T(.{8}).*/, ' $1Z');
@@ -69,16 +69,22 @@ export function aadsts(code: number, detail?: string): never {
   refuse(tokenError(code, { detail }));
 }
 
-export function errorPage(code: number, detail?: string): Reply {
+export function errorPage(code: number, detail?: string): MockResponse {
   return notice(400, 'We cannot sign you in', describe(code, detail));
 }
 
 /** `code` is an AADSTS number, or an OAuth error such as `consent_required`. */
-export function identityFault({ fault, code = 70000, status, retryAfterMs }: Fault, labels: readonly string[]): Reply {
+export function identityFault(
+  { fault, code = 70000, status, retryAfterMs }: Fault,
+  labels: readonly string[],
+): MockResponse {
   const number = fault === 'error' ? Number(String(code).replace(/^AADSTS/, '')) : 90033;
   if (labels.includes('authorize')) return errorPage(number || 70000);
   if (fault === 'error') return tokenError(number || 70000, { status, name: number ? undefined : String(code) });
   if (fault !== 'throttle') return tokenError(number, { status: status ?? 503 });
-  const reply = tokenError(number, { status: status ?? 429 });
-  return { ...reply, headers: { ...reply.headers, 'retry-after': String(Math.ceil((retryAfterMs ?? 1000) / 1000)) } };
+  const response = tokenError(number, { status: status ?? 429 });
+  return {
+    ...response,
+    headers: { ...response.headers, 'retry-after': String(Math.ceil((retryAfterMs ?? 1000) / 1000)) },
+  };
 }

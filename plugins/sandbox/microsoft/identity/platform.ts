@@ -9,7 +9,7 @@ import {
   jwksReply,
   type Label,
   type MailProtocol,
-  type Reply,
+  type MockResponse,
   type Request,
   type Route,
   redirect,
@@ -32,7 +32,7 @@ import {
 import { issueTokens, knownScopes } from './tokens.js';
 
 /** Like Microsoft's, it names no PKCE method and no revocation endpoint. */
-function discovery({ url, params: { authority = '' } }: Request): Reply {
+function discovery({ url, params: { authority = '' } }: Request): MockResponse {
   if (!tenantAt(authority)) aadsts(90002);
   const at = endpointsAt(url.origin, authority);
   return json(200, {
@@ -115,14 +115,15 @@ export class IdentityPlatform {
     return typeof client === 'number' ? aadsts(client) : client;
   }
 
-  #authorize({ url: { searchParams: query }, params: { authority = '' } }: Request): Reply {
+  #authorize({ url: { searchParams: query }, params: { authority = '' } }: Request): MockResponse {
     const client = this.#find(query.get('client_id'), authority);
     const target = query.get('redirect_uri') ?? '';
     if (typeof client === 'number') return errorPage(client);
     if (!allowsRedirect(client, target)) return errorPage(50011, target);
 
-    const back = (params: Record<string, string>): Reply => redirect(target, { ...params, state: query.get('state') });
-    const fail = (error: string, code: number, detail?: string): Reply =>
+    const back = (params: Record<string, string>): MockResponse =>
+      redirect(target, { ...params, state: query.get('state') });
+    const fail = (error: string, code: number, detail?: string): MockResponse =>
       back({ error, error_description: describe(code, detail) });
     const scopes = toConsentTo(words(query.get('scope')));
     if (query.get('response_type') !== 'code') return fail('unsupported_response_type', 900144, 'response_type=code');
@@ -144,7 +145,7 @@ export class IdentityPlatform {
     });
   }
 
-  async #token(request: Request): Promise<Reply> {
+  async #token(request: Request): Promise<MockResponse> {
     const client = this.#clientOf(request);
     // The device flow is for public clients, which is what "Allow public client flows" switches on.
     if (formOf(request).has('device_code') && !isPublic(client)) aadsts(7000218, 'public client flows are off');
@@ -152,7 +153,7 @@ export class IdentityPlatform {
     return issueTokens(this, client, request);
   }
 
-  #startDevice(request: Request): Reply {
+  #startDevice(request: Request): MockResponse {
     const client = this.#clientOf(request);
     const scopes = toConsentTo(knownScopes(formOf(request).get('scope'))) ?? aadsts(70011);
     if (scopes.length === 0) aadsts(900144, 'scope');

@@ -36,7 +36,7 @@ export function spelled(scope: string): string | undefined {
   return known.get(scope.replace(graphPrefix, '').replace(exchangePrefix, exchange('')).toLowerCase());
 }
 
-/** A scope as a token reply gives it: with the resource written as the request wrote it. */
+/** A scope as a token response gives it: with the resource written as the request wrote it. */
 export function spelledLike(asked: readonly string[], scope: string): string {
   const pattern = resourceOf(scope) === 'exchange' ? exchangePrefix : graphPrefix;
   const prefix = asked.map((other) => pattern.exec(other)?.[0]).find(Boolean);

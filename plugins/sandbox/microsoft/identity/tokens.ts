@@ -6,7 +6,7 @@ import {
   type Grant,
   guidOf,
   json,
-  type Reply,
+  type MockResponse,
   type Request,
   signIdToken,
   words,
@@ -17,7 +17,7 @@ import { type Client, isPublic } from './clients.js';
 import { type Resource, resourceOf, resourcesOf, scopesFor, spelled, spelledLike } from './scopes.js';
 import { admitsUser, tenantAt, tenantId, tenantOf } from './tenants.js';
 
-export interface Books {
+export interface IdentityState {
   readonly authority: Authority;
   readonly devices: Devices;
   readonly quirks: MicrosoftQuirks;
@@ -53,7 +53,7 @@ function oneResource(scopes: readonly string[], quirks: MicrosoftQuirks): Resour
   return another ? aadsts(quirks.twoResourcesAs28000 ? 28000 : 700022) : resource;
 }
 
-function redeem({ authority, devices, quirks }: Books, client: Client, form: URLSearchParams): Redeemed {
+function redeem({ authority, devices, quirks }: IdentityState, client: Client, form: URLSearchParams): Redeemed {
   const scopes = knownScopes(form.get('scope'));
   switch (form.get('grant_type') ?? aadsts(900144, 'grant_type')) {
     case 'authorization_code': {
@@ -94,7 +94,7 @@ function idToken(origin: string, { grant: { clientId, scopes, subject = '' }, no
   });
 }
 
-function appToken({ authority }: Books, client: Client, request: Request): Reply {
+function appToken({ authority }: IdentityState, client: Client, request: Request): MockResponse {
   if (isPublic(client)) aadsts(7000218);
   if (tenantAt(request.params.authority) !== tenantId) aadsts(50059);
   const [scope, another] = knownScopes(formOf(request).get('scope'));
@@ -104,15 +104,15 @@ function appToken({ authority }: Books, client: Client, request: Request): Reply
 }
 
 /** The token endpoint, once the client is authenticated. */
-export async function issueTokens(books: Books, client: Client, request: Request): Promise<Reply> {
+export async function issueTokens(identity: IdentityState, client: Client, request: Request): Promise<MockResponse> {
   const form = formOf(request);
-  if (form.get('grant_type') === 'client_credentials') return appToken(books, client, request);
+  if (form.get('grant_type') === 'client_credentials') return appToken(identity, client, request);
   const asked = knownScopes(form.get('scope'));
-  const resource = oneResource(asked, books.quirks);
+  const resource = oneResource(asked, identity.quirks);
   if (asked.some(isDefault) && asked.some((scope) => resourceOf(scope) && !isDefault(scope))) {
     aadsts(70011, '.default cannot be combined with the scopes of a resource');
   }
-  const redeemed = redeem(books, client, form);
+  const redeemed = redeem(identity, client, form);
   const { grant } = redeemed;
   if (!admitsUser(request.params.authority ?? '', grant.subject ?? '')) aadsts(50020);
   const scopes = scopesFor(grant.scopes, resource ?? resourcesOf(grant.scopes)[0]);
@@ -120,10 +120,10 @@ export async function issueTokens(books: Books, client: Client, request: Request
   const all = knownScopes(form.get('scope') ?? redeemed.scope ?? null).filter(isDefault);
   return json(200, {
     ...lifetime,
-    // The reply names `.default` beside the single scopes, though no request may.
+    // The response names `.default` beside the single scopes, though no request may.
     scope: [...scopes, ...all].map((scope) => spelledLike(words(form.get('scope')), scope)).join(' '),
-    access_token: books.authority.issueAccess(grant, scopes).token,
-    refresh_token: grant.scopes.includes('offline_access') ? books.authority.issueRefresh(grant) : undefined,
+    access_token: identity.authority.issueAccess(grant, scopes).token,
+    refresh_token: grant.scopes.includes('offline_access') ? identity.authority.issueRefresh(grant) : undefined,
     id_token: grant.scopes.includes('openid') ? await idToken(request.url.origin, redeemed) : undefined,
   });
 }

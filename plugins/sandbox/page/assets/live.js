@@ -58,10 +58,10 @@ async function poll() {
 
 async function submit(form, button) {
   const body = new URLSearchParams(new FormData(form, button));
-  const reply = await fetch(form.action, { method: 'POST', body });
-  const notice = reply.ok ? button?.dataset.done : (await reply.json()).error;
+  const response = await fetch(form.action, { method: 'POST', body });
+  const notice = response.ok ? button?.dataset.done : (await response.json()).error;
   if (notice) report(notice, 'notice');
-  if (reply.ok) form.reset();
+  if (response.ok) form.reset();
   await refresh();
 }
 

@@ -4,9 +4,9 @@ import { hostSchema, settingsSchema } from './host.js';
 import { type Draft, type HostsFile, readHostsFile } from './ini.js';
 import type { HostOptions, HostsOptions } from './options.js';
 import { type Problem, problemOf } from './problem.js';
-import { hostProblems, type Surroundings } from './rules.js';
+import { type Environment, hostProblems } from './rules.js';
 
-export interface Config extends Surroundings {
+export interface Config extends Environment {
   readonly bindings: readonly Binding[];
   readonly problems: readonly Problem[];
 }

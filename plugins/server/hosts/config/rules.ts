@@ -6,7 +6,7 @@ import type { Problem } from './problem.js';
 
 export type Hooks = Pick<HostsOptions, 'dns' | 'suppliers' | 'handlers'>;
 
-export interface Surroundings extends Settings, Hooks {
+export interface Environment extends Settings, Hooks {
   readonly hosts: readonly Host[];
 }
 
@@ -14,12 +14,12 @@ type Finding = readonly [level: Problem['level'], message: string, hint?: string
 type Label = (path: string) => string;
 
 /** What is wrong with a host whose options are each valid alone. */
-export function hostProblems(host: Host, label: Label, server: Surroundings): Problem[] {
+export function hostProblems(host: Host, label: Label, server: Environment): Problem[] {
   const findings = [...ports(host, label, server), ...unusedOptions(host, label), ...ordering(host, label, server)];
   return findings.map(([level, message, hint]) => ({ level, host: host.tag, message, hint }));
 }
 
-function* ports(host: Host, label: Label, server: Surroundings): Generator<Finding> {
+function* ports(host: Host, label: Label, server: Environment): Generator<Finding> {
   const hasCertificate = host.cert !== undefined || host.order !== undefined;
   if (host.port === undefined && host.tlsPort === undefined) {
     yield ['error', `The host has no port`, `Set ${label('port')} or ${label('tlsPort')}.`];
@@ -63,7 +63,7 @@ function* unusedOptions(host: Host, label: Label): Generator<Finding> {
   }
 }
 
-function* ordering({ order, names, wellKnownPath }: Host, label: Label, server: Surroundings): Generator<Finding> {
+function* ordering({ order, names, wellKnownPath }: Host, label: Label, server: Environment): Generator<Finding> {
   if (!order) return;
   if (names.length === 0) yield ['error', `Ordering a certificate needs ${label('names')}`];
   if (!server.autoOrder) {

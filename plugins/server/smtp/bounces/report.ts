@@ -84,7 +84,7 @@ function explanation({ id, subject }: Job, recipients: readonly Undelivered[]): 
     '',
     ...section(true, 'It was not delivered to these recipients:'),
     ...section(false, 'It may or may not have reached these recipients. Ask them before you send it again:'),
-    `It will not be tried again. The server's operator can look it up as job ${id}.`,
+    `It will not be retried. The server's operator can look it up as job ${id}.`,
     `Reference: ${reportMark}${id}`,
     '',
   ].join('\r\n');

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { createPosthorn, sqliteStore, toPosthornError } from 'posthorn';
 import { outbox } from 'posthorn/outbox';
-import { courier } from '../mock-provider.js';
+import { mockProvider } from '../mock-provider.js';
 
 // Adds jobs until the disk is full, and prints what became of each.
 const horn = createPosthorn({
   store: sqliteStore({ path: process.argv[2] }),
-  plugins: [courier('https://courier.test'), outbox()],
+  plugins: [mockProvider('https://courier.test'), outbox()],
 });
 const add = (text: string, bytes: number) =>
   horn.outbox.add('a', 'shout', { text, files: [{ content: randomBytes(bytes) }] }, { key: text }).then(

@@ -14,39 +14,39 @@ import {
 } from '../../../core/index.js';
 
 /**
- * What becomes of a reply that the service has already given. A status replaces an HTTP reply by an error that echoes
+ * What becomes of a response that the service has already given. A status replaces an HTTP response by an error that echoes
  * the request's credentials; on a relayed connection, which has no statuses, it is `drop`.
  */
-export type Fate = 'pass' | 'drop' | 'hold' | { status: number };
+export type Fault = 'pass' | 'drop' | 'hold' | { status: number };
 
 const lost = (): PosthornError =>
-  new PosthornError('network', 'The conformance suite dropped the reply', { retryable: true, delivery: 'unknown' });
+  new PosthornError('network', 'The conformance suite dropped the response', { retryable: true, delivery: 'unknown' });
 
-const lender = definePlugin({ id: 'builtIn', apiVersion: 1, setup: ({ http }) => http });
+const httpPlugin = definePlugin({ id: 'builtIn', apiVersion: 1, setup: ({ http }) => http });
 
 /** Stands between a provider and its service, as the instance's HTTP client and as TCP relays. */
-export class Wire implements HttpClient {
-  /** Asked for each HTTP reply, and for each piece of data from a relayed server. */
-  decide: () => Fate | Promise<Fate> = () => 'pass';
+export class FaultInjector implements HttpClient {
+  /** Asked for each HTTP response, and for each piece of data from a relayed server. */
+  decide: () => Fault | Promise<Fault> = () => 'pass';
   /** The URL and `Authorization` header of every HTTP request. */
   readonly requests: { url: string; authorization: string | undefined }[] = [];
-  readonly #lent = createPosthorn({ plugins: [lender], store: memoryStore() });
+  readonly #horn = createPosthorn({ plugins: [httpPlugin], store: memoryStore() });
   readonly #servers: Server[] = [];
   readonly #sockets = new Set<Socket>();
   readonly #releases: (() => void)[] = [];
 
   async request(request: HttpRequest): Promise<HttpResponse> {
-    const reply = await this.#lent.builtIn.request(this.#note(request));
-    const fate = await this.decide();
-    return fate === 'pass' ? reply : this.#spoil(fate, request);
+    const response = await this.#horn.builtIn.request(this.#record(request));
+    const fault = await this.decide();
+    return fault === 'pass' ? response : this.#inject(fault, request);
   }
 
   async stream(request: HttpRequest): Promise<HttpStreamResponse> {
-    const reply = await this.#lent.builtIn.stream(this.#note(request));
-    const fate = await this.decide();
-    if (fate === 'pass') return reply;
-    reply.body.on('error', () => {}).destroy();
-    const { status, headers, body } = await this.#spoil(fate, request);
+    const response = await this.#horn.builtIn.stream(this.#record(request));
+    const fault = await this.decide();
+    if (fault === 'pass') return response;
+    response.body.on('error', () => {}).destroy();
+    const { status, headers, body } = await this.#inject(fault, request);
     return { status, headers, body: Readable.from([body]) };
   }
 
@@ -58,8 +58,8 @@ export class Wire implements HttpClient {
     return typeof address === 'object' && address ? address.port : 0;
   }
 
-  /** Lets replies pass again, and drops those that are held. */
-  mend(): void {
+  /** Lets responses pass again, and drops those that are held. */
+  reset(): void {
     this.decide = () => 'pass';
     for (const release of this.#releases.splice(0)) release();
   }
@@ -67,17 +67,17 @@ export class Wire implements HttpClient {
   async close(): Promise<void> {
     for (const server of this.#servers) server.close();
     for (const socket of this.#sockets) socket.destroy();
-    await this.#lent.close();
+    await this.#horn.close();
   }
 
-  #note(request: HttpRequest): HttpRequest {
+  #record(request: HttpRequest): HttpRequest {
     this.requests.push({ url: String(request.url), authorization: request.headers?.authorization });
     return request;
   }
 
-  async #spoil(fate: Exclude<Fate, 'pass'>, { signal, headers }: HttpRequest): Promise<HttpResponse> {
-    if (fate === 'drop') throw lost();
-    if (fate === 'hold') {
+  async #inject(fault: Exclude<Fault, 'pass'>, { signal, headers }: HttpRequest): Promise<HttpResponse> {
+    if (fault === 'drop') throw lost();
+    if (fault === 'hold') {
       await new Promise<void>((resolve) => {
         this.#releases.push(resolve);
         if (signal?.aborted) resolve();
@@ -88,7 +88,7 @@ export class Wire implements HttpClient {
     const message = `Cannot serve ${headers?.authorization}`;
     const json = { error: message, message };
     const text = JSON.stringify(json);
-    const head = { status: fate.status, headers: { 'content-type': 'application/json' } };
+    const head = { status: fault.status, headers: { 'content-type': 'application/json' } };
     return { ...head, body: Buffer.from(text), text: () => text, json: () => json };
   }
 
@@ -98,11 +98,11 @@ export class Wire implements HttpClient {
       client.destroy();
       upstream.destroy();
     };
-    const gate = new Transform({
+    const filter = new Transform({
       transform: (chunk: Buffer, _, done) => {
-        Promise.resolve(this.decide()).then((fate) => {
-          if (fate === 'pass') done(null, chunk);
-          else if (fate === 'hold') this.#releases.push(cut);
+        Promise.resolve(this.decide()).then((fault) => {
+          if (fault === 'pass') done(null, chunk);
+          else if (fault === 'hold') this.#releases.push(cut);
           else cut();
         }, cut);
       },
@@ -112,6 +112,6 @@ export class Wire implements HttpClient {
       socket.on('error', cut).on('close', () => this.#sockets.delete(socket));
     }
     client.on('close', () => upstream.end());
-    client.pipe(upstream).pipe(gate).pipe(client);
+    client.pipe(upstream).pipe(filter).pipe(client);
   }
 }

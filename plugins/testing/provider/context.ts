@@ -10,10 +10,10 @@ import {
   type PosthornError,
   toPosthornError,
 } from '../../../core/index.js';
+import type { Fault, FaultInjector } from './fault-injector.js';
 import type { ProviderFixture } from './fixture.js';
-import type { Fate, Wire } from './wire.js';
 
-export type Checks = Readonly<Record<string, (trial: Trial) => Promise<void>>>;
+export type Checks = Readonly<Record<string, (context: TestContext) => Promise<void>>>;
 
 /** How a call ended. */
 export type Outcome = { result: unknown; error?: undefined } | { error: PosthornError };
@@ -31,21 +31,21 @@ export const outcomeOf = (work: Promise<unknown>): Promise<Outcome> =>
   );
 
 /** One check's use of a provider. */
-export class Trial {
+export class TestContext {
   readonly fixture: ProviderFixture;
-  readonly wire: Wire;
+  readonly injector: FaultInjector;
   readonly horn: PosthornBase;
   /** The arguments of everything logged. */
   readonly logged: unknown[] = [];
 
-  constructor(fixture: ProviderFixture, wire: Wire) {
+  constructor(fixture: ProviderFixture, injector: FaultInjector) {
     const log = (...line: unknown[]): void => void this.logged.push(line);
     this.fixture = fixture;
-    this.wire = wire;
+    this.injector = injector;
     this.horn = createPosthorn({
       plugins: [fixture.provider],
       store: memoryStore(),
-      http: wire,
+      http: injector,
       logger: { debug: log, info: log, warn: log, error: log },
       retry: { baseDelayMs: 1 },
     });
@@ -76,19 +76,25 @@ export class Trial {
     return this.fixture.delivered(mark);
   }
 
-  /** Runs a delivery whose replies meet `fate`, at most `times` of them, from the moment the service has made it. */
-  async spoiled(name: string, mark: string, fate: Fate, times: number, options?: DispatchOptions): Promise<Outcome> {
+  /** Runs a delivery whose responses meet `fault`, at most `times` of them, from the moment the service has made it. */
+  async callWithFault(
+    name: string,
+    mark: string,
+    fault: Fault,
+    times: number,
+    options?: DispatchOptions,
+  ): Promise<Outcome> {
     let met = 0;
-    this.wire.decide = async () => ((await this.count(mark)) > 0 && met++ < times ? fate : 'pass');
+    this.injector.decide = async () => ((await this.count(mark)) > 0 && met++ < times ? fault : 'pass');
     const outcome = await outcomeOf(this.call(name, mark, options));
-    this.wire.mend();
+    this.injector.reset();
     if (met === 0 && outcome.error) throw outcome.error;
     assert.ok(met > 0, `${name} delivered nothing with its mark, or ${UNSEEN}`);
     return outcome;
   }
 
   /** Holds what a call said against what the service did. */
-  async assertTruthful(name: string, mark: string, { error }: Outcome, occasion: string): Promise<void> {
+  async assertOutcomeMatches(name: string, mark: string, { error }: Outcome, occasion: string): Promise<void> {
     const count = await this.count(mark);
     assert.ok(count <= 1, `${name} delivered ${count} times ${occasion}`);
     if (!error) assert.equal(count, 1, `${name} reported success ${occasion}, but delivered nothing`);

@@ -1,7 +1,7 @@
 const blockBytes = 64 * 1024;
 
 /** Gathers a body. The client chooses the size of its chunks, and a Buffer for each byte would take a hundred times the limit. */
-export class Blocks {
+export class BodyBuffer {
   readonly #blocks: Buffer[] = [];
   #size = 0;
   #filled = 0;

@@ -23,7 +23,7 @@ const labels = new Map(
   }),
 );
 
-function faultAnswer({ fault, code }: Fault): Answer {
+function faultReply({ fault, code }: Fault): Answer {
   const reason = code ?? (fault === 'throttle' || fault === 'daily-cap' ? 'LIMIT' : 'UNAVAILABLE');
   return { status: 503, text: `NO [${reason}] The server cannot do this now` };
 }
@@ -75,11 +75,11 @@ export class ImapSession {
 
   async #perform(command: string, labels: string[], work: () => Outcome | Promise<Outcome>): Promise<Answer> {
     const { host, socket } = this.#connection;
-    const outcome = await perform(host, { protocol: 'IMAP', command, labels }, work, faultAnswer);
+    const outcome = await perform(host, { protocol: 'IMAP', command, labels }, work, faultReply);
     return typeof outcome === 'string' ? socket.abandon(outcome) : outcome;
   }
 
-  /** Gives the response code for the OK, if there is one. */
+  /** Returns the response code for the OK, if there is one. */
   async #dispatch(verb: string, byUid: boolean, args: Value[]): Promise<string | undefined> {
     const say = (line: string): undefined => void this.#untagged.push(line);
     const onMessages = messageCommands.get(verb);

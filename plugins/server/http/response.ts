@@ -41,7 +41,7 @@ export function sendText(response: ServerResponse, status: number, text: string,
 }
 
 export function sendError(response: ServerResponse, error: PosthornError, status?: number): void {
-  // Clients and proxies repeat a request after 502, 503 and 504, which must not happen if the mail may have gone.
+  // Clients and proxies retry a request after 502, 503 and 504, which must not happen if the mail may have gone.
   const usual = error.delivery === 'unknown' ? 500 : (statuses.get(error.code) ?? (error.retryable ? 503 : 422));
   sendText(response, status ?? usual, JSON.stringify({ error }), {
     'content-type': 'application/json',
@@ -75,7 +75,7 @@ export function serialize(result: unknown): Serialized {
     if (value instanceof Uint8Array)
       return Buffer.from(value.buffer, value.byteOffset, value.length).toString('base64');
     if (value instanceof Readable) {
-      // It may fail before its turn comes; reading it then reports that.
+      // It may fail before it is read; reading it then reports that.
       streams.push(value.on('error', () => {}));
       return gap;
     }

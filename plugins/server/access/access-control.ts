@@ -9,7 +9,7 @@ import {
   PosthornError,
   type PosthornErrorOptions,
 } from '../../../core/index.js';
-import { Bodies } from './bodies.js';
+import { BodyLimiter } from './body-limiter.js';
 import { type ApiKey, findKey, type StoredKey } from './keys.js';
 import type { Limits } from './limits.js';
 import { type MailboxId, mailboxOf } from './mailboxes.js';
@@ -24,10 +24,10 @@ export const mayRun = (key: ApiKey, operation: string): boolean => covers(key.op
 export const onlyAccount = ({ accounts }: ApiKey): string | undefined =>
   accounts.length === 1 && accounts[0] !== '*' ? accounts[0] : undefined;
 
-/** What every protocol asks before a call: is the line private, whose key is it, may it, and is it within its share. */
-export class Gate {
+/** The checks that every protocol makes before a call: TLS, the API key, its permissions and its rate limit. */
+export class AccessControl {
   readonly limits: Limits;
-  readonly bodies: Bodies;
+  readonly bodies: BodyLimiter;
   /** A hosts file may set it, so it is settled only when the hosts start. */
   allowPlaintext: boolean;
   readonly #host: PluginHost;
@@ -40,7 +40,7 @@ export class Gate {
     this.limits = limits;
     this.allowPlaintext = allowPlaintext;
     this.#onRefusal = onRefusal;
-    this.bodies = new Bodies(limits, (...refusal) => this.#refuse(...refusal));
+    this.bodies = new BodyLimiter(limits, (...refusal) => this.#refuse(...refusal));
   }
 
   isPrivate(socket: Socket | BrokerConnection): boolean {
@@ -76,7 +76,7 @@ export class Gate {
     const retryAfterMs = Math.round(paidUntil - now - minuteMs);
     if (retryAfterMs > 0) {
       const message = `The key has made more than ${this.limits.requestsPerMinute} requests a minute`;
-      throw this.#refuse('rate-limited', message, { hint: 'Wait and try again.', retryable: true, retryAfterMs });
+      throw this.#refuse('rate-limited', message, { hint: 'Wait, then retry.', retryable: true, retryAfterMs });
     }
     this.#paidUntil.set(key.id, paidUntil);
     return key;

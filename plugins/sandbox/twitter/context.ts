@@ -5,8 +5,8 @@ import type { TwitterQuirks } from './quirks.js';
 export const defaultUsername = 'sandbox_bot';
 export const usernameSyntax = /^\w{1,15}$/;
 
-/** What every part of the X stand-in works on. */
-export interface World {
+/** What every part of the X mock works on. */
+export interface TwitterContext {
   readonly harness: Harness;
   readonly network: Network;
   readonly quirks: TwitterQuirks;

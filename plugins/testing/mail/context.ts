@@ -22,7 +22,7 @@ export interface MailFixture {
   close?: (() => unknown) | undefined;
 }
 
-export type Checks = Readonly<Record<string, (trial: Trial) => Promise<void>>>;
+export type Checks = Readonly<Record<string, (context: TestContext) => Promise<void>>>;
 
 /** Folders cannot be deleted through the API, so every run shares this one. */
 export const FOLDER = 'Posthorn Envoyés';
@@ -31,7 +31,7 @@ const LONGEST_PAUSE_MS = 2000;
 export const refused = (work: Promise<unknown>, code: string): Promise<void> => assert.rejects(work, { code });
 
 /** One check's use of a mailbox. Its messages all have `mark` in their subject, which is how they are found and removed. */
-export class Trial {
+export class TestContext {
   readonly mail: RestEmail;
   readonly address: string;
   readonly mark = `posthorn${randomBytes(6).toString('hex')}`;
@@ -45,12 +45,12 @@ export class Trial {
     this.waitMs = fixture.waitMs ?? 30_000;
   }
 
-  /** Repeats a look until its assertions hold. */
-  async eventually<T>(look: () => Promise<T>): Promise<T> {
+  /** Retries a check until its assertions hold. */
+  async eventually<T>(check: () => Promise<T>): Promise<T> {
     const deadline = Date.now() + this.waitMs;
     for (let pauseMs = 20; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
       try {
-        return await look();
+        return await check();
       } catch (error) {
         if (!(error instanceof assert.AssertionError) || Date.now() > deadline) throw error;
       }

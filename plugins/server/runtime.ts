@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../core/index.js';
 import type { Outbox } from '../outbox/index.js';
-import { AccountDirectory, Gate, type Limits, probeStore } from './access/index.js';
+import { AccessControl, AccountDirectory, type Limits, probeStore } from './access/index.js';
 import type { RunningServer, ServerOptions } from './api.js';
 import { Hosts, type Protocol, type ProtocolServer, type ServerReport } from './hosts/index.js';
 import { HttpApi, WebServer } from './http/index.js';
@@ -10,7 +10,7 @@ import type { Metrics } from './metrics/metrics.js';
 import { midwareServer } from './midware.js';
 import { BounceReporter, smtpProblems, smtpServer } from './smtp/index.js';
 
-interface Parts {
+interface Dependencies {
   readonly host: PluginHost;
   readonly outbox: Outbox;
   readonly options: ServerOptions;
@@ -24,19 +24,19 @@ interface Run {
 }
 
 /** Joins the hosts, the protocols and the outbox of one instance. */
-export class Service {
-  readonly #parts: Parts;
-  readonly #gate: Gate;
+export class ServerRuntime {
+  readonly #deps: Dependencies;
+  readonly #access: AccessControl;
   readonly #directory: AccountDirectory;
   readonly #mounted: HttpApi;
   #starting: Promise<Run> | undefined;
   #hosts: Hosts | undefined;
   #closed = false;
 
-  constructor(parts: Parts) {
-    const { host, outbox, options, limits, metrics } = parts;
-    this.#parts = parts;
-    this.#gate = new Gate(host, limits, options.allowPlaintext ?? false, (code) => metrics.refused(code));
+  constructor(deps: Dependencies) {
+    const { host, outbox, options, limits, metrics } = deps;
+    this.#deps = deps;
+    this.#access = new AccessControl(host, limits, options.allowPlaintext ?? false, (code) => metrics.refused(code));
     outbox.on('refused', ({ job }) => metrics.recipientsRefused(job));
     this.#directory = new AccountDirectory(host);
     this.#mounted = this.#httpApi({
@@ -68,7 +68,7 @@ export class Service {
     let closing: Promise<void> | undefined;
     const close = (): Promise<void> => {
       closing ??= stopListening()
-        .then(() => (this.#parts.options.worker === false || this.#closed ? undefined : this.#parts.outbox.stop()))
+        .then(() => (this.#deps.options.worker === false || this.#closed ? undefined : this.#deps.outbox.stop()))
         .finally(() => {
           this.#starting = this.#hosts = undefined;
         });
@@ -93,17 +93,17 @@ export class Service {
   }
 
   async #open(): Promise<Hosts> {
-    const { options, host } = this.#parts;
+    const { options, host } = this.#deps;
     const hosts = await Hosts.open(options, host);
-    hosts.remark(...(await smtpProblems(hosts, host, this.#parts.limits)));
+    hosts.addProblems(...(await smtpProblems(hosts, host, this.#deps.limits)));
     return hosts;
   }
 
   async #listen(): Promise<Run> {
-    const { host, outbox, limits } = this.#parts;
+    const { host, outbox, limits } = this.#deps;
     const hosts = await this.#open();
-    hosts.requireSound();
-    this.#gate.allowPlaintext = hosts.config.allowPlaintext;
+    hosts.throwIfErrors();
+    this.#access.allowPlaintext = hosts.config.allowPlaintext;
     const servers = new Map<Protocol, ProtocolServer>();
     const bounces = new BounceReporter(host, outbox);
     let stopping: Promise<void> | undefined;
@@ -117,7 +117,7 @@ export class Service {
     };
     try {
       for (const { protocol } of hosts.config.hosts) {
-        if (!servers.has(protocol)) servers.set(protocol, await this.#speak(protocol, hosts, bounces));
+        if (!servers.has(protocol)) servers.set(protocol, await this.#protocolServer(protocol, hosts, bounces));
       }
       await hosts.listen(limits, (connection) => servers.get(connection.hosts[0].protocol)?.accept(connection));
       // It leaves the record by which /health will notice a rotation. A store that is down is for /health to report.
@@ -132,21 +132,21 @@ export class Service {
     return { hosts, stopListening };
   }
 
-  async #speak(protocol: Protocol, hosts: Hosts, bounces: BounceReporter): Promise<ProtocolServer> {
-    const { host, outbox, options, limits } = this.#parts;
+  async #protocolServer(protocol: Protocol, hosts: Hosts, bounces: BounceReporter): Promise<ProtocolServer> {
+    const { host, outbox, options, limits } = this.#deps;
     if (protocol === 'smtp')
-      return smtpServer(hosts, { host, outbox, bounces, gate: this.#gate, directory: this.#directory });
-    if (protocol === 'midware') return midwareServer(options.broker, host, this.#gate);
+      return smtpServer(hosts, { host, outbox, bounces, access: this.#access, directory: this.#directory });
+    if (protocol === 'midware') return midwareServer(options.broker, host, this.#access);
     return new WebServer(hosts, this.#httpApi(outbox), limits, host.logger);
   }
 
   #httpApi(queue: Outbox): HttpApi {
-    const { host, outbox, metrics } = this.#parts;
+    const { host, outbox, metrics } = this.#deps;
     const render = async (): Promise<string> => metrics.render(await gaugesOf(this.#directory, outbox, this.#hosts));
-    return new HttpApi({ host, queue, gate: this.#gate, directory: this.#directory, metrics: render });
+    return new HttpApi({ host, queue, access: this.#access, directory: this.#directory, metrics: render });
   }
 
   async #startWorker(): Promise<void> {
-    if (this.#parts.options.worker !== false) await this.#parts.outbox.start();
+    if (this.#deps.options.worker !== false) await this.#deps.outbox.start();
   }
 }

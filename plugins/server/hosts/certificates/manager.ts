@@ -24,7 +24,7 @@ export interface Findings {
 }
 
 /** Holds each host's current certificate. A new one is used from the next handshake; a bad one never replaces it. */
-export class CertificateKeeper {
+export class CertificateManager {
   /** The http-01 answers to give just now, by token. */
   readonly answers = new Map<string, string>();
   readonly #identities = new Map<Host, Identity>();
@@ -109,7 +109,7 @@ export class CertificateKeeper {
     const { names } = host;
     const { key, csr } = await createRequest(names, order);
     const supplier = order.supplier === 'acme' ? undefined : this.#config.suppliers?.[order.supplier];
-    const reply = supplier
+    const response = supplier
       ? await supplier({ names, csr, challenge: order.challenge, product: order.product, signal })
       : await orderByAcme({
           host,
@@ -120,7 +120,7 @@ export class CertificateKeeper {
           http: this.#services.http,
           answers: this.answers,
         });
-    const { certificates } = await parseMaterial(Buffer.from(reply), "supplier's reply");
+    const { certificates } = await parseMaterial(Buffer.from(response), "supplier's response");
     const identity = assemble({ certificates, keys: [key] }, host.security);
     const missing = uncoveredNames(identity.leaf, names);
     if (missing.length > 0) throw new PosthornError('bad-response', `The certificate lacks ${missing.join(', ')}`);

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { type OperationInfo, PosthornError } from '../../../core/index.js';
-import { Blocks } from './blocks.js';
+import { BodyBuffer } from './body-buffer.js';
 import type { Refuse } from './failure.js';
 import type { ApiKey } from './keys.js';
 import type { Limits } from './limits.js';
@@ -10,7 +10,7 @@ import { MemoryBudget } from './memory-budget.js';
 const requestsPerKey = 4;
 
 /** Keeps what requests hold in memory within the limits, for each key and for all together. */
-export class Bodies {
+export class BodyLimiter {
   readonly #limits: Limits;
   readonly #refuse: Refuse;
   readonly #budget: MemoryBudget;
@@ -24,25 +24,25 @@ export class Bodies {
 
   /** Reads a body within the limits, and counts it until `use` is done. The rest of one that is refused is discarded. */
   async read<T>(key: ApiKey, body: Readable, use: (bytes: Buffer) => Promise<T>): Promise<T> {
-    const blocks = new Blocks();
+    const buffer = new BodyBuffer();
     const refused = new AbortController();
     let size = 0;
-    let patience: NodeJS.Timeout | undefined;
+    let timer: NodeJS.Timeout | undefined;
     const resume = (): void => {
-      clearTimeout(patience);
-      patience = undefined;
+      clearTimeout(timer);
+      timer = undefined;
       body.resume();
     };
     const reservation = this.#budget.reserve(resume);
     const onData = (chunk: Buffer): void => {
       size += chunk.length;
-      blocks.add(chunk);
+      buffer.add(chunk);
       const withinShare = this.#count(key, chunk.length);
       if (size > this.#limits.maxRequestBytes) refused.abort(this.tooLarge());
       else if (!withinShare) refused.abort(this.#busy('key'));
       else if (!reservation.add(chunk.length)) {
         body.pause();
-        patience ??= setTimeout(() => refused.abort(this.#busy('server')), this.#limits.handshakeTimeoutMs);
+        timer ??= setTimeout(() => refused.abort(this.#busy('server')), this.#limits.handshakeTimeoutMs);
       }
     };
     try {
@@ -51,7 +51,7 @@ export class Bodies {
         if (!refused.signal.aborted) throw new PosthornError('aborted', 'The request was cut short', { cause });
       });
       refused.signal.throwIfAborted();
-      return await use(blocks.take());
+      return await use(buffer.take());
     } finally {
       body.off('data', onData);
       resume();
@@ -63,7 +63,7 @@ export class Bodies {
   /** Counts a request that has already been read, until it is `over`. Resolves when there is room to work on it. */
   async hold(key: ApiKey, bytes: number, over: Promise<void>): Promise<void> {
     const { maxBufferedBytes, maxRequestBytes, handshakeTimeoutMs } = this.#limits;
-    let patience: NodeJS.Timeout | undefined;
+    let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve, reject) => {
       const reservation = this.#budget.reserve(resolve);
       void over.then(() => {
@@ -74,8 +74,8 @@ export class Bodies {
       else if (reservation.add(bytes)) resolve();
       // Its bytes stay in memory while it waits.
       else if (this.#budget.usedBytes > maxBufferedBytes + 2 * maxRequestBytes) reject(this.#busy('server'));
-      else patience = setTimeout(() => reject(this.#busy('server')), handshakeTimeoutMs);
-    }).finally(() => clearTimeout(patience));
+      else timer = setTimeout(() => reject(this.#busy('server')), handshakeTimeoutMs);
+    }).finally(() => clearTimeout(timer));
   }
 
   /** A file is streamed, but a body's text is copied many times on its way, so it has a lower limit. */
@@ -103,7 +103,7 @@ export class Bodies {
     return this.#refuse('rate-limited', `The ${whose} has too many bytes under way`, options);
   }
 
-  /** Gives whether the key is still within its share. */
+  /** Returns whether the key is still within its share. */
   #count(key: ApiKey, change: number): boolean {
     const bytes = (this.#bytesByKey.get(key.id) ?? 0) + change;
     this.#bytesByKey.set(key.id, bytes);

@@ -2,15 +2,15 @@ import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import type { SMTPServer, SMTPServerDataStream, SMTPServerOptions, SMTPServerSession } from 'smtp-server';
 import { type Logger, PosthornError } from '../../../core/index.js';
-import { forClient, type Gate } from '../access/index.js';
+import { type AccessControl, forClient } from '../access/index.js';
 import { type Connection, type Host, type Hosts, hostNamed } from '../hosts/index.js';
 import type { Relay, Route } from './relay.js';
 import { type replyCodes, smtpReply } from './replies.js';
 
-export interface Wiring {
+export interface Dependencies {
   readonly Server: typeof SMTPServer;
   readonly hosts: Hosts;
-  readonly gate: Gate;
+  readonly access: AccessControl;
   readonly relay: Relay;
   readonly logger: Logger;
 }
@@ -24,7 +24,7 @@ const maxFailedLogins = 3;
 
 /** One SMTP connection. It has an smtp-server to itself, since that takes the name, TLS and AUTH offer as options. */
 export class SmtpSession {
-  readonly #wiring: Wiring;
+  readonly #deps: Dependencies;
   readonly #connection: Connection;
   readonly #server: SMTPServer;
   /** Cuts a client that lingers without logging in, or in a message that was refused. */
@@ -37,13 +37,13 @@ export class SmtpSession {
   #failedLogins = 0;
   #stopping = false;
 
-  constructor(connection: Connection, wiring: Wiring, onClose: () => void) {
-    this.#wiring = wiring;
+  constructor(connection: Connection, deps: Dependencies, onClose: () => void) {
+    this.#deps = deps;
     this.#connection = connection;
     this.#socket = connection.socket;
     this.#host = connection.hosts[0];
-    this.#deadline = setTimeout(() => this.#hangUp('Timeout'), wiring.gate.limits.idleTimeoutMs).unref();
-    this.#server = new wiring.Server({
+    this.#deadline = setTimeout(() => this.#hangUp('Timeout'), deps.access.limits.idleTimeoutMs).unref();
+    this.#server = new deps.Server({
       ...this.#options(),
       onClose: () => {
         clearTimeout(this.#deadline);
@@ -51,10 +51,10 @@ export class SmtpSession {
         onClose();
       },
     });
-    const context = wiring.hosts.contextOf(this.#host);
+    const context = deps.hosts.contextOf(this.#host);
     if (context) this.#server.secureContext.set('*', context);
     this.#server.on('error', (error) => {
-      wiring.logger.debug({ host: this.#host.tag, error: error.message }, 'SMTP connection failed');
+      deps.logger.debug({ host: this.#host.tag, error: error.message }, 'SMTP connection failed');
     });
     this.#server.connect(connection.socket);
   }
@@ -67,7 +67,7 @@ export class SmtpSession {
   }
 
   #options(): SMTPServerOptions {
-    const { gate, hosts } = this.#wiring;
+    const { access, hosts } = this.#deps;
     const secure = this.#socket instanceof TLSSocket;
     // Left on without a certificate of ours, STARTTLS would use smtp-server's own, whose key is public.
     const startTls = !secure && hosts.contextOf(this.#host) !== undefined;
@@ -78,19 +78,19 @@ export class SmtpSession {
       secure,
       secured: secure,
       disabledCommands: ['WIZ', 'SHELL', 'KILL', 'XCLIENT', 'XFORWARD', ...(startTls ? [] : ['STARTTLS'])],
-      allowInsecureAuth: gate.isPrivate(this.#socket),
+      allowInsecureAuth: access.isPrivate(this.#socket),
       disableReverseLookup: true,
       hideENHANCEDSTATUSCODES: false,
-      size: gate.limits.maxRequestBytes,
-      maxRecipients: gate.limits.maxRecipients,
-      socketTimeout: gate.limits.idleTimeoutMs,
+      size: access.limits.maxRequestBytes,
+      maxRecipients: access.limits.maxRecipients,
+      socketTimeout: access.limits.idleTimeoutMs,
       SNICallback: (name, done) => {
         this.#host = hostNamed(this.#connection.hosts, name) ?? this.#host;
         done(null, hosts.contextOf(this.#host));
       },
       onConnect: (_, done) => {
         // Its certificate is still to be ordered. Offering AUTH would invite the key in the clear.
-        const unusable = !startTls && !gate.isPrivate(this.#socket);
+        const unusable = !startTls && !access.isPrivate(this.#socket);
         done(unusable ? Object.assign(new Error('TLS is not available yet'), { responseCode: 421 }) : undefined);
       },
       onSecure: (socket, _, done) => {
@@ -114,7 +114,7 @@ export class SmtpSession {
     void work
       .then(
         (result) => done(null, result),
-        (error: unknown) => done(smtpReply(forClient(error, this.#wiring.logger), command)),
+        (error: unknown) => done(smtpReply(forClient(error, this.#deps.logger), command)),
       )
       .then(() => {
         if (this.#failedLogins >= maxFailedLogins) this.#hangUp('Too many failed logins');
@@ -123,10 +123,10 @@ export class SmtpSession {
   }
 
   async #logIn(username: string, secret: string | undefined): Promise<{ user: string }> {
-    const { gate, relay } = this.#wiring;
+    const { access, relay } = this.#deps;
     try {
-      gate.requirePrivate(this.#socket);
-      const key = await gate.identify(secret);
+      access.requirePrivate(this.#socket);
+      const key = await access.identify(secret);
       this.#login = { secret, route: await relay.chooseRoute(key, username, this.#host) };
       clearTimeout(this.#deadline);
       return { user: key.id };
@@ -143,22 +143,22 @@ export class SmtpSession {
 
   async #begin(from: string): Promise<void> {
     const { secret, route } = this.#loggedIn;
-    await this.#wiring.gate.admit(secret);
-    this.#sender = await this.#wiring.relay.checkSender(route, from);
+    await this.#deps.access.admit(secret);
+    this.#sender = await this.#deps.relay.checkSender(route, from);
   }
 
   async #checkRecipient(address: string): Promise<void> {
-    await this.#wiring.relay.checkRecipient(this.#loggedIn.route, address);
+    await this.#deps.relay.checkRecipient(this.#loggedIn.route, address);
   }
 
   async #receive(stream: SMTPServerDataStream, { envelope }: SMTPServerSession): Promise<string> {
-    const { gate, relay } = this.#wiring;
+    const { access, relay } = this.#deps;
     const { secret, route } = this.#loggedIn;
     const from = envelope.mailFrom ? envelope.mailFrom.address : '';
     const to = envelope.rcptTo.map(({ address }) => address);
     try {
-      return await gate.bodies.read(route.key, stream, async (raw) => {
-        await gate.identify(secret);
+      return await access.bodies.read(route.key, stream, async (raw) => {
+        await access.identify(secret);
         return `Queued as ${await relay.submit(route, { raw, envelope: { from, to }, sender: this.#sender })}`;
       });
     } finally {
@@ -166,7 +166,7 @@ export class SmtpSession {
       if (stream.readable) {
         this.#deadline = setTimeout(
           () => this.#hangUp('The message is too large'),
-          gate.limits.handshakeTimeoutMs,
+          access.limits.handshakeTimeoutMs,
         ).unref();
         stream.once('end', () => clearTimeout(this.#deadline));
       }
