@@ -13,7 +13,7 @@ export interface User {
   description?: string | undefined;
   createdAt?: Date | undefined;
   protected?: boolean | undefined;
-  listeners?: number | undefined;
+  followers?: number | undefined;
   following?: number | undefined;
   posts?: number | undefined;
 }
@@ -27,7 +27,7 @@ export const userSchema: z.ZodType<User, unknown> = z.object({
   description: z.string().optional(),
   createdAt: field.date().optional(),
   protected: z.boolean().optional(),
-  listeners: count,
+  followers: count,
   following: count,
   posts: count,
 });
@@ -50,7 +50,7 @@ export const wireUser: z.ZodType<User> = resource({
 }).transform(({ created_at, public_metrics, ...same }) => ({
   ...same,
   createdAt: created_at,
-  listeners: public_metrics?.followers_count,
+  followers: public_metrics?.followers_count,
   following: public_metrics?.following_count,
   posts: public_metrics?.tweet_count,
 }));
