@@ -4,11 +4,14 @@ import { expect, test } from 'vitest';
 
 const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 500), seed: Number(process.env.FUZZ_SEED ?? 1) };
 
-test('any input is read or refused with a PosthornError', () => {
+test('any input is parsed or throws a PosthornError', () => {
   const pieces = fc.constantFrom('[', ']', '[s]\n', '=', 'k', '\r', '\n', ';', '"', ' ', '\0', '\ufeff', 'é', '\x1a');
   const nearlyIni = fc.array(pieces, { maxLength: 60 }).map((parts) => Buffer.from(parts.join('')));
+  const line = fc.constantFrom('[s]', '[S]', '[t]', 'k=1', 'k2 = "é"', '; note', '');
+  const likelyIni = fc.array(line).map((lines) => Buffer.from(['[first]', ...lines].join('\n')));
+  let entriesRead = 0;
   fc.assert(
-    fc.property(fc.oneof(fc.uint8Array({ maxLength: 300 }), nearlyIni), (bytes) => {
+    fc.property(fc.oneof(fc.uint8Array({ maxLength: 300 }), nearlyIni, likelyIni), (bytes) => {
       let ini: ReturnType<typeof parseIni>;
       try {
         ini = parseIni(bytes);
@@ -18,10 +21,12 @@ test('any input is read or refused with a PosthornError', () => {
       }
       for (const section of ini.sections) {
         for (const { key, value } of section.entries) expect(ini.section(section.name)?.get(key)).toBe(value);
+        entriesRead += section.entries.length;
       }
     }),
     runs,
   );
+  expect(entriesRead).toBeGreaterThan(0);
 });
 
 test('values read back unchanged in every Unicode encoding and with every line end', () => {

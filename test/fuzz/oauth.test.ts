@@ -6,9 +6,9 @@ const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 300), seed: Number(proce
 
 const objectOf = (keys, value = fc.oneof(fc.string(), fc.jsonValue({ maxDepth: 1 }))) =>
   fc.dictionary(fc.constantFrom(...keys), value);
-const refusedByName = (error) => void expect(error instanceof PosthornError && error.code).toMatch(/^(?!internal$)/);
+const expectNamedError = (error) => void expect(error instanceof PosthornError && error.code).toMatch(/^(?!internal$)/);
 
-test('any credentials file is read, or refused by name', () => {
+test('any credentials file is read, or throws an error with a specific code', () => {
   const fields = objectOf([
     'client_id',
     'client_secret',
@@ -23,21 +23,28 @@ test('any credentials file is read, or refused by name', () => {
   const ics = objectOf(['RestEmailType', 'ClientId', 'ClientSecret', 'RefrToken', 'MsUserAuth'], fc.string()).map(
     (keys) => ['[RestEmail]', ...Object.entries(keys).map((entry) => entry.join('='))].join('\n'),
   );
+  const valid = [
+    JSON.stringify({ installed: { client_id: 'app', client_secret: 'secret', redirect_uris: ['http://localhost'] } }),
+    '[RestEmail]\nRestEmailType=RestEmailMSRest\nClientId=app',
+  ];
+  const providers = new Set();
   fc.assert(
-    fc.property(fc.oneof(fc.uint8Array(), google, ics), (input) => {
+    fc.property(fc.oneof(fc.uint8Array(), google, ics, fc.constantFrom(...valid)), (input) => {
       let provider = '';
       try {
         provider = readCredentials(input).options.provider;
       } catch (error) {
-        return refusedByName(error);
+        return expectNamedError(error);
       }
       expect(['google', 'microsoft']).toContain(provider);
+      providers.add(provider);
     }),
     runs,
   );
+  expect(providers).toEqual(new Set(['google', 'microsoft']));
 });
 
-test('any token reply gives usable tokens, or is refused by name', async () => {
+test('any token response yields usable tokens, or an error with a specific code', async () => {
   const fields = objectOf([
     'access_token',
     'refresh_token',
@@ -47,10 +54,15 @@ test('any token reply gives usable tokens, or is refused by name', async () => {
     'error',
     'error_codes',
   ]);
+  const granted = fc.record(
+    { access_token: fc.stringMatching(/^\w+$/), refresh_token: fc.string(), expires_in: fc.nat() },
+    { requiredKeys: ['access_token'] },
+  );
+  const outcomes = new Set();
   await fc.assert(
     fc.asyncProperty(
       fc.constantFrom(200, 200, 302, 400, 401, 503),
-      fc.oneof(fields, fc.jsonValue()),
+      fc.oneof(fields, granted, fc.jsonValue()),
       (status, body) => {
         const request = async () => ({ status, headers: {}, json: () => body, text: () => JSON.stringify(body) });
         const oauth = new RestOAuth({
@@ -58,14 +70,22 @@ test('any token reply gives usable tokens, or is refused by name', async () => {
           clientId: 'app',
           http: { request },
         });
-        return oauth.refresh({ refreshToken: 'old' }).then(({ accessToken, refreshToken, expiresAt }) => {
-          expect([status, accessToken, refreshToken]).toEqual([200, body.access_token, expect.stringMatching(/./s)]);
-          expect(expiresAt?.getTime()).not.toBeNaN();
-        }, refusedByName);
+        return oauth.refresh({ refreshToken: 'old' }).then(
+          ({ accessToken, refreshToken, expiresAt }) => {
+            expect([status, accessToken, refreshToken]).toEqual([200, body.access_token, expect.stringMatching(/./s)]);
+            expect(expiresAt?.getTime()).not.toBeNaN();
+            outcomes.add('tokens');
+          },
+          (error) => {
+            expectNamedError(error);
+            outcomes.add('error');
+          },
+        );
       },
     ),
     runs,
   );
+  expect(outcomes).toEqual(new Set(['tokens', 'error']));
 });
 
 test('OAuth 1.0a signs the same pairs alike in a query and in a form, in any order', () => {

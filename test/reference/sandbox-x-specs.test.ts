@@ -43,6 +43,9 @@ test.each([
   ['post', 'tweets', { status: 'a' }, 'additional properties'],
 ])('the check finds a faulty request: %s %s %o', async (method, path, input, problem) => {
   const box = await start();
-  await expect(asUser(box).v2[method](path, input)).rejects.toThrow();
+  await expect(asUser(box).v2[method](path, input)).rejects.toMatchObject({
+    type: 'response',
+    code: path === 'nothing' ? 404 : 400,
+  });
   expect(xSpecProblems(box.requests).join()).toContain(problem);
 });
