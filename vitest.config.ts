@@ -6,6 +6,7 @@ const root = fileURLToPath(new URL('.', import.meta.url));
 // Tests import the package by its public names, so they reach only what users can.
 const alias = [
   { find: /^posthorn$/, replacement: `${root}core/index.ts` },
+  { find: /^posthorn\/plugin$/, replacement: `${root}core/plugin-entry.ts` },
   { find: /^posthorn\/broker$/, replacement: `${root}core/broker/index.ts` },
   { find: /^posthorn\/(google|microsoft|twitter|mailserver)$/, replacement: `${root}providers/$1/index.ts` },
   { find: /^posthorn\/(outbox|postgres|server|sandbox|testing)$/, replacement: `${root}plugins/$1/index.ts` },
