@@ -9,13 +9,18 @@ import { messageOf, systemCodeOf } from '../errors/redact.js';
 
 /** Bytes of a known size, any range of which can be read. `end` is exclusive. */
 export interface ByteReader {
+  /** The number of bytes. */
   readonly size: number;
+  /** Returns the bytes from `start` up to, but not including, `end`. */
   read(start: number, end: number): AsyncIterable<Buffer>;
+  /** Frees whatever holds the bytes. */
   close?(): Promise<void>;
 }
 
 export interface OpenLimits {
+  /** The largest size allowed, in bytes. Larger content throws `too-large`. */
   maxBytes: number;
+  /** Aborts the reading. */
   signal: AbortSignal | undefined;
 }
 

@@ -3,7 +3,7 @@ import { type ByteReader, bufferReader, fileReader, type OpenLimits, streamReade
 
 const brand = Symbol.for('posthorn.byte-source');
 
-type Origin = { path: string } | Uint8Array | AsyncIterable<unknown> | ByteReader;
+type Origin = Record<'path', string> | Uint8Array | AsyncIterable<unknown> | ByteReader;
 
 /**
  * The bytes of a file, Buffer or stream in an operation's input. By the time an operation runs they have been opened,
@@ -18,10 +18,7 @@ export class ByteSource {
   #opening: Promise<ByteReader> | undefined;
   #users = 0;
 
-  constructor(
-    origin: { path: string } | Uint8Array | AsyncIterable<unknown> | ByteReader,
-    { maxBytes = Number.POSITIVE_INFINITY }: { maxBytes?: number } = {},
-  ) {
+  constructor(origin: Origin, { maxBytes = Number.POSITIVE_INFINITY }: Partial<Pick<OpenLimits, 'maxBytes'>> = {}) {
     this.#origin = origin;
     this.#maxBytes = maxBytes;
     if (origin instanceof Uint8Array) {
@@ -60,7 +57,7 @@ export class ByteSource {
   }
 
   /** Opens the file or reads the stream. Posthorn does this for an operation's input. Pair it with `close`, even if it fails. */
-  async open({ signal }: { signal?: AbortSignal | undefined } = {}): Promise<void> {
+  async open({ signal }: Partial<Pick<OpenLimits, 'signal'>> = {}): Promise<void> {
     this.#users++;
     if (!this.#reader) {
       this.#opening ??= this.#load({ maxBytes: this.#maxBytes, signal });

@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
 import { omissible } from './absent.js';
+import type { OpenLimits } from './backing.js';
 import { ByteSource } from './byte-source.js';
 import { BASE64, isDataUrl, readDataUrl } from './data-url.js';
 
@@ -11,19 +12,29 @@ export type Content = string | Uint8Array | AsyncIterable<Uint8Array | string> |
 /** A file as callers give it: a `path`, or its `content`. */
 export interface FileInput {
   /** A local file, or a `data:` URL. No other URL is fetched. */
-  path?: string | null | undefined;
-  content?: Content | null | undefined;
+  path?: string | undefined;
+  /** The file's text, bytes or stream, instead of a `path`. */
+  content?: Content | undefined;
   /** How a string `content` is written. @defaultValue `utf8` */
-  encoding?: 'utf8' | 'utf-8' | 'base64' | 'base64url' | 'hex' | 'latin1' | 'binary' | null | undefined;
+  encoding?: 'utf8' | 'utf-8' | 'base64' | 'base64url' | 'hex' | 'latin1' | 'binary' | undefined;
   /** Defaults to the last part of `path`. */
-  filename?: string | null | undefined;
-  contentType?: string | null | undefined;
+  filename?: string | undefined;
+  /** The media type, such as `application/pdf`. By default it is guessed from the file's name. */
+  contentType?: string | undefined;
 }
+
+/** An input as methods accept it: every optional field, at any depth, may also be `null`. */
+export type WithNulls<Input> = Input extends Content | Date
+  ? Input
+  : { [Key in keyof Input]: WithNulls<Input[Key]> | (undefined extends Input[Key] ? null : never) };
 
 /** A file as an operation gets it. */
 export interface FileValue {
+  /** The file's bytes, which can be read any number of times. */
   content: ByteSource;
+  /** The name that the caller gave, or else the last part of the path. */
   filename?: string | undefined;
+  /** The media type, if the caller gave one. */
   contentType?: string | undefined;
 }
 
@@ -55,10 +66,10 @@ const ALPHABETS: Readonly<Record<string, RegExp>> = { base64: BASE64, base64url:
 
 function file<Shape extends z.ZodRawShape>(
   shape: Shape,
-  options?: { maxBytes?: number },
+  options?: Partial<Pick<OpenLimits, 'maxBytes'>>,
 ): z.ZodType<
   FileValue & (keyof Shape extends never ? unknown : z.output<z.ZodObject<Shape>>),
-  FileInput & (keyof Shape extends never ? unknown : z.input<z.ZodObject<Shape>>)
+  WithNulls<FileInput> & (keyof Shape extends never ? unknown : z.input<z.ZodObject<Shape>>)
 >;
 function file(shape: object, { maxBytes = DEFAULT_MAX_BYTES }: { maxBytes?: number } = {}): z.ZodType {
   return z

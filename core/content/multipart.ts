@@ -14,7 +14,9 @@ const quoted = (name: string): string => `"${name.replace(/["\\\r\n]/g, encodeUR
  * that of its name. A field that is `undefined` is left out.
  */
 export function multipart(fields: Readonly<Record<string, string | FileValue | undefined>>): {
-  headers: { 'content-type': string };
+  /** The request's `content-type`, which names the boundary. */
+  headers: Record<'content-type', string>;
+  /** The request's body, which can be read again for a retry. */
   body: HttpBody;
 } {
   const boundary = `posthorn-${randomUUID()}`;

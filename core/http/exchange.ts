@@ -6,7 +6,7 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import { systemCodeOf } from '../errors/redact.js';
 import { isNode } from '../runtime/platform.js';
 import { connectionFailure } from './failure.js';
-import { type Tunnel, withoutBrackets } from './proxy.js';
+import { type Tunnel, type TunnelRequestOptions, withoutBrackets } from './proxy.js';
 import type { HttpBody, HttpRequest, HttpStreamResponse } from './types.js';
 
 const NO_CONNECTION_CODES = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
@@ -34,7 +34,7 @@ export function exchange(
     let outgoing: http.ClientRequest;
     try {
       if (signal?.aborted) throw abortError(signal);
-      outgoing = (url.protocol === 'https:' ? https : http).request({
+      const options: TunnelRequestOptions = {
         method,
         host: withoutBrackets(url.hostname),
         port: url.port,
@@ -42,8 +42,9 @@ export function exchange(
         headers: headersOf(request),
         agent,
         timeout: timeoutMs,
-        ...{ tunnel },
-      });
+        tunnel,
+      };
+      outgoing = (url.protocol === 'https:' ? https : http).request(options);
     } catch (error) {
       reject(failure(error));
       return;

@@ -1,6 +1,6 @@
 import http from 'node:http';
 import https from 'node:https';
-import { isIP, type Socket } from 'node:net';
+import { isIP, Socket } from 'node:net';
 import { unescape as percentDecoded } from 'node:querystring';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
@@ -41,15 +41,19 @@ export interface Tunnel {
   opening?: http.ClientRequest;
 }
 
+export type TunnelRequestOptions = https.RequestOptions & { tunnel: Tunnel };
+
 /** Where a tunnel leads, and how it is opened. */
 export interface TunnelOptions {
+  /** The host name or IP address of the server behind the proxy. */
   host: string;
+  /** The server's port. */
   port: number;
   /** How long the proxy may stay silent. */
   timeoutMs: number;
   /** What an `https` proxy's certificate is checked against, if not the system's. */
   secureContext?: tls.SecureContext | undefined;
-  /** Gives up a tunnel that is not open yet. */
+  /** Aborts a tunnel that is not open yet. */
   signal?: AbortSignal | undefined;
 }
 
@@ -102,7 +106,13 @@ function requestTunnel(
   return connect.end();
 }
 
-/** Reaches servers through a CONNECT tunnel (RFC 9110 §9.3.6), so the proxy sees no token. */
+/**
+ * Reaches servers through a CONNECT tunnel (RFC 9110 §9.3.6), so the proxy sees no token.
+ *
+ * https-proxy-agent is not used, for two reasons. It replays a refused CONNECT as if the server had sent it, so a
+ * proxy's 502 would leave a delivery in doubt that certainly did not go out. And SMTP, IMAP and POP3 need the same
+ * tunnel as a bare socket, with the same timeout and errors.
+ */
 export class TunnelAgent extends https.Agent {
   readonly #proxy: URL;
   readonly #connecting = new Set<http.ClientRequest>();
@@ -112,10 +122,7 @@ export class TunnelAgent extends https.Agent {
     this.#proxy = proxy;
   }
 
-  override createConnection(
-    options: https.RequestOptions & { tunnel: Tunnel },
-    done?: (error: Error | null, socket: Duplex) => void,
-  ): null {
+  override createConnection(options: TunnelRequestOptions, done?: (error: Error | null, socket: Duplex) => void): null {
     const { tunnel } = options;
     const host = options.host ?? '';
     const target = { host, port: Number(options.port), timeoutMs: tunnel.timeoutMs };
@@ -126,7 +133,8 @@ export class TunnelAgent extends https.Agent {
         const secured = tls.connect({ ...this.options, socket, host, servername: isIP(host) ? undefined : host });
         done?.(null, secured.setTimeout(tunnel.timeoutMs));
       },
-      (error) => done && Reflect.apply(done, undefined, [error]),
+      // Node ignores the socket that comes with an error, but its types require one.
+      (error) => done?.(error, new Socket()),
     );
     tunnel.opening = connect;
     this.#connecting.add(connect);

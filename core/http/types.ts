@@ -6,18 +6,21 @@ import type { ConnectionOptions } from 'node:tls';
 export interface HttpBody {
   /** In bytes. Without it the body is sent chunked. */
   readonly size?: number | undefined;
+  /** Returns the body's bytes from the start. */
   stream(): AsyncIterable<Uint8Array>;
 }
 
 /** One HTTP request. */
 export interface HttpRequest {
-  /** @defaultValue `GET` */
+  /** The HTTP method. @defaultValue `GET` */
   method?: string | undefined;
   /** https, or http to a loopback address. */
   url: string | URL;
   /** With names in lower case. */
   headers?: Readonly<Record<string, string>> | undefined;
+  /** The request's body, as text, bytes or a stream that can be read again. */
   body?: string | Uint8Array | HttpBody | undefined;
+  /** Aborts the request. */
   signal?: AbortSignal | undefined;
   /** How long the connection may stay silent. Defaults to the client's `timeoutMs`. */
   timeoutMs?: number | undefined;
@@ -29,9 +32,13 @@ export interface HttpRequest {
 
 /** A response of any status, read whole. */
 export interface HttpResponse {
+  /** The HTTP status code. */
   readonly status: number;
+  /** The response's headers, with names in lower case. */
   readonly headers: IncomingHttpHeaders;
+  /** The body's bytes. */
   readonly body: Buffer;
+  /** Returns the body as text. */
   text(): string;
   /** The parsed body, or `undefined` if it is empty or not JSON. */
   json(): unknown;
@@ -39,8 +46,11 @@ export interface HttpResponse {
 
 /** A response whose body is still arriving. Read it to its end or destroy it. */
 export interface HttpStreamResponse {
+  /** The HTTP status code. */
   readonly status: number;
+  /** The response's headers, with names in lower case. */
   readonly headers: IncomingHttpHeaders;
+  /** The body's bytes as they arrive. */
   readonly body: Readable;
 }
 
@@ -49,8 +59,11 @@ export interface HttpStreamResponse {
  * `not-sent` only if the server cannot have received the whole request.
  */
 export interface HttpClient {
+  /** Makes a request and reads the whole response into memory. */
   request(request: HttpRequest): Promise<HttpResponse>;
+  /** Makes a request, and resolves as soon as the response's headers have arrived. */
   stream(request: HttpRequest): Promise<HttpStreamResponse>;
+  /** Closes the client's connections. */
   close(): Promise<void>;
 }
 

@@ -2,16 +2,25 @@ import { domainToASCII } from 'node:url';
 import addressparser from 'nodemailer/lib/addressparser';
 import { z } from 'zod';
 import { omissible } from '../content/absent.js';
-import { singleLine } from '../content/fields.js';
+import { singleLine, type WithNulls } from '../content/fields.js';
 
 /** A mailbox. `name` is empty when there is none. */
 export interface Address {
+  /** The display name, such as `Ada Lovelace`, or `''`. */
   name: string;
+  /** The mail address, such as `ada@example.com`. */
   address: string;
 }
 
 /** `ada@example.com`, `Ada <ada@example.com>`, a list of those with commas, or name and address apart. */
-export type AddressInput = string | { name?: string | null | undefined; address: string };
+export type AddressInput =
+  | string
+  | {
+      /** The display name. */
+      name?: string | undefined;
+      /** The mail address. */
+      address: string;
+    };
 
 export const addressSchema: z.ZodType<Address, Address> = z.object({ name: z.string(), address: z.string() });
 
@@ -80,11 +89,11 @@ function toAddresses(entries: readonly AddressInput[], context: z.RefinementCtx)
   });
 }
 
-export const addressList: z.ZodType<Address[], AddressInput | readonly AddressInput[]> = z
+export const addressList: z.ZodType<Address[], WithNulls<AddressInput | readonly AddressInput[]>> = z
   .union([entrySchema, z.array(entrySchema).max(10_000).readonly()])
   .transform((value, context) => toAddresses(typeof value === 'string' ? [value] : [value].flat(), context));
 
-export const oneAddress: z.ZodType<Address, AddressInput> = entrySchema.transform((value, context) => {
+export const oneAddress: z.ZodType<Address, WithNulls<AddressInput>> = entrySchema.transform((value, context) => {
   const [first, second] = toAddresses([value], context);
   if (first && !second) return first;
   if (context.issues.length === 0) context.addIssue({ code: 'custom', message: 'must be exactly one address' });

@@ -1,11 +1,12 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { ByteSource } from '../content/byte-source.js';
+import type { FileValue } from '../content/fields.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { type Address, distinct, splitAddresses, wireAddress } from './address.js';
 import { type Body, bodyOf, describeAttachment, planBody } from './body.js';
 import { headerLine, mailboxes, unstructured } from './header-text.js';
 import { listHeaders } from './list-headers.js';
-import type { OutgoingMail } from './outgoing.js';
+import type { AttachmentInput, OutgoingMail } from './outgoing.js';
 import { addressesOf, type RawHeader, readRawMessage, valuesOf } from './raw-message.js';
 import { joinSegments, type Segment, verbatimSegment } from './segments.js';
 
@@ -21,17 +22,33 @@ export interface ComposeOptions {
   /** Headers to add, also to a raw message, in place of any of the same name. */
   stamp?: Readonly<Record<string, string>> | undefined;
   /** The same `id` and `date` give the same bytes, so that an upload can be resumed. Default: random, and now. */
-  seed?: { id: string; date: Date } | undefined;
+  seed?:
+    | {
+        /** The text that the Message-ID and the MIME boundaries are derived from. */
+        id: string;
+        /** The Date header of a message that names none. */
+        date: Date;
+      }
+    | undefined;
 }
 
 /** A message in RFC 5322 form. */
 export interface ComposedMail {
   /** Attachments are read and encoded only as this is read, so memory does not grow with them. */
   content: ByteSource;
-  envelope: { from: string | undefined; to: string[] };
+  /** The addresses for SMTP's MAIL FROM and RCPT TO. */
+  envelope: {
+    /** The sender's address, if one is known. */
+    from: string | undefined;
+    /** Every recipient's address, each once. */
+    to: string[];
+  };
+  /** The Message-ID header. A raw message may have none. */
   messageId: string | undefined;
   /** The input's `attachments`, each with the file name and media type that it was given in the message. */
-  attachments: { filename: string; contentType: string; cid?: string | undefined; content: ByteSource }[];
+  attachments: (Pick<AttachmentInput, 'cid'> &
+    Pick<FileValue, 'content'> &
+    Record<'filename' | 'contentType', string>)[];
 }
 
 /** Writes a validated message as MIME, once `content` or `messageId` is asked for: a check or a JSON API needs neither. */

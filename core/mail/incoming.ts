@@ -4,16 +4,25 @@ import { type Address, addressSchema } from './address.js';
 
 /** What a message's headers say. */
 export interface MailHeaders {
+  /** The decoded subject line, or `''` if there is none. */
   subject: string;
+  /** The author, as the message claims it. */
   from?: Address | undefined;
-  /** Groups are replaced by their members. */
+  /** The recipients. Groups are replaced by their members. */
   to: Address[];
+  /** The recipients of a copy. */
   cc: Address[];
+  /** The hidden recipients, which usually only drafts and sent copies name. */
   bcc: Address[];
+  /** Where the author wants replies to go. */
   replyTo: Address[];
+  /** When the author says that it was written. */
   date?: Date | undefined;
+  /** The Message-ID header, in angle brackets. The mailbox's methods take `id`, not this. */
   messageId?: string | undefined;
+  /** The Message-ID of the message that this one replies to. */
   inReplyTo?: string | undefined;
+  /** The Message-IDs of the thread's earlier messages, oldest first. */
   references: string[];
 }
 
@@ -21,34 +30,48 @@ export interface MailHeaders {
 export interface MailAttachment {
   /** The sender chose it, so never use it as a path. Missing if the part has none. */
   filename?: string | undefined;
+  /** The media type, such as `application/pdf`. */
   contentType: string;
   /** What the HTML calls it after `cid:`. */
   cid?: string | undefined;
+  /** Whether the file is meant to be shown in the body. */
   inline: boolean;
+  /** The file's decoded bytes. */
   content: Buffer;
 }
 
 /** A whole message, decoded. */
 export interface ParsedMail extends MailHeaders {
   /** Every header in order, its name in lower case and its encoded words decoded. */
-  headers: { name: string; value: string }[];
+  headers: {
+    /** The header's name, in lower case. */
+    name: string;
+    /** The header's decoded value. */
+    value: string;
+  }[];
   /** The text part alone. */
   text?: string | undefined;
   /** The text part, or where that is missing or blank the HTML as text. */
   plainText?: string | undefined;
   /** As the sender wrote it: not safe to show without a sanitizer or a sandboxed frame. */
   html?: string | undefined;
+  /** The message's files with their bytes, inline images included. */
   attachments: MailAttachment[];
 }
 
 /** What the mailbox knows of a message. A field is missing where the transport has no such thing. */
 export interface MailState {
+  /** The id that `get`, `reply` and the mailbox's other methods take. */
   id: string;
+  /** The id that the messages of one conversation share. */
   threadId?: string | undefined;
+  /** Whether the message is marked as unread. */
   unread?: boolean | undefined;
+  /** Whether the message is flagged, or on Gmail starred. */
   flagged?: boolean | undefined;
   /** Gmail's labels, Outlook's categories or IMAP's keywords, by name. */
   labels?: string[] | undefined;
+  /** When the mailbox received the message. */
   receivedAt?: Date | undefined;
 }
 

@@ -3,7 +3,14 @@ import { singleLine } from '../content/fields.js';
 import { phrase, unstructured } from './header-text.js';
 
 /** A URL or a mail address, perhaps with a comment. */
-export type ListLink = string | { url: string; comment?: string | undefined };
+export type ListLink =
+  | string
+  | {
+      /** The URL or mail address. */
+      url: string;
+      /** Text that is written beside it in the header. */
+      comment?: string | null | undefined;
+    };
 
 /** The `List-*` headers of RFC 2369 and RFC 2919, by the rest of their names: `unsubscribe`, `help`, `id`. */
 export type ListHeaders = Readonly<
@@ -22,7 +29,7 @@ const url = singleLine.refine(
   (text) => escaped(text).length <= MAX_URL_LENGTH,
   `must be at most ${MAX_URL_LENGTH} characters`,
 );
-const link = z.union([url, z.strictObject({ url, comment: singleLine.max(1000).optional() })]);
+const link = z.union([url, z.strictObject({ url, comment: singleLine.max(1000).nullish() })]);
 const links = z.array(z.union([link, z.array(link).max(20).readonly()]));
 
 export const listSchema: z.ZodType<ListHeaders, ListHeaders> = z

@@ -1,84 +1,133 @@
 import { z } from 'zod';
 import { omissible } from '../content/absent.js';
-import type { ByteSource } from '../content/byte-source.js';
-import { type Content, type FileInput, type FileValue, field, isContent, singleLine } from '../content/fields.js';
+import {
+  type Content,
+  type FileInput,
+  type FileValue,
+  field,
+  isContent,
+  singleLine,
+  type WithNulls,
+} from '../content/fields.js';
 import { type Address, type AddressInput, addressList, oneAddress } from './address.js';
 import { type ListHeaders, listSchema } from './list-headers.js';
 
 /** A file to attach. With a `cid` it is an inline image, which the HTML shows as `<img src="cid:…">`. */
 export interface AttachmentInput extends FileInput {
-  cid?: string | null | undefined;
-  contentDisposition?: 'attachment' | 'inline' | null | undefined;
+  /** The Content-ID, without angle brackets, by which the HTML refers to the file. */
+  cid?: string | undefined;
+  /** Whether the file is shown in the body or offered for download. It defaults to `inline` if there is a `cid`. */
+  contentDisposition?: 'attachment' | 'inline' | undefined;
 }
 
 /** An iCalendar file that is sent as an invitation. */
 export interface CalendarInput extends FileInput {
   /** Such as `REQUEST` or `CANCEL`. Defaults to the file's own `METHOD`, or else `PUBLISH`. */
-  method?: string | null | undefined;
+  method?: string | undefined;
 }
 
-/** A message to send, in nodemailer's shapes: either its parts, or `raw`. A field that is `null` or `''` is absent. */
+/** A message to send, in nodemailer's shapes: either its parts, or `raw`. A field that is `''` is absent. */
 export interface MailInput {
-  /** Defaults to the account's address. */
-  from?: AddressInput | null | undefined;
+  /** The author's address, with or without a name. It defaults to the account's address. */
+  from?: AddressInput | undefined;
   /** Who sends it on behalf of `from`. */
-  sender?: AddressInput | null | undefined;
-  to?: AddressInput | readonly AddressInput[] | null | undefined;
-  cc?: AddressInput | readonly AddressInput[] | null | undefined;
-  bcc?: AddressInput | readonly AddressInput[] | null | undefined;
-  replyTo?: AddressInput | readonly AddressInput[] | null | undefined;
-  subject?: string | null | undefined;
-  text?: string | null | undefined;
-  html?: string | null | undefined;
+  sender?: AddressInput | undefined;
+  /**
+   * The recipients: `'ada@example.com'`, `'Ada <ada@example.com>, bo@example.com'`, `{ name, address }`, or an array
+   * of these. A message needs at least one recipient in `to`, `cc` or `bcc`.
+   */
+  to?: AddressInput | readonly AddressInput[] | undefined;
+  /** The recipients of a copy, in the same forms as `to`. */
+  cc?: AddressInput | readonly AddressInput[] | undefined;
+  /** The recipients that the others do not see, in the same forms as `to`. */
+  bcc?: AddressInput | readonly AddressInput[] | undefined;
+  /** Where replies should go, if not to `from`. */
+  replyTo?: AddressInput | readonly AddressInput[] | undefined;
+  /** The subject line, in any language. A line break in it throws `invalid-input`. */
+  subject?: string | undefined;
+  /** The body as plain text. */
+  text?: string | undefined;
+  /** The body as HTML. Give `text` too, for programs that show no HTML. */
+  html?: string | undefined;
   /** Further versions of the body, such as `text/x-amp-html`, after `text` and `html`. */
-  alternatives?: readonly FileInput[] | null | undefined;
+  alternatives?: readonly FileInput[] | undefined;
   /** A calendar event, which mail programs show as an invitation. */
-  icalEvent?: Content | CalendarInput | null | undefined;
-  priority?: 'high' | 'normal' | 'low' | null | undefined;
+  icalEvent?: Content | CalendarInput | undefined;
+  /** How urgent mail programs show the message to be. */
+  priority?: 'high' | 'normal' | 'low' | undefined;
   /** `List-*` headers, as in `{ unsubscribe: 'https://example.com/leave' }`. */
-  list?: ListHeaders | null | undefined;
+  list?: ListHeaders | undefined;
   /** Further headers. Those that have a field here, and MIME's own, are refused. */
-  headers?: Readonly<Record<string, string | readonly string[]>> | null | undefined;
-  attachments?: readonly AttachmentInput[] | null | undefined;
-  /** Gmail's REST API and Outlook.com replace it with their own. */
-  messageId?: string | null | undefined;
-  inReplyTo?: string | null | undefined;
-  references?: string | readonly string[] | null | undefined;
-  date?: Date | string | null | undefined;
+  headers?: Readonly<Record<string, string | readonly string[]>> | undefined;
+  /**
+   * The files to attach, each as `{ path }` or as `{ content, filename }` with a string, Buffer or stream. They are
+   * encoded as they are sent, so memory does not grow with them.
+   *
+   * @example
+   * await horn.mail('work').send({
+   *   to: 'ada@example.com',
+   *   attachments: [{ path: 'report.pdf' }, { filename: 'notes.txt', content: 'Hello' }],
+   * });
+   */
+  attachments?: readonly AttachmentInput[] | undefined;
+  /** The Message-ID, which is random by default. Gmail's REST API and Outlook.com replace it with their own. */
+  messageId?: string | undefined;
+  /** The Message-ID of the message that this one replies to. `reply` sets it for you. */
+  inReplyTo?: string | undefined;
+  /** The Message-IDs of the thread's earlier messages, oldest first. */
+  references?: string | readonly string[] | undefined;
+  /** The Date header, as a `Date` or ISO 8601 text with a zone. It defaults to now. */
+  date?: Date | string | undefined;
   /** A whole RFC 5322 message, such as an .eml file, in place of the fields above. */
-  raw?: Content | FileInput | null | undefined;
+  raw?: Content | FileInput | undefined;
   /** Who gets the message, whatever its headers say. */
-  envelope?: { from?: string | null | undefined; to: AddressInput | readonly AddressInput[] } | null | undefined;
+  envelope?:
+    | {
+        /** The address that bounces go to, on SMTP. */
+        from?: string | undefined;
+        /** The addresses that the message is delivered to. */
+        to: AddressInput | readonly AddressInput[];
+      }
+    | undefined;
 }
+
+/** A {@link MailInput} as methods accept it. A field may also be `null`, which counts as absent. */
+export interface MailFields extends WithNulls<MailInput> {}
 
 /** A validated message, as a mail provider gets it. */
-export interface OutgoingMail {
+export interface OutgoingMail extends Pick<MailInput, UnchangedField> {
+  /** The author, if the caller named one. */
   from?: Address | undefined;
+  /** Who sends it on behalf of `from`. */
   sender?: Address | undefined;
+  /** The recipients. */
   to?: Address[] | undefined;
+  /** The recipients of a copy. */
   cc?: Address[] | undefined;
+  /** The recipients that the others do not see. */
   bcc?: Address[] | undefined;
+  /** Where replies should go. */
   replyTo?: Address[] | undefined;
-  subject?: string | undefined;
-  text?: string | undefined;
-  html?: string | undefined;
+  /** Further versions of the body. */
   alternatives?: readonly FileValue[] | undefined;
-  icalEvent?: (FileValue & { method?: string | undefined }) | undefined;
-  priority?: 'high' | 'normal' | 'low' | undefined;
-  list?: ListHeaders | undefined;
-  headers?: Readonly<Record<string, string | readonly string[]>> | undefined;
-  attachments?:
-    | readonly (FileValue & { cid?: string | undefined; contentDisposition?: 'attachment' | 'inline' | undefined })[]
-    | undefined;
-  messageId?: string | undefined;
-  inReplyTo?: string | undefined;
+  /** A calendar event to send as an invitation. */
+  icalEvent?: (FileValue & Pick<CalendarInput, 'method'>) | undefined;
+  /** The files to attach. */
+  attachments?: readonly (FileValue & Pick<AttachmentInput, 'cid' | 'contentDisposition'>)[] | undefined;
+  /** The Message-IDs of the thread's earlier messages, each in angle brackets. */
   references?: readonly string[] | undefined;
+  /** The Date header, if it is not now. */
   date?: Date | undefined;
-  raw?: { content: ByteSource } | undefined;
-  envelope?: { from?: Address | undefined; to: Address[] } | undefined;
+  /** A whole RFC 5322 message, instead of the fields above. */
+  raw?: Pick<FileValue, 'content'> | undefined;
+  /** Who gets the message, whatever its headers say. */
+  envelope?: Envelope | undefined;
   /** The provider's thread that a reply or forward belongs to. */
   threadId?: string | undefined;
 }
+
+type UnchangedField = 'subject' | 'text' | 'html' | 'priority' | 'list' | 'headers' | 'messageId' | 'inReplyTo';
+type Envelope = Pick<OutgoingMail, 'from'> & Record<'to', Address[]>;
 
 /** Above the largest message that any service takes, which is Exchange's 150 MB. */
 export const MAX_MAIL_BYTES = 256 * 1024 * 1024;

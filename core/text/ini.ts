@@ -9,15 +9,21 @@ export interface ParseIniOptions extends DecodeTextOptions {
 
 /** One `key=value` line. The key is spelled as in the file. */
 export interface IniEntry {
+  /** The key, as the file spells it. */
   readonly key: string;
+  /** The value, without its surrounding quotes. */
   readonly value: string;
+  /** The number of the entry's line, from 1. */
   readonly line: number;
 }
 
 /** One `[section]`. */
 export interface IniSection {
+  /** The name between the brackets. */
   readonly name: string;
+  /** The number of the heading's line, from 1. */
   readonly line: number;
+  /** The section's entries, in the file's order. */
   readonly entries: readonly IniEntry[];
   /** The value of a key, in any letter case. */
   get(key: string): string | undefined;
@@ -25,6 +31,7 @@ export interface IniSection {
 
 /** A parsed INI file. */
 export interface IniFile {
+  /** The sections, in the file's order. */
   readonly sections: readonly IniSection[];
   /** Things to tell the user: a repeated key that was passed over, a guessed code page. They hold no values. */
   readonly warnings: readonly string[];

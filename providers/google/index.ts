@@ -9,8 +9,14 @@ import {
   parseOrThrow,
   providerOptionsSchema,
 } from '../../core/index.js';
-import { serverBackend } from '../mailserver/backend.js';
-import { limitsOf, usesRest, vendorSettings } from '../mailserver/vendor.js';
+import {
+  limitsOf,
+  type SchemaOf,
+  serverBackend,
+  usesRest,
+  type VendorSettings,
+  vendorSettings,
+} from '../mailserver/vendor.js';
 import { isSameMailbox } from './addresses.js';
 import { explain } from './errors.js';
 import { gmail } from './gmail/backend.js';
@@ -22,13 +28,30 @@ import { checkAccount, scopesToAsk, serversOf } from './settings.js';
 /** Options of {@link google}. By default an account spends 6,000 quota units a minute, in 10 requests at a time. */
 export type GoogleOptions = Omit<ProviderOptions, 'certificate'>;
 
+/** The settings of a Google account, which `accounts.login` and `accounts.add` take. */
+export interface GoogleSettings extends VendorSettings {}
+
+/** The plugin that {@link google} returns. */
+export interface GoogleProvider
+  extends Provider<'google', MailOperations, SchemaOf<GoogleSettings, typeof vendorSettings>> {}
+
 const optionsSchema = providerOptionsSchema.omit({ certificate: true });
 
 // Gmail gives no figure for concurrent requests. It allows 15 IMAP connections, shared by all of a user's programs.
 const LIMITS = { rest: { unitsPerMinute: 6000, concurrency: 10 }, connections: 5 };
 
-/** Gmail and Google Workspace mail, through the Gmail API or SMTP, IMAP and POP3. */
-export function google(options: GoogleOptions = {}): Provider<'google', MailOperations, typeof vendorSettings> {
+/**
+ * Creates the provider for Gmail and Google Workspace, which uses the Gmail API or SMTP, IMAP and POP3.
+ *
+ * @example
+ * import { createPosthorn } from 'posthorn';
+ * import { google } from 'posthorn/google';
+ *
+ * const horn = createPosthorn({ plugins: [google({ clientId: 'id', clientSecret: 'secret' })] });
+ * await horn.accounts.login('work', { provider: 'google', access: 'send' });
+ * @throws `invalid-config` if an option is wrong.
+ */
+export function google(options: GoogleOptions = {}): GoogleProvider {
   const { endpoints = {}, pacing, ...app } = parseOrThrow(optionsSchema, options, 'invalid-config', 'google()');
   const preset = OAuthUri.withEndpoints(OAuthUri.google, endpoints);
   const { rest, connections } = limitsOf(pacing, LIMITS);

@@ -1,5 +1,5 @@
 import type { AccountDraft, OAuthEndpoints } from '../../core/index.js';
-import type { MailServers } from '../mailserver/backend.js';
+import type { MailServers } from '../mailserver/vendor.js';
 import {
   accessOf,
   checkTransport,

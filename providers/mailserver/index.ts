@@ -1,58 +1,64 @@
 import { z } from 'zod';
 import {
   type AccountDraft,
-  type ClientCertificate,
   defineProvider,
   findPreset,
   type MailOperations,
   mailOperations,
   type OAuthSetup,
+  type OAuthUri,
   type Pacing,
-  PosthornError,
   type Provider,
+  type ProviderOptions,
   parseOrThrow,
   presetSchema,
+  providerOptionsSchema,
 } from '../../core/index.js';
-import { type MailServers, serverBackend, serversSchema } from './backend.js';
+import { serverBackend } from './backend.js';
+import { type MailServer, type MailServers, serversSchema } from './connection/servers.js';
+import { refuseAccount, type SchemaOf } from './vendor.js';
 
 export { nodemailerTransport, type PosthornSentInfo } from './transport.js';
 
-/** Options of {@link mailserver}. */
-export interface MailserverOptions {
-  /** The app for accounts that have a `preset` and name none of their own. */
-  clientId?: string | undefined;
-  clientSecret?: string | undefined;
-  certificate?: ClientCertificate | undefined;
-  redirectUri?: string | undefined;
+/** Options of {@link mailserver}. The app is for accounts that have a `preset` and name no app of their own. */
+export interface MailserverOptions extends Omit<ProviderOptions, 'endpoints'> {
   /** By default each account has at most 5 connections to a server and no limit of rate. `false` lifts the first too. */
   pacing?: Pacing | false | undefined;
   /** How long a server may stay silent. @defaultValue 120000 */
   timeoutMs?: number | undefined;
 }
 
-const optionsSchema = z.strictObject({
-  clientId: z.string().optional(),
-  clientSecret: z.string().optional(),
-  certificate: z.custom<ClientCertificate>().optional(),
-  redirectUri: z.string().optional(),
-  pacing: z
-    .union([
-      z.literal(false),
-      z.strictObject({ concurrency: z.int().positive(), unitsPerMinute: z.number().positive() }).partial(),
-    ])
-    .optional(),
-  timeoutMs: z
-    .int()
-    .positive()
-    .max(2 ** 31 - 1)
-    .optional(),
-});
+/** The settings of an account on a mail server, which `accounts.add` and `accounts.login` take. */
+export interface MailserverSettings {
+  /** The server that sends. */
+  smtp?: MailServer | undefined;
+  /** The server that holds the mailbox. */
+  imap?: Omit<MailServer, 'name'> | undefined;
+  /** The server to read from where there is no IMAP. */
+  pop3?: Omit<MailServer, 'name'> | undefined;
+  /** The OAuth service that issues and refreshes the account's tokens, as a preset or its name. */
+  preset?: string | OAuthUri | undefined;
+  /** The name to log in with, if it is not the address. */
+  user?: string | undefined;
+  /** Whether the SMTP server saves a copy in Sent, so that Posthorn adds none. It is assumed of Gmail and Outlook. */
+  savesSent?: boolean | undefined;
+}
+
+/** The plugin that {@link mailserver} returns. */
+export interface MailserverProvider
+  extends Provider<'mailserver', MailOperations, SchemaOf<MailserverSettings, typeof settingsSchema>> {}
+
+const timeout = z
+  .int()
+  .positive()
+  .max(2 ** 31 - 1);
+const optionsSchema = providerOptionsSchema.omit({ endpoints: true }).extend({ timeoutMs: timeout.optional() });
 
 const settingsSchema = serversSchema.extend({
   preset: z
     .union([z.string(), presetSchema])
     .optional()
-    .meta({ description: 'The OAuth service that gives and renews its tokens' }),
+    .meta({ description: 'The OAuth service that issues and refreshes its tokens' }),
   user: z
     .string()
     .regex(/^\P{Cc}+$/u, 'must be one line')
@@ -78,21 +84,33 @@ function settingsOf({ settings }: AccountDraft): Settings {
 
 function checkAccount(account: AccountDraft): void {
   const { smtp, imap, pop3, preset } = settingsOf(account);
-  const refuse = (problem: string, hint: string): never => {
-    throw new PosthornError('invalid-input', `The account "${account.name}" ${problem}`, { hint });
-  };
-  if (!smtp && !imap && !pop3) refuse('names no server', 'Give smtp, imap or pop3, each as { host, port, security }.');
+  if (!smtp && !imap && !pop3)
+    refuseAccount(account, 'names no server', 'Give smtp, imap or pop3, each as { host, port, security }.');
   if (!account.address && !preset)
-    refuse('has no address', 'Give address: it is the sender, and the name to log in with.');
+    refuseAccount(account, 'has no address', 'Give address: it is the sender, and the name to log in with.');
   if (account.grant === 'none' && (imap || pop3))
-    refuse('has no credentials', 'Reading mail needs password or tokens.');
-  if (account.grant === 'oauth1') refuse('has OAuth 1.0a tokens', 'Mail servers take OAuth 2 tokens or a password.');
+    refuseAccount(account, 'has no credentials', 'Reading mail needs password or tokens.');
+  if (account.grant === 'oauth1')
+    refuseAccount(account, 'has OAuth 1.0a tokens', 'Mail servers take OAuth 2 tokens or a password.');
 }
 
-/** Mail through any SMTP, IMAP and POP3 server, with a password or OAuth tokens. */
-export function mailserver(
-  options: MailserverOptions = {},
-): Provider<'mailserver', MailOperations, typeof settingsSchema> {
+/**
+ * Creates the provider for any SMTP, IMAP and POP3 server, with a password or OAuth tokens.
+ *
+ * @example
+ * import { createPosthorn } from 'posthorn';
+ * import { mailserver } from 'posthorn/mailserver';
+ *
+ * const horn = createPosthorn({ plugins: [mailserver()] });
+ * await horn.accounts.add('own', {
+ *   provider: 'mailserver',
+ *   address: 'ada@example.com',
+ *   password: 'secret',
+ *   smtp: { host: 'smtp.example.com', port: 465, security: 'tls' },
+ * });
+ * @throws `invalid-config` if an option is wrong.
+ */
+export function mailserver(options: MailserverOptions = {}): MailserverProvider {
   const { pacing, timeoutMs, ...app } = parseOrThrow(optionsSchema, options, 'invalid-config', 'mailserver()');
   const connections = pacing === false ? Number.POSITIVE_INFINITY : pacing?.concurrency;
   const backend = serverBackend((account): MailServers => {

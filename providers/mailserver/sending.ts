@@ -19,7 +19,7 @@ import { type SmtpMessage, smtpMessage } from './smtp/message.js';
 import { type Handle, type Progress, receiptOf, remaining } from './smtp/progress.js';
 
 /** The Message-ID will not do: Outlook.com replaces it, and a caller may give two messages the same. */
-const STAMP = 'X-Posthorn-Id';
+export const ID_HEADER = 'X-Posthorn-Id';
 
 /** Sends through SMTP, and keeps and consults the Sent folder through IMAP. */
 export class Sender {
@@ -54,7 +54,7 @@ export class Sender {
     const serverFilesCopy = servers.savesSent === true && delegateOf(servers, account) === undefined;
     const keepsCopy = servers.imap !== undefined && !serverFilesCopy;
     const handle = given ?? { format: 1, stamp: randomUUID(), date: clock.now() };
-    const added = given || keepsCopy ? { ...headers, [STAMP]: handle.stamp } : {};
+    const added = given || keepsCopy ? { ...headers, [ID_HEADER]: handle.stamp } : {};
     const outgoing = await smtpMessage(message, this.addressOf(account), handle, added);
     // A draft may have been saved without one.
     if (outgoing.to.length === 0) {
@@ -89,7 +89,7 @@ export class Sender {
   ): Promise<(Omit<SentCopy, 'id'> & Pick<MailReceipt, 'id'>) | undefined> {
     const { account } = context;
     const lookIn = (imap: Imap): Promise<SentCopy | undefined> =>
-      imap.step(context, 'read', (session) => findSent(session, { name: STAMP, value: stamp }, 'all'));
+      imap.step(context, 'read', (session) => findSent(session, { name: ID_HEADER, value: stamp }, 'all'));
     const copy = await lookIn(this.#imap);
     if (copy || delegateOf(this.#serversOf(account), account) === undefined) return copy;
     const delegates = await lookIn(this.#delegatesImap);
@@ -104,7 +104,7 @@ export class Sender {
         // The server may have filed one, and so may an earlier run, or a try whose reply was lost.
         const filed = await findSent(
           session,
-          { name: STAMP, value: handle.stamp },
+          { name: ID_HEADER, value: handle.stamp },
           handle.format === 2 ? 'all' : 'newest',
         );
         return filed?.id ?? append(session, 'sent', copy, ['\\Seen']);

@@ -5,9 +5,12 @@ import { PosthornError, type RestEmail } from '../../core/index.js';
 export interface PosthornSentInfo extends SentMessageInfo {
   accepted: string[];
   rejected: string[];
+  /** An error for each recipient in `rejected`, with the server's reason. */
   rejectedErrors: NodemailerError[];
   response: string;
+  /** The sent copy's id, where the service returns one. */
   id: string | undefined;
+  /** The id of the sent copy's thread, where the service has threads. */
   threadId: string | undefined;
 }
 
@@ -31,7 +34,12 @@ export function nodemailerTransport(mail: Pick<RestEmail, 'send' | 'profile'>): 
       { signal: data.signal },
     );
     return {
-      ...{ envelope, id, threadId, accepted, messageId: messageId ?? ownId, response: '250 Accepted' },
+      envelope,
+      id,
+      threadId,
+      accepted,
+      messageId: messageId ?? ownId,
+      response: '250 Accepted',
       rejected: rejected.map(({ address }) => address),
       rejectedErrors: rejected.map(({ address, reason, temporary }) =>
         Object.assign(new Error(reason), {

@@ -1,3 +1,4 @@
+// All that the Google and Microsoft providers take from this one. They import no other file of it.
 import { z } from 'zod';
 import {
   type AccountDraft,
@@ -8,10 +9,46 @@ import {
 } from '../../core/index.js';
 import { type MailServer, type MailServers, type ServerChanges, serverChangesSchema } from './connection/servers.js';
 
-const level = z.enum(['send', 'read', 'manage', 'full']);
-export type Access = z.infer<typeof level>;
+export { serverBackend } from './backend.js';
+export { attachmentNotFound } from './connection/failures.js';
+export { ID_HEADER } from './sending.js';
+export type { MailServers };
 
-/** The account options of a vendor that has both a REST API and mail servers. */
+const level = z.enum(['send', 'read', 'manage', 'full']);
+export type Access = 'send' | 'read' | 'manage' | 'full';
+
+/** The account settings of a vendor that has both a REST API and mail servers. */
+export interface VendorSettings {
+  /**
+   * What a sign-in asks the user to allow, as one level or a list. `send` allows sending, and `read` allows listing and
+   * reading. `manage` allows both, and also drafts, marks, labels and moves. Gmail's `delete` needs `full`.
+   *
+   * @defaultValue `['send', 'read']`
+   */
+  access?: Access | readonly Access[] | undefined;
+  /**
+   * How the mailbox is reached: `rest` is the vendor's API, `smtp` is SMTP with IMAP, and `pop3` is SMTP with POP3.
+   *
+   * @defaultValue `rest`
+   */
+  transport?: 'rest' | 'smtp' | 'pop3' | undefined;
+  /** Changes to the vendor's SMTP server, such as a `proxy`. `host`, `port` and `security` go together. */
+  smtp?: ServerChanges | undefined;
+  /** Changes to the vendor's IMAP server, for the transport `smtp`. */
+  imap?: Omit<ServerChanges, 'name'> | undefined;
+  /** Changes to the vendor's POP3 server, for the transport `pop3`. */
+  pop3?: Omit<ServerChanges, 'name'> | undefined;
+}
+
+/**
+ * A settings schema whose input is shown as the documented interface. `Partial` keeps that input assignable to a
+ * `Record`, which an interface is not.
+ */
+export type SchemaOf<Settings, Schema extends z.ZodType> = Omit<Schema, '_zod'> & {
+  /** Where zod keeps a schema's types. */
+  _zod: Omit<Schema['_zod'], 'input'> & Record<'input', Partial<Settings>>;
+};
+
 export const vendorSettings = serverChangesSchema.extend({
   access: z
     .union([level, z.array(level).min(1).readonly()])
@@ -22,14 +59,13 @@ export const vendorSettings = serverChangesSchema.extend({
     .optional()
     .meta({ description: "The vendor's API (the default), SMTP with IMAP, or SMTP with POP3" }),
 });
-type Settings = z.infer<typeof vendorSettings>;
 
 export const usesRest = ({ settings }: AccountDraft): boolean => (settings.transport ?? 'rest') === 'rest';
 
-export const accessOf = ({ access = ['send', 'read'] }: Settings): Access[] => [...new Set([access].flat())];
+export const accessOf = ({ access = ['send', 'read'] }: VendorSettings): Access[] => [...new Set([access].flat())];
 
 /** Tokens from replaced endpoints are not the vendor's, and so must not go to its servers. */
-export function chooseServers(settings: Settings, usual: MailServers, endpoints: OAuthEndpoints): MailServers {
+export function chooseServers(settings: VendorSettings, usual: MailServers, endpoints: OAuthEndpoints): MailServers {
   const fallback = Object.values(endpoints).some(Boolean) ? {} : usual;
   const reader = settings.transport === 'pop3' ? 'pop3' : 'imap';
   return {

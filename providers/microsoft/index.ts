@@ -11,8 +11,14 @@ import {
   parseOrThrow,
   providerOptionsSchema,
 } from '../../core/index.js';
-import { type MailServers, serverBackend } from '../mailserver/backend.js';
-import { limitsOf, usesRest } from '../mailserver/vendor.js';
+import {
+  limitsOf,
+  type MailServers,
+  type SchemaOf,
+  serverBackend,
+  usesRest,
+  type VendorSettings,
+} from '../mailserver/vendor.js';
 import { explain } from './errors.js';
 import { graph } from './graph/backend.js';
 import { hasAlias, identify, probe } from './graph/identity.js';
@@ -25,22 +31,35 @@ import { checkAccount, presetOf, scopesOf, serversOf, settingsSchema } from './s
  */
 export interface MicrosoftOptions extends ProviderOptions, MicrosoftAuthority {}
 
+/** The settings of a Microsoft account, which `accounts.login` and `accounts.add` take. */
+export interface MicrosoftSettings extends VendorSettings, MicrosoftAuthority {
+  /** The address of a shared mailbox to use instead of the user's own. */
+  mailbox?: string | undefined;
+}
+
+/** The plugin that {@link microsoft} returns. */
+export interface MicrosoftProvider
+  extends Provider<'microsoft', MailOperations, SchemaOf<MicrosoftSettings, typeof settingsSchema>> {}
+
 const optionsSchema = providerOptionsSchema.extend(settingsSchema.pick({ authority: true, cloud: true }).shape);
 
 // Exchange Online refuses a fifth request to a mailbox, and a fourth SMTP connection.
 const LIMITS = { rest: { unitsPerMinute: 1000, concurrency: 4 }, connections: 3 };
 
-/** Microsoft 365 and Outlook.com mail, through Graph or SMTP, IMAP and POP3. */
-export function microsoft(
-  options: MicrosoftOptions = {},
-): Provider<'microsoft', MailOperations, typeof settingsSchema> {
-  const {
-    endpoints = {},
-    pacing,
-    authority,
-    cloud,
-    ...app
-  } = parseOrThrow(optionsSchema, options, 'invalid-config', 'microsoft()');
+/**
+ * Creates the provider for Microsoft 365 and Outlook.com, which uses Graph or SMTP, IMAP and POP3.
+ *
+ * @example
+ * import { createPosthorn } from 'posthorn';
+ * import { microsoft } from 'posthorn/microsoft';
+ *
+ * const horn = createPosthorn({ plugins: [microsoft({ clientId: 'id' })] });
+ * await horn.accounts.login('work', { provider: 'microsoft', access: 'manage' });
+ * @throws `invalid-config` if an option is wrong.
+ */
+export function microsoft(options: MicrosoftOptions = {}): MicrosoftProvider {
+  const parsed = parseOrThrow(optionsSchema, options, 'invalid-config', 'microsoft()');
+  const { endpoints = {}, pacing, authority, cloud, ...app } = parsed;
   const { rest, connections } = limitsOf(pacing, LIMITS);
   const everyServer = (account: Account): MailServers => ({ ...serversOf(account, endpoints), connections });
   const withinScopes = (context: OperationContext): ReturnType<typeof serverBackend> =>

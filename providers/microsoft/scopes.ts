@@ -1,6 +1,5 @@
 import type { MailOperationName, OperationContext } from '../../core/index.js';
-import type { MailServers } from '../mailserver/backend.js';
-import type { Access } from '../mailserver/vendor.js';
+import type { Access, MailServers } from '../mailserver/vendor.js';
 
 const SEND = ['Mail.Send'];
 export const WRITE = ['Mail.ReadWrite'];

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type AccountDraft, type OAuthEndpoints, type OAuthSetup, OAuthUri } from '../../core/index.js';
-import type { MailServers } from '../mailserver/backend.js';
+import type { MailServers } from '../mailserver/vendor.js';
 import {
   accessOf,
   checkTransport,

@@ -7,7 +7,7 @@ import {
   PosthornError,
   parseMail,
 } from '../../../core/index.js';
-import { attachmentNotFound } from '../../mailserver/connection/failures.js';
+import { attachmentNotFound } from '../../mailserver/vendor.js';
 import { COST, fetchJson, path } from './api.js';
 import { headerBlock, headerOf, headersSchema } from './message.js';
 import { get, MAX_RESPONSE_BYTES } from './reading.js';

@@ -11,10 +11,11 @@ import {
   type OutgoingMail,
   PosthornError,
 } from '../../../core/index.js';
+import { ID_HEADER } from '../../mailserver/vendor.js';
 import { isDailyCap } from '../errors.js';
 import { COST, hasStatus, NOT_OFFERED, path } from './api.js';
 import { namedSender } from './senders.js';
-import { findStamped, STAMP } from './sent-copy.js';
+import { findStamped } from './sent-copy.js';
 import {
   type Destination,
   finish,
@@ -78,7 +79,7 @@ export async function compose(
     {
       recipients: 'headers',
       from: context.account.address,
-      stamp: handle && { [STAMP]: handle.id },
+      stamp: handle && { [ID_HEADER]: handle.id },
       seed: handle && { id: handle.id, date: new Date(handle.at) },
     },
   );

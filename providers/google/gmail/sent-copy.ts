@@ -1,4 +1,5 @@
 import type { Confirmation, MailReceipt, OperationContext } from '../../../core/index.js';
+import { ID_HEADER } from '../../mailserver/vendor.js';
 import { hasCode } from '../errors.js';
 import { READ, READ_HEADERS } from '../scopes.js';
 import { BATCH_SIZE, readAll } from './batch.js';
@@ -6,7 +7,6 @@ import { headerOf, headersRead, listIds, type Message, messageSchema } from './m
 import { quoted } from './query.js';
 
 /** Gmail replaces a Message-ID, but keeps an X- header in the Sent copy. */
-export const STAMP = 'X-Posthorn-Id';
 
 /** How far our clock may be from Google's. */
 export const CLOCK_SKEW_MS = 5 * 60_000;
@@ -39,9 +39,9 @@ async function searchSent(context: OperationContext, wanted: SentQuery, q?: stri
   for (let pages = 0; pages < MAX_PAGES; pages++) {
     const query = { labelIds: 'SENT', includeSpamTrash: true, q, maxResults: BATCH_SIZE, pageToken };
     const page = await listIds(context, query);
-    const reads = page.messages.map(({ id }) => headersRead(id, [STAMP, 'Message-ID']));
+    const reads = page.messages.map(({ id }) => headersRead(id, [ID_HEADER, 'Message-ID']));
     const messages = await readAll(context, reads, messageSchema);
-    const found = messages.find(({ payload }) => headerOf(payload, STAMP) === wanted.id);
+    const found = messages.find(({ payload }) => headerOf(payload, ID_HEADER) === wanted.id);
     pageToken = page.nextPageToken;
     if (found || !pageToken || messages.some(({ internalDate = earliest }) => internalDate < earliest)) return found;
   }

@@ -41,7 +41,10 @@ export async function submit(
     return finish(context, await openSession(context, destination, content.size, threadId), content, effect);
   }
   return context.request({
-    ...{ url: `/upload${url}`, method, cost, effect },
+    url: `/upload${url}`,
+    method,
+    cost,
+    effect,
     query: { uploadType: 'media' },
     headers: { 'content-type': MEDIA_TYPE },
     body: content,
@@ -56,7 +59,9 @@ export async function openSession(
   threadId: string | undefined,
 ): Promise<UploadSession> {
   const { headers } = await context.request({
-    ...{ url: `/upload${url}`, method, cost },
+    url: `/upload${url}`,
+    method,
+    cost,
     // A session that gets no bytes does nothing, and expires by itself.
     effect: 'idempotent',
     query: { uploadType: 'resumable' },

@@ -8,7 +8,9 @@ export type Protocol = 'smtp' | 'imap' | 'pop3';
 
 /** Where one protocol is served. */
 export interface MailServer {
+  /** The server's host name or IP address, with no scheme or port. */
   host: string;
+  /** The server's port, such as 465 or 587 for SMTP, 993 for IMAP and 995 for POP3. */
   port: number;
   /** `tls` from the first byte, `starttls` before any secret is sent, or `none`, for loopback only. */
   security: 'tls' | 'starttls' | 'none';

@@ -90,7 +90,10 @@ export class ImapSession implements PooledSession {
       isLevelEnabled: () => false,
     };
     const client = new ImapFlow({
-      ...{ host, port, secure: security === 'tls', doSTARTTLS: security === 'starttls' },
+      host,
+      port,
+      secure: security === 'tls',
+      doSTARTTLS: security === 'starttls',
       auth: {
         user,
         accessToken: credential.kind === 'bearer' ? credential.accessToken : undefined,
@@ -102,9 +105,12 @@ export class ImapSession implements PooledSession {
       },
       logger,
       // Compression would let a server slip past the limit on bytes.
-      ...{ disableAutoIdle: true, disableCompression: true },
-      ...{ greetingTimeout: Math.min(GREETING_MS, timeoutMs), socketTimeout: timeoutMs },
-      ...{ maxLiteralSize: MAX_MESSAGE_BYTES, maxResponseSize: MAX_STEP_BYTES },
+      disableAutoIdle: true,
+      disableCompression: true,
+      greetingTimeout: Math.min(GREETING_MS, timeoutMs),
+      socketTimeout: timeoutMs,
+      maxLiteralSize: MAX_MESSAGE_BYTES,
+      maxResponseSize: MAX_STEP_BYTES,
     });
     const limiter: ResponseLimiter = new ResponseLimiter(connection, client);
     this.#client = client;

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { OperationContext } from '../../../core/index.js';
+import { ID_HEADER } from '../../mailserver/vendor.js';
 import { type GraphRequest, literal } from './api.js';
 import { headerOf, headersSchema, text } from './message.js';
-import { STAMP } from './outgoing.js';
 import { allOf, pagesOf } from './paging.js';
 
 /** How far our clock may be from Microsoft's. */
@@ -66,7 +66,7 @@ async function findByStamp(
   };
   let searched = 0;
   for await (const { items } of pagesOf(context, { ...folder, query }, stampedSchema)) {
-    const found = items.find(({ internetMessageHeaders }) => headerOf(internetMessageHeaders, STAMP) === stamp);
+    const found = items.find(({ internetMessageHeaders }) => headerOf(internetMessageHeaders, ID_HEADER) === stamp);
     if (found) return { id: found.id, threadId: found.threadId, messageId: found.messageId };
     searched += items.length;
     if (searched >= MAX_SEARCHED) break;

@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { type ApiRequest, type OperationContext, PosthornError } from '../../../core/index.js';
+import { ID_HEADER } from '../../mailserver/vendor.js';
 import { call, fetchJson, hasStatus, path, unlessMissing } from './api.js';
 import { COPY_FIELDS, copySchema, findCopy, type Ids } from './copies.js';
 import { recipients, text } from './message.js';
-import { apart, type Outgoing, type Payload, recipient, requestBody, STAMP, uniqueIdOf } from './outgoing.js';
+import { apart, type Outgoing, type Payload, recipient, requestBody, uniqueIdOf } from './outgoing.js';
 import { addFiles } from './upload.js';
 
 const statusSchema = z.intersection(
@@ -65,7 +66,7 @@ async function create(
 ): Promise<Ids> {
   const internetMessageId = mail.composed.messageId;
   const body = payload.json ? { json: { ...payload.json, internetMessageId } } : requestBody(payload);
-  const marks = { uniqueId: uniqueIdOf(mail), stamp: mail.stamp[STAMP], at: context.clock.now() };
+  const marks = { uniqueId: uniqueIdOf(mail), stamp: mail.stamp[ID_HEADER], at: context.clock.now() };
   try {
     return await fetchJson(context, { url: '/messages', method: 'POST', ...body, effect }, copySchema);
   } catch (error) {

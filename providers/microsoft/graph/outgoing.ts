@@ -9,6 +9,7 @@ import {
   PosthornError,
   parseMail,
 } from '../../../core/index.js';
+import { ID_HEADER } from '../../mailserver/vendor.js';
 import { addressOf } from './api.js';
 import { type File, headOf, takeApart, withCrlf } from './mime.js';
 
@@ -33,8 +34,6 @@ const JSON_FIELDS = new Set<string>([
   'messageId',
 ] satisfies (keyof OutgoingMail)[]);
 
-export const STAMP = 'X-Posthorn-Id';
-
 /** A message as the body of one request. */
 export interface Payload {
   /** What `sendMail` takes: Graph's own form, or MIME in base64. */
@@ -56,7 +55,7 @@ export interface Outgoing {
 const base64Size = (bytes: number): number => Math.ceil(bytes / 3) * 4;
 
 export async function outgoing(message: OutgoingMail, account: Account, stampId?: string): Promise<Outgoing> {
-  const stamp: Record<string, string> = stampId === undefined ? {} : { [STAMP]: stampId };
+  const stamp: Record<string, string> = stampId === undefined ? {} : { [ID_HEADER]: stampId };
   const composed = await composeMail(message, { recipients: 'headers', from: addressOf(account), stamp });
   return { message, composed, account, stamp };
 }
