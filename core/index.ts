@@ -4,7 +4,14 @@ export * from './accounts/index.js';
 export * from './content/index.js';
 export { abortError } from './errors/abort.js';
 export { toPosthornError } from './errors/amend.js';
-export { type Delivery, type Json, PosthornError, type PosthornErrorOptions } from './errors/posthorn-error.js';
+export type { ErrorCode } from './errors/codes.js';
+export {
+  type Delivery,
+  hasErrorCode,
+  type Json,
+  PosthornError,
+  type PosthornErrorOptions,
+} from './errors/posthorn-error.js';
 export { parseOrThrow } from './errors/validation.js';
 export * from './http/index.js';
 export * from './import/index.js';

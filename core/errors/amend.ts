@@ -8,7 +8,7 @@ export function amend(error: PosthornError, changes: PosthornErrorOptions): Post
   return copy;
 }
 
-/** The error itself if it is a `PosthornError`, else an `internal` one with it as the cause. */
+/** Returns the error itself if it is a `PosthornError`, else an `internal` one with it as the cause. */
 export const toPosthornError = (error: unknown): PosthornError =>
   error instanceof PosthornError
     ? error

@@ -1,3 +1,8 @@
+import type { ErrorCode } from './codes.js';
+
+// `string & {}` accepts any code, and unlike `string` leaves the known ones for an editor to complete.
+type AnyErrorCode = ErrorCode | (string & {});
+
 /** A value that survives `JSON.stringify`. */
 export type Json = string | number | boolean | null | readonly Json[] | { readonly [key: string]: Json | undefined };
 
@@ -6,13 +11,21 @@ export type Delivery = 'not-sent' | 'unknown';
 
 /** What a {@link PosthornError} carries beside its code and message. */
 export interface PosthornErrorOptions {
+  /** Tells a person what to do about it. */
   hint?: string | undefined;
+  /** Whether the cause may pass by itself. @defaultValue false */
   retryable?: boolean | undefined;
+  /** How long the service asked to wait before a retry. */
   retryAfterMs?: number | undefined;
+  /** Whether a failed delivery certainly did not go out, or may have. */
   delivery?: Delivery | undefined;
+  /** Whether the cause lies with this one message, or would stop any message of the account. */
   affects?: 'message' | 'account' | undefined;
+  /** The HTTP status or SMTP reply code behind it. */
   status?: number | undefined;
+  /** Facts that belong to the code. They must hold no secret. */
   details?: Readonly<Record<string, Json | undefined>> | undefined;
+  /** The underlying error. */
   cause?: unknown;
 }
 
@@ -20,15 +33,15 @@ const brand = Symbol.for('posthorn.error');
 
 /** Every failure that Posthorn reports. It never holds a secret. The codes are listed in docs/errors.md. */
 export class PosthornError extends Error {
-  /** Stable, so programs can branch on it: `invalid-input`, `login-required`, `rate-limited`… */
-  readonly code: string;
-  /** Whether the cause may pass by itself. Repeat a delivery only if `delivery` is also `not-sent`. */
+  /** Names the cause. It is stable, so programs can branch on it: an {@link ErrorCode}, or another provider's own. */
+  readonly code: AnyErrorCode;
+  /** Whether the cause may pass by itself. Retry a delivery only if `delivery` is also `not-sent`. */
   readonly retryable: boolean;
   /** What to do about it. */
   declare readonly hint?: string;
   /** How long the service asked us to wait. */
   declare readonly retryAfterMs?: number;
-  /** Set on every failed deliver operation. */
+  /** Whether a failed send or post certainly did not go out (`not-sent`), or may have (`unknown`). */
   declare delivery?: Delivery;
   /**
    * Whether the cause lies with this one message or its recipients, or would stop any message of the account, as trouble
@@ -40,7 +53,7 @@ export class PosthornError extends Error {
   /** Facts that belong to the code, such as the posts of a thread that did go out. */
   declare readonly details?: Readonly<Record<string, Json | undefined>>;
 
-  constructor(code: string, message: string, options: PosthornErrorOptions = {}) {
+  constructor(code: AnyErrorCode, message: string, options: PosthornErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
     this.code = code;
     this.retryable = options.retryable ?? false;
@@ -52,13 +65,20 @@ export class PosthornError extends Error {
     if (options.details !== undefined) this.details = options.details;
   }
 
-  /** A plugin may bring its own copy of this package, so `instanceof` goes by a brand. */
+  /** A plugin may bring its own copy of this package, so `instanceof` checks a brand. A subclass is checked as usual. */
   static override [Symbol.hasInstance](value: unknown): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: subclasses inherit this method, and `this` is the class being tested.
+    if (this !== PosthornError) return Function.prototype[Symbol.hasInstance].call(this, value);
     return typeof value === 'object' && value !== null && brand in value;
   }
 
-  /** The error without its stack and cause, for logs and the wire. */
-  toJSON(): { code: string; message: string } & Omit<PosthornErrorOptions, 'cause'> {
+  /** Returns the error without its stack and cause, for logs and the wire. */
+  toJSON(): {
+    /** The error's stable code. */
+    code: AnyErrorCode;
+    /** What happened, for a person to read. */
+    message: string;
+  } & Omit<PosthornErrorOptions, 'cause'> {
     const { code, message, hint, retryable, retryAfterMs, delivery, affects, status, details } = this;
     return { code, message, hint, retryable, retryAfterMs, delivery, affects, status, details };
   }
@@ -68,3 +88,16 @@ Object.defineProperties(PosthornError.prototype, {
   name: { value: 'PosthornError', writable: true, configurable: true },
   [brand]: { value: true },
 });
+
+/**
+ * Returns whether `error` is a {@link PosthornError} with one of these codes. A misspelt code does not compile.
+ *
+ * @example
+ * if (hasErrorCode(error, 'rate-limited', 'daily-limit')) console.log(error.retryAfterMs);
+ */
+export function hasErrorCode<Code extends ErrorCode>(
+  error: unknown,
+  ...codes: [Code, ...Code[]]
+): error is PosthornError & Readonly<Record<'code', Code>> {
+  return error instanceof PosthornError && codes.some((code) => code === error.code);
+}

@@ -1,0 +1,76 @@
+/**
+ * The codes that Posthorn and its own plugins throw, which docs/errors.md explains. A later release may add codes, and
+ * another provider may have its own.
+ */
+export type ErrorCode =
+  // Input or set-up
+  | 'invalid-input'
+  | 'invalid-config'
+  | 'invalid-plugin'
+  | 'account-not-found'
+  | 'provider-not-found'
+  | 'file-not-found'
+  | 'file-unreadable'
+  | 'file-unwritable'
+  | 'too-large'
+  | 'unsupported'
+  | 'aborted'
+  | 'closed'
+  // Access
+  | 'login-required'
+  | 'scope-missing'
+  | 'auth-failed'
+  | 'wrong-mailbox'
+  | 'forbidden'
+  // The service or the network
+  | 'rate-limited'
+  | 'unavailable'
+  | 'rejected'
+  | 'not-found'
+  | 'conflict'
+  | 'cursor-expired'
+  | 'network'
+  | 'timeout'
+  | 'tls'
+  | 'proxy'
+  | 'bad-response'
+  | 'internal'
+  // The store
+  | 'key-missing'
+  | 'key-wrong'
+  | 'store-version'
+  | 'store-damaged'
+  | 'store-failed'
+  // Sign-in
+  | 'invalid-client'
+  | 'invalid-grant'
+  | 'invalid-scope'
+  | 'invalid-authority'
+  | 'redirect-mismatch'
+  | 'policy-blocked'
+  | 'login-denied'
+  | 'login-timeout'
+  | 'login-state'
+  | 'id-token-invalid'
+  | 'oauth-refused'
+  | 'port-busy'
+  | 'listener-failed'
+  | 'browser-failed'
+  | 'callback-failed'
+  // X
+  | 'duplicate-post'
+  | 'reply-refused'
+  | 'no-credit'
+  | 'monthly-cap'
+  | 'daily-limit'
+  | 'media-failed'
+  | 'media-timeout'
+  | 'unconfirmed'
+  // Outbox
+  | 'interrupted'
+  | 'lease-lost'
+  | 'store-moved'
+  | 'dependency-missing'
+  // Server
+  | 'unauthorized'
+  | 'tls-required';
