@@ -19,6 +19,7 @@ const MAIN_METHODS = [
 const isMember = (node) => ts.isTypeElement(node) || ts.isClassElement(node);
 const isHidden = (node) =>
   ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Private || (node.name && ts.isPrivateIdentifier(node.name));
+const isOperation = (type) => /^(Call|Paged|Stream)Operation$/.test((type.typeName ?? type.qualifier)?.getText());
 const sourceOf = (node) => relative('dist', node.getSourceFile().fileName).replace(/\.d\.ts$/, '.ts');
 const isOurs = (node) => !sourceOf(node).startsWith('..') && !ts.isSourceFile(node);
 
@@ -51,6 +52,8 @@ export function missingDocs(files) {
   function visit(node) {
     if (seen.has(node) || (isMember(node) && isHidden(node))) return;
     seen.add(node);
+    // An operation's schemas are for the surfaces. Applications see the client interface.
+    if (isOperation(node.type ?? node)) return;
     if (isMember(node) && node.name && node.type?.kind !== ts.SyntaxKind.UndefinedKeyword) {
       check(checker.getSymbolAtLocation(node.name), node);
     }

@@ -13,10 +13,20 @@ export type ProviderClient<Table> = Table extends MailOperations
   ? RestEmail & (keyof Table extends MailOperationName ? unknown : Methods<Omit<Table, MailOperationName>>)
   : Methods<Table>;
 
+/**
+ * The interface that a provider names as `~client`, which has doc comments and a short name in type errors. It is
+ * `Derived` if there is none, or if the provider was copied with more members than that interface has.
+ */
+export type NamedClient<P, Derived> = '~client' extends keyof P
+  ? keyof Derived extends keyof NonNullable<P['~client']>
+    ? NonNullable<P['~client']>
+    : Derived
+  : Derived;
+
 /** What a plugin adds to the instance, under its id. */
 export type PluginMember<P> =
   P extends Provider<string, infer Table, z.ZodType, infer Extras>
-    ? (account: string) => ProviderClient<Table> & Extras
+    ? (account: string) => NamedClient<P, ProviderClient<Table> & Extras>
     : P extends ServicePlugin<string, infer Api>
       ? Api
       : never;
@@ -26,22 +36,27 @@ export type ProviderChoice<P> =
   P extends Provider<infer Id, infer _Table, infer Settings>
     ? string extends Id
       ? AnyProviderChoice
-      : { provider: Id } & z.input<Settings>
+      : {
+          /** The id of the plugin that serves the account. */
+          provider: Id;
+        } & z.input<Settings>
     : never;
 
 /** An account of any OAuth service, for `accounts.token` and `accounts.request`. It needs no plugin. */
 export interface OAuthChoice {
+  /** Selects the built-in provider for any OAuth service. */
   provider: 'oauth';
-  /** A preset, or its name. */
+  /** The service's endpoints, or the name of a preset such as `github`. */
   preset: string | OAuthUri;
 }
 
 /** What every instance has, whatever its plugins. */
 export interface PosthornBase<Choice = AnyProviderChoice> extends AsyncDisposable {
+  /** Signs accounts in and out, and keeps their tokens fresh. */
   readonly accounts: Accounts<Choice>;
-  /** Every installed operation by name, for code that does not know the providers. */
+  /** Calls any installed operation by name, for code that does not know the providers. */
   readonly operations: Operations;
-  /** The mailbox of an account of any mail provider. */
+  /** Returns the mailbox of an account of any mail provider. It makes no request. */
   mail(account: string): RestEmail;
   /** Stops plugins, aborts reads, lets deliveries finish, and frees connections and the store. */
   close(): Promise<void>;

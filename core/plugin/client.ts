@@ -4,9 +4,9 @@ import type { CallOperation, OperationBase, Page, PagedOperation } from './opera
 
 /** A list that fetches pages as they are consumed. Nothing is requested until then. */
 export interface Listing<Item> extends AsyncIterable<Item> {
-  /** One page. Pass its `cursor` to the same method, with the same query, for the next. */
+  /** Fetches one page. Pass its `cursor` to the same method, with the same query, for the next. */
   page(): Promise<Page<Item>>;
-  /** Every item, up to the query's `limit`. */
+  /** Fetches every item, up to the query's `limit`. */
   toArray(): Promise<Item[]>;
 }
 
@@ -21,7 +21,7 @@ export type MethodParameters<Input, Argument> = [Argument] extends [keyof Input]
       ? [input?: Input, options?: CallOptions]
       : [input: Input, options?: CallOptions];
 
-/** The methods that a table of operations gives. */
+/** The methods that are derived from a table of operations. */
 export type Methods<Table> = {
   readonly [Name in keyof Table]: Table[Name] extends OperationBase<infer Input, infer Output, infer Argument>
     ? (
@@ -33,6 +33,6 @@ export type Methods<Table> = {
           : AsyncIterable<z.output<Output>>
     : never;
 } & {
-  /** Whether this account can do an operation at all. It makes no request, and does not look at scopes. */
+  /** Returns whether this account can do an operation at all. It makes no request, and does not check scopes. */
   supports(operation: keyof Table & string): Promise<boolean>;
 };

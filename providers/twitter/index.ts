@@ -1,8 +1,7 @@
-import type { TwitterApi } from 'twitter-api-v2';
-import { type Abortable, defineProvider, PosthornError, type Provider, parseOrThrow } from '../../core/index.js';
+import { defineProvider, PosthornError, type Provider, parseOrThrow } from '../../core/index.js';
 import { underlyingClient } from './api/client.js';
 import { explain } from './api/errors.js';
-import { KnownLimits, type RateLimit } from './api/limits.js';
+import { KnownLimits } from './api/limits.js';
 import { optionsSchema, presetsAt, settingsSchema, type TwitterOptions } from './options.js';
 import { home, mentions, search, timeline } from './read/lists.js';
 import { get, lookup, me, user, users } from './read/lookups.js';
@@ -10,6 +9,7 @@ import { identifyUser, readMe } from './read/users.js';
 import { watch } from './read/watch.js';
 import { stream } from './stream/connection.js';
 import { addRules, deleteRules, rules } from './stream/rules.js';
+import type { TwitterClient, TwitterExtras } from './twitter-client.js';
 import { deletePost, post, postThread } from './write/operations.js';
 
 export type { RateLimit } from './api/limits.js';
@@ -18,9 +18,9 @@ export type { Post } from './read/posts.js';
 export type { User } from './read/users.js';
 export { weightedLength } from './text/length.js';
 export { splitText } from './text/split.js';
+export type { TwitterClient, TwitterExtras } from './twitter-client.js';
+export type * from './types.js';
 export { checkPost } from './write/check.js';
-export type { PostInput, ThreadInput } from './write/draft.js';
-export type { PostReceipt } from './write/thread-publisher.js';
 
 const operations = {
   post,
@@ -42,18 +42,21 @@ const operations = {
   deleteRules,
 };
 
-/** The members of `horn.twitter(account)` that exist in-process only. */
-export interface TwitterExtras {
-  /** What X's responses to this instance last said about the account's rate limits. It makes no request. */
-  limits(): Promise<RateLimit[]>;
-  /** twitter-api-v2's client on the account's tokens, for endpoints that have no operation. */
-  client(options?: Abortable): Promise<TwitterApi>;
+/** The plugin that {@link twitter} returns. */
+export interface TwitterProvider extends Provider<'twitter', typeof operations, typeof settingsSchema, TwitterExtras> {
+  /** Names the type of `horn.twitter(account)` for the type checker. It is never set. */
+  readonly '~client'?: TwitterClient;
 }
 
-/** Posts to and reads from X, through API v2. */
-export function twitter(
-  options: TwitterOptions = {},
-): Provider<'twitter', typeof operations, typeof settingsSchema, TwitterExtras> {
+/**
+ * Creates the plugin that posts to and reads from X, through API v2.
+ *
+ * @example
+ * const horn = createPosthorn({ plugins: [twitter({ clientId })] });
+ * await horn.accounts.login('bot', { provider: 'twitter' });
+ * @throws `invalid-config` if an option is wrong.
+ */
+export function twitter(options: TwitterOptions = {}): TwitterProvider {
   const { endpoints, pacing = false, ...app } = parseOrThrow(optionsSchema, options, 'invalid-config', 'twitter()');
   const presetOf = presetsAt(endpoints);
   return defineProvider({

@@ -22,6 +22,7 @@ export const optionsSchema = providerOptionsSchema
   .extend({ endpoints: z.strictObject({ api: token, authorize, token, revoke }).optional() });
 
 export const settingsSchema = z.strictObject({
+  /** Signs in with OAuth 1.0a. `clientId` and `clientSecret` are then the API key and its secret. */
   oauth1: z.boolean().optional().meta({ description: 'Sign in with OAuth 1.0a, on the API key and its secret' }),
 });
 

@@ -20,11 +20,15 @@ export type Quota = z.infer<typeof quotaSchema>;
 
 /** What X last said about one limit of one endpoint. */
 export interface RateLimit {
-  /** Such as `POST /2/tweets`. */
+  /** The method and path, such as `POST /2/tweets`. */
   endpoint: string;
+  /** The period that the limit covers, and for a daily one whether it is the user's or the app's. */
   window: '15-minute' | 'user-24-hour' | 'app-24-hour';
+  /** How many requests the window allows. */
   limit: number | undefined;
+  /** How many requests are left in the window. */
   remaining: number;
+  /** When the window ends. */
   resetAt: Date | undefined;
 }
 

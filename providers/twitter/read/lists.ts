@@ -18,8 +18,17 @@ const range = z.strictObject({
   before: field.date().optional().meta({ description: 'Only posts before this time' }),
   authors,
   limit: z.int().positive().default(100).meta({ description: 'The most posts to read' }),
-  pageSize: z.int().min(1).max(MAX_PAGE_SIZE).default(20).meta({ description: 'Posts to pay for at a time' }),
-  cursor: z.string().regex(CURSOR, 'is not from a page of posts').optional().meta({ description: 'Where to continue' }),
+  pageSize: z
+    .int()
+    .min(1)
+    .max(MAX_PAGE_SIZE)
+    .default(20)
+    .meta({ description: 'Posts to fetch per request; X charges for each' }),
+  cursor: z
+    .string()
+    .regex(CURSOR, 'is not from a page of posts')
+    .optional()
+    .meta({ description: 'The cursor from the previous page' }),
 });
 
 interface Source {

@@ -3,24 +3,18 @@ import { defineOperation, type OperationContext, PosthornError } from '../../../
 import { needsUser, readScopes } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { badResponse, describe, id, type Problem, parseResponse, problems, typeOf } from '../api/responses.js';
+import type { MissingItem } from '../types.js';
 import { authors, type Post, postFields, postSchema, postsResponse, toPost } from './posts.js';
 import { readMe, USER_FIELDS, type User, username, userSchema, wireUser } from './users.js';
 
 const BATCH = 100;
 const MAX_KEYS = 100_000;
 
-const missingSchema = z.object({
-  /** The id or user name that was asked for. */
-  id: z.string(),
-  /** `unavailable` is protected, suspended or withheld. */
-  reason: z.enum(['not-found', 'unavailable']),
-  detail: z.string(),
-});
-type Missing = z.infer<typeof missingSchema>;
+const missingSchema = z.object({ id: z.string(), reason: z.enum(['not-found', 'unavailable']), detail: z.string() });
 
 interface Found<Item> {
   items: Item[];
-  missing: Missing[];
+  missing: MissingItem[];
 }
 
 const keyNamedBy = ({ resource_id, value }: Problem): string | undefined => (resource_id ?? value)?.toLowerCase();
@@ -50,7 +44,7 @@ async function lookUp<Item>(
   return found;
 }
 
-function whyMissing(key: string, errors: readonly Problem[]): Missing {
+function whyMissing(key: string, errors: readonly Problem[]): MissingItem {
   const problem = errors.find((one) => keyNamedBy(one) === key.toLowerCase());
   const reason = !problem || typeOf(problem) === 'resource-not-found' ? 'not-found' : 'unavailable';
   return { id: key, reason, detail: describe(problem ? [problem] : []) || `X returned nothing for ${key}.` };

@@ -4,17 +4,22 @@ import { id, problems, resource } from '../api/responses.js';
 import { USER_FIELDS, type User, userSchema, wireUser } from './users.js';
 
 /** A post as it is read from X. */
-export interface Post {
+export type Post = {
+  /** The post's id. */
   id: string;
-  /** Whole, and as its author wrote it: links lead to their targets, and `& < >` are themselves. A repost's is `RT @name: ` and the original's. */
+  /** The whole text as its author wrote it, with links expanded and `& < >` unescaped. A repost's starts with `RT @name: `. */
   text: string;
+  /** The post's page on x.com. */
   url: string;
+  /** The id of the user who wrote it. */
   authorId?: string | undefined;
-  /** Only if `authors` was asked for. */
+  /** The user who wrote it. It is set only with the option `authors`. */
   author?: User | undefined;
+  /** When it was published. */
   createdAt?: Date | undefined;
+  /** The id of the first post in its conversation. */
   conversationId?: string | undefined;
-  /** The id of the post that it answers. */
+  /** The id of the post that it replies to. */
   replyTo?: string | undefined;
   /** The id of the post that it quotes. */
   quote?: string | undefined;
@@ -22,11 +27,15 @@ export interface Post {
   repostOf?: string | undefined;
   /** For an edited post, which gets a new id at each edit: the id of its first version. */
   editOf?: string | undefined;
+  /** The ids of its images, GIF or video. */
   mediaIds: string[];
+  /** Whether it has a poll. */
   hasPoll: boolean;
+  /** The language that X detected, as a BCP 47 tag. */
   lang?: string | undefined;
+  /** Its public counts at the time of reading. */
   metrics?: Partial<Record<'replies' | 'reposts' | 'quotes' | 'likes' | 'views', number | undefined>> | undefined;
-}
+};
 
 const count = z.number().optional();
 

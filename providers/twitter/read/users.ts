@@ -5,18 +5,26 @@ import { v2 } from '../api/client.js';
 import { id, parseResponse, resource } from '../api/responses.js';
 
 /** An account on X. */
-export interface User {
+export type User = {
+  /** The user's id, which stays the same through a rename. */
   id: string;
-  /** Without the `@`. */
+  /** The user name, without the `@`. */
   username: string;
+  /** The display name. */
   name?: string | undefined;
+  /** The bio on the user's profile. */
   description?: string | undefined;
+  /** When the user joined. */
   createdAt?: Date | undefined;
+  /** Whether only approved followers can read the user's posts. */
   protected?: boolean | undefined;
+  /** How many users follow this one. */
   followers?: number | undefined;
+  /** How many users this one follows. */
   following?: number | undefined;
+  /** How many posts the user has published. */
   posts?: number | undefined;
-}
+};
 
 const count = z.number().optional();
 

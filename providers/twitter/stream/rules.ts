@@ -3,6 +3,7 @@ import { defineOperation, type OperationContext, PosthornError } from '../../../
 import { needsApp } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { describe, id, parseResponse, problems, typeOf } from '../api/responses.js';
+import type { StreamRule } from '../types.js';
 
 const PATH = 'tweets/search/stream/rules';
 // Enterprise's limits; X itself refuses what a smaller plan does not allow.
@@ -11,7 +12,6 @@ const MAX_RULE_LENGTH = 2048;
 const MAX_PAGE_SIZE = 1000;
 
 const rule = z.object({ id, value: z.string(), tag: z.string().optional() });
-type Rule = z.infer<typeof rule>;
 
 const rulesResponse = z.object({
   data: z.array(rule).default([]),
@@ -19,9 +19,9 @@ const rulesResponse = z.object({
   meta: z.object({ next_token: z.string().optional() }),
 });
 
-async function readRules(context: OperationContext): Promise<Rule[]> {
+async function readRules(context: OperationContext): Promise<StreamRule[]> {
   const api = await v2(context);
-  const all: Rule[] = [];
+  const all: StreamRule[] = [];
   let token: string | undefined;
   for (let pages = 0; pages <= MAX_RULES / MAX_PAGE_SIZE; pages++) {
     const { data, meta } = parseResponse(rulesResponse, await api.get(PATH, { pagination_token: token }));

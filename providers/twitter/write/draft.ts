@@ -35,7 +35,7 @@ const poll = z.strictObject({
   durationMinutes: z.int().min(5).max(10_080).default(1440).meta({ description: 'How long it stays open' }),
 });
 
-const alt = characters(1000).optional().meta({ description: 'Says what it shows to those who cannot see it' });
+const alt = characters(1000).optional().meta({ description: 'Alt text for people who cannot see it' });
 
 const content = {
   text: text.optional().meta({ description: 'What to post', 'x-body': true }),
@@ -50,7 +50,7 @@ const content = {
 };
 
 const placement = {
-  replyTo: id.optional().meta({ description: 'The id of the post to answer' }),
+  replyTo: id.optional().meta({ description: 'The id of the post to reply to' }),
   processingTimeoutMs: z
     .int()
     .positive()
@@ -84,7 +84,7 @@ const threadPost = z
 
 export const threadInput = z
   .strictObject({
-    text: text.optional().meta({ description: 'A long text, to be cut into posts', 'x-body': true }),
+    text: text.optional().meta({ description: 'A long text, to be split into posts', 'x-body': true }),
     posts: z
       .array(threadPost)
       .min(1)
@@ -110,11 +110,6 @@ export const threadInput = z
     if (length === 0) addIssue('is required in a thread without posts');
     if (length > MAX_THREAD_POSTS) addIssue(`makes ${length} posts, and a thread may have ${MAX_THREAD_POSTS}`);
   });
-
-/** What `post` takes. */
-export type PostInput = z.input<typeof postInput>;
-/** What `thread` takes. */
-export type ThreadInput = z.input<typeof threadInput>;
 
 /** Posts to send, each in reply to the one before. A single post is a thread of one. */
 export interface ThreadDraft {

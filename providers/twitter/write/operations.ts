@@ -3,10 +3,11 @@ import { type Confirmation, defineOperation, type OperationContext, PosthornErro
 import { MEDIA_SCOPES, needsUser, WRITE_SCOPES } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { id, parseResponse } from '../api/responses.js';
+import type { PostReceipt } from '../types.js';
 import { describeThread, postInput, singlePostDraft, type ThreadDraft, threadDraft, threadInput } from './draft.js';
 import { checkMedia } from './media-file.js';
 import { type Position, readHandle, readToken, START, toToken } from './position.js';
-import { type PostReceipt, ThreadPublisher } from './thread-publisher.js';
+import { ThreadPublisher } from './thread-publisher.js';
 
 const receipt = z.object({ id, text: z.string(), url: z.string() });
 

@@ -3,18 +3,11 @@ import { type OperationContext, PosthornError } from '../../../core/index.js';
 import { v2 } from '../api/client.js';
 import { id, parseResponse, resource } from '../api/responses.js';
 import { postUrl } from '../read/posts.js';
+import type { PostReceipt } from '../types.js';
 import { findSent } from './confirm.js';
 import type { Draft, ThreadDraft } from './draft.js';
 import { after, type Position } from './position.js';
 import { upload } from './upload.js';
-
-/** A post that is out. */
-export type PostReceipt = {
-  id: string;
-  /** As it was sent. */
-  text: string;
-  url: string;
-};
 
 const created = z.object({ data: resource({ id }) });
 

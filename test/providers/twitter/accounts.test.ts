@@ -110,7 +110,7 @@ test('bad options and credentials are refused by name', async () => {
   expect(error.message).toBe('X takes no password');
 });
 
-test('the underlying client runs on our tokens, shows none, and never repeats a POST', async () => {
+test('the underlying client runs on our tokens, shows none, and never retries a POST', async () => {
   const { x, keys, horn, box } = await withKeys();
   const client = await x.client();
   box.expireTokens();

@@ -117,7 +117,7 @@ test.each([0, 1, 2, 3, 4])('a thread whose worker dies at checkpoint %i goes on 
   expect(texts(box.posts)).toEqual(posts);
 });
 
-test('the outbox gets a thread out once, though every reply is lost', async () => {
+test('the outbox gets a thread out once, though every response is lost', async () => {
   const { box } = await start({ duplicateWindowMs: 0 });
   const horn = createPosthorn({ plugins: [twitter(box.twitter.options), outbox()], store: memoryStore() });
   onTestFinished(() => horn.close());

@@ -62,7 +62,7 @@ test('the last known limits are kept by account and endpoint', async () => {
   expect(await app.limits()).toEqual([]);
 });
 
-test.each(['accept-then-error', 'accept-then-drop'] as const)('a post is not repeated after %s', async (fault) => {
+test.each(['accept-then-error', 'accept-then-drop'] as const)('a post is not retried after %s', async (fault) => {
   const { x, box, sent } = await start();
   box.fail({ fault, match: 'post' });
   expect(await failure(x.post({ text: 'Hi' }))).toMatchObject({ delivery: 'unknown' });

@@ -45,7 +45,7 @@ test('images come from a path, bytes or a stream, and are typed by their content
   ]);
 });
 
-test('a video goes up in segments, of which only a failed one is repeated, with rising progress', async () => {
+test('a video goes up in segments, of which only a failed one is retried, with rising progress', async () => {
   const { x, box, sent } = await start();
   const content = mp4(9 * MB);
   box.fail({ fault: 'accept-then-drop', match: 'append', skip: 1 });

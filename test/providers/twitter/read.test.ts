@@ -134,7 +134,7 @@ test('a list whose pages never end is given up', async () => {
   expect((await failure(x.search('a').toArray())).code).toBe('bad-response');
 });
 
-test.each([false, true])('watch gives new mentions once, in order, through faults (%s)', async (emptyPages) => {
+test.each([false, true])('watch yields new mentions once, in order, through faults (%s)', async (emptyPages) => {
   const { x, box, sent, sleeps } = await start({ emptyPages }, { retry: false });
   const name = `@${box.twitter.username}`;
   box.twitter.receive(`${name} old`);

@@ -63,7 +63,7 @@ test.each(['initialize', 'append', 'finalize', 'metadata'])(
   },
 );
 
-test('a segment and an alt text may be accepted with an empty reply', async () => {
+test('a segment and an alt text may be accepted with an empty response', async () => {
   const { x } = await scripted(({ url = '' }, response) => {
     response.end(/append|metadata/.test(url) ? '' : '{"data":{"id":"7"}}');
   });
