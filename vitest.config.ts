@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -12,27 +13,40 @@ const alias = [
   { find: /^posthorn\/(outbox|postgres|server|sandbox|testing)$/, replacement: `${root}plugins/$1/index.ts` },
 ];
 
-const project = (name: string, include: string, exclude: string[] = []) => ({
+interface ProjectOptions {
+  exclude?: string[];
+  isolate?: boolean;
+}
+
+const project = (name: string, include: string[], { exclude = [], isolate = true }: ProjectOptions = {}) => ({
   resolve: { alias },
   test: {
     name,
-    include: [include],
+    include,
     exclude: ['**/node_modules/**', ...exclude],
+    isolate,
+    unstubEnvs: true,
     globalSetup: 'test/support/global-setup.ts',
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },
 });
 
+// Files that mock a module or watch what is loaded need a process in which nothing has been imported yet.
+const isolated = ['test/**/loading.test.ts'];
+const otherProjects = [...isolated, 'test/{interop,reference,live}/**'];
+
 export default defineConfig({
   test: {
-    // The default leaves a core unused, which on two cores is half of them.
-    maxWorkers: '100%',
+    // The extra worker keeps the cores busy while a test waits for a timer or a socket.
+    maxWorkers: availableParallelism() + 1,
     projects: [
-      project('unit', 'test/**/*.test.ts', ['test/interop/**', 'test/reference/**', 'test/live/**']),
-      project('interop', 'test/interop/**/*.test.ts'),
-      project('reference', 'test/reference/**/*.test.ts'),
-      project('live', 'test/live/**/*.test.ts'),
+      // Importing the source takes longer than most files' tests, so each worker does it once.
+      project('unit', ['test/**/*.test.ts'], { exclude: otherProjects, isolate: false }),
+      project('isolated', isolated),
+      project('interop', ['test/interop/**/*.test.ts']),
+      project('reference', ['test/reference/**/*.test.ts']),
+      project('live', ['test/live/**/*.test.ts']),
     ],
   },
 });
