@@ -32,8 +32,8 @@ const project = (name: string, include: string[], { exclude = [], isolate = true
   },
 });
 
-// Files that mock a module or watch what is loaded need a process in which nothing has been imported yet.
-const isolated = ['test/**/loading.test.ts'];
+// Files that mock a module or change tsyringe's root container need a process of their own.
+const isolated = ['test/**/{loading,container}.test.ts', 'test/core/instance/plugins.test.ts'];
 const otherProjects = [...isolated, 'test/{interop,reference,live}/**'];
 
 export default defineConfig({
