@@ -1,17 +1,22 @@
-import { untilAborted } from '../errors/abort.js';
+import { channel } from 'node:diagnostics_channel';
 import { PosthornError } from '../errors/posthorn-error.js';
-import { messageOf } from '../errors/redact.js';
-import { type Clock, LONGEST_TIMER_MS } from '../runtime/clock.js';
+import { clientCredentials, jwtBearer, refresh } from '../oauth/grants.js';
+import { type ScopeList, scopesToRefresh, withoutDefault } from '../oauth/tokens/resources.js';
+import { TokenManager, type TokenRequest } from '../oauth/tokens/token-manager.js';
+import { accessOf, lacksRefreshToken } from '../oauth/tokens/token-state.js';
+import type { Tokens } from '../oauth/tokens/tokens.js';
+import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Credential } from './account.js';
+import type { AccountEmitter } from './events.js';
 import { requireSameMailbox } from './identity.js';
 import type { OAuthClientFactory } from './oauth-client-factory.js';
-import { type Access, type AccountRecord, loginRequired } from './record.js';
-import { accessOf, type Resource, type TokenRefresher } from './token-refresher.js';
+import { type AccountRecord, loginRequired, toShownAccount } from './record.js';
+import type { AccountRepository } from './repository.js';
 
-const REFRESH_AHEAD_MS = 2 * 60_000;
-// Longer than a call's retries take, yet a watch, which is one call for as long as it runs, does try again.
-const NO_REPLAY_MS = 2 * 60_000;
+const REFRESH_MARGIN_MS = 2 * 60_000;
+
+const refreshes = channel('posthorn:refresh');
 
 export interface CredentialProviderOptions {
   clock: Clock;
@@ -20,111 +25,88 @@ export interface CredentialProviderOptions {
   backgroundAheadMs: number | undefined;
 }
 
-export interface CredentialRequest {
-  resource?: Resource;
-  /** An access token that the service has just refused. */
-  refused?: string | undefined;
-  signal?: AbortSignal | undefined;
-}
-
-/** Decides when a token is due, and hands out credentials. */
+/** Returns what an account authenticates with: its password, its OAuth 1.0a keys or a fresh access token. */
 export class CredentialProvider {
   readonly #clients: OAuthClientFactory;
-  readonly #renewal: TokenRefresher;
-  readonly #options: CredentialProviderOptions;
-  readonly #timers = new Map<string, NodeJS.Timeout>();
-  /** By a call's signal, the refresh that failed in it and may have spent its token. */
-  readonly #inDoubt = new WeakMap<AbortSignal, { error: PosthornError; token: string | undefined; until: number }>();
+  readonly #tokens: TokenManager<AccountRecord>;
 
-  constructor(clients: OAuthClientFactory, renewal: TokenRefresher, options: CredentialProviderOptions) {
+  constructor(
+    repository: AccountRepository,
+    clients: OAuthClientFactory,
+    events: AccountEmitter,
+    { clock, logger, backgroundAheadMs }: CredentialProviderOptions,
+  ) {
     this.#clients = clients;
-    this.#renewal = renewal;
-    this.#options = options;
+    this.#tokens = new TokenManager<AccountRecord>({
+      store: repository,
+      clock,
+      logger,
+      logField: 'account',
+      marginMs: REFRESH_MARGIN_MS,
+      backgroundMarginMs: backgroundAheadMs,
+      canRefresh: (name, record) => this.renews(name, record),
+      reusableRefreshTokens: (name, record) => clients.setup(name, record)?.preset.reusableRefreshTokens,
+      requestTokens: (name, record, resource) => this.#requestTokens(name, record, resource),
+      loginRequired,
+      onRefresh(name, record) {
+        refreshes.publish({ account: name, provider: record.provider });
+        events.emit('refresh', { account: toShownAccount(name, record) });
+      },
+      onLoginRequired: (name, record, error) =>
+        events.emit('login-required', { account: toShownAccount(name, record), error }),
+    });
   }
 
-  /** Whether a refused token can be replaced, or found to need a sign-in. */
+  /** Whether a rejected token can be replaced, or found to need a sign-in. */
   renews(name: string, record: AccountRecord): boolean {
     return ['user', 'app', 'service-account'].includes(record.grant) && this.#clients.setup(name, record) !== undefined;
   }
 
-  async credential(name: string, record: AccountRecord, request: CredentialRequest = {}): Promise<Credential> {
-    if (record.refusal !== undefined) throw loginRequired(name, record.refusal);
+  async credential(name: string, record: AccountRecord, request: TokenRequest = {}): Promise<Credential> {
     if (record.password !== undefined) return { kind: 'password', password: record.password };
     if (record.grant === 'none') return { kind: 'none' };
     if (record.grant === 'oauth1') return this.#oauth1(name, record);
-    const access = await this.#freshAccess(name, record, request);
-    if (access.accessToken === undefined) throw loginRequired(name, 'it has no access token');
-    if (!request.resource) this.#refreshLater(name, record, access);
-    return { kind: 'bearer', accessToken: access.accessToken };
+    const fresh = await this.#tokens.fresh(name, record, request);
+    // A sign-in during a refresh may have left another mailbox's token under this name.
+    requireSameMailbox(name, record, fresh, this.#clients.kind(record.provider));
+    const { accessToken } = accessOf(fresh, request.resource);
+    if (accessToken === undefined) throw loginRequired(name, 'it has no access token');
+    // Only use sets a timer, so an idle account is refreshed once and then left alone.
+    if (!request.resource) this.#tokens.schedule(name, fresh);
+    return { kind: 'bearer', accessToken };
   }
 
-  /** Drops the timer of an account that is gone. */
+  /** Cancels the background refresh of an account that is gone. */
   forget(name: string): void {
-    clearTimeout(this.#timers.get(name));
-    this.#timers.delete(name);
+    this.#tokens.unschedule(name);
   }
 
-  async close(): Promise<void> {
-    for (const timer of this.#timers.values()) clearTimeout(timer);
-    this.#timers.clear();
-    await this.#renewal.flush();
+  close(): Promise<void> {
+    return this.#tokens.close();
   }
 
-  async #freshAccess(
-    name: string,
-    record: AccountRecord,
-    { resource, refused, signal }: CredentialRequest,
-  ): Promise<Access> {
-    const access = accessOf(record, resource);
-    const held = access.accessToken !== undefined && access.accessToken !== refused;
-    if (held && (this.#msUntilDue(access, REFRESH_AHEAD_MS) > 0 || !this.renews(name, record))) return access;
-    const stillGood = held && this.#msUntilDue(access, 0) > 0;
-    if (stillGood && record.grant === 'user' && (record.refreshToken === undefined || record.refreshInDoubt))
-      return access;
-    const { clock } = this.#options;
-    const doubt = signal && this.#inDoubt.get(signal);
-    if (doubt && record.refreshInDoubt && doubt.token === record.refreshToken && clock.now() < doubt.until)
-      throw doubt.error;
-    let renewed: AccountRecord;
-    try {
-      renewed = await untilAborted(this.#renewal.refresh(name, access, resource, stillGood), signal);
-    } catch (error) {
-      if (signal && this.#renewal.leavesDoubt(name, record, error)) {
-        this.#inDoubt.set(signal, { error, token: record.refreshToken, until: clock.now() + NO_REPLAY_MS });
-      }
-      if (stillGood && !signal?.aborted && error instanceof PosthornError && error.code !== 'login-required') {
-        this.#options.logger.warn({ account: name, error: error.message }, 'early refresh failed');
-        return access;
-      }
-      throw error;
+  async #requestTokens(name: string, record: AccountRecord, resource: ScopeList): Promise<Tokens> {
+    const setup = this.#clients.setup(name, record);
+    if (!setup) {
+      throw new PosthornError('invalid-config', `The account "${name}" has no way to get a new token`, {
+        hint: 'Give it a preset and a client id, or add it again with a fresh access token.',
+      });
     }
-    // A sign-in during the renewal may have left another mailbox's token under this name.
-    requireSameMailbox(name, record, renewed, this.#clients.kind(record.provider));
-    return accessOf(renewed, resource);
-  }
-
-  // At most half its life ahead, or a short-lived token would be renewed on every call.
-  #msUntilDue({ expiresAt, issuedAt = Number.NEGATIVE_INFINITY }: Access, aheadMs: number): number {
-    if (expiresAt === undefined) return Number.POSITIVE_INFINITY;
-    return expiresAt - Math.min(aheadMs, (expiresAt - issuedAt) / 2) - this.#options.clock.now();
-  }
-
-  // Only use sets a timer, so an idle account is refreshed once and then left alone.
-  #refreshLater(name: string, record: AccountRecord, access: Access): void {
-    const { backgroundAheadMs, logger } = this.#options;
-    if (backgroundAheadMs === undefined || this.#timers.has(name)) return;
-    const delayMs = this.#msUntilDue(access, backgroundAheadMs);
-    const renewable = record.grant !== 'user' || (record.refreshToken !== undefined && !record.refreshInDoubt);
-    if (delayMs > LONGEST_TIMER_MS || !renewable || !this.renews(name, record)) return;
-    const refresh = (): void => {
-      this.#timers.delete(name);
-      this.#renewal
-        .refresh(name, access, undefined, true)
-        .catch((error: unknown) =>
-          logger.warn({ account: name, error: messageOf(error) }, 'background refresh failed'),
-        );
-    };
-    this.#timers.set(name, setTimeout(refresh, Math.max(0, delayMs)).unref());
+    if (lacksRefreshToken(record)) {
+      throw new PosthornError('login-required', 'its access token is no longer good, and it has no refresh token');
+    }
+    const { grant, refreshToken, serviceAccount, address: subject } = record;
+    const client = this.#clients.tokenClient(record, setup);
+    const withScopes = (tokens: Tokens): Tokens => ({ ...tokens, scopes: tokens.scopes ?? record.scopes });
+    if (grant === 'user' && refreshToken) {
+      const scopes = resource ?? withoutDefault(setup.refreshScopes) ?? scopesToRefresh(setup.preset, record.scopes);
+      return withScopes(await refresh(client, refreshToken, { scopes }));
+    }
+    const scopes = resource ?? setup.scopes ?? record.askedScopes;
+    // An app's token names `.default`, which says nothing of what it may do.
+    if (!serviceAccount) return { ...(await clientCredentials(client, { scopes })), scopes: undefined };
+    const { email: issuer, ...key } = serviceAccount;
+    return withScopes(await jwtBearer(client, { ...key, issuer, subject, scopes: scopes ?? setup.preset.scopes }));
   }
 
   #oauth1(name: string, record: AccountRecord): Credential {

@@ -1,7 +1,9 @@
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { HttpClient } from '../http/types.js';
+import type { Client } from '../oauth/client.js';
 import type { AuthorizeParams } from '../oauth/options.js';
 import { RestOAuth } from '../oauth/rest-oauth.js';
+import { type RestOAuthOptions, resolveOptions } from '../oauth/rest-oauth-options.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import type { AccountKind, OAuthSetup } from './account.js';
@@ -39,6 +41,15 @@ export class OAuthClientFactory {
   }
 
   create(record: AccountRecord, setup: OAuthSetup, params?: AuthorizeParams): RestOAuth {
+    return new RestOAuth({ ...this.#options(record, setup), params });
+  }
+
+  /** A client for single token requests. It holds no tokens. */
+  tokenClient(record: AccountRecord, setup: OAuthSetup): Client {
+    return resolveOptions(this.#options(record, setup)).client;
+  }
+
+  #options(record: AccountRecord, setup: OAuthSetup): RestOAuthOptions {
     const { preset, clientSecret, certificate, redirectUri, scopes } = setup;
     const clientId = setup.clientId || record.serviceAccount?.email;
     if (!clientId) {
@@ -47,16 +58,7 @@ export class OAuthClientFactory {
         hint: `Pass clientId to the ${record.provider} plugin or to the account, or --client-id to the command.${where}`,
       });
     }
-    return new RestOAuth({
-      ...this.#services,
-      preset,
-      clientId,
-      clientSecret,
-      certificate,
-      redirectUri,
-      scopes,
-      params,
-    });
+    return { ...this.#services, preset, clientId, clientSecret, certificate, redirectUri, scopes };
   }
 }
 

@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { type Json, PosthornError } from '../errors/posthorn-error.js';
-import type { Tokens } from '../oauth/tokens/tokens.js';
 import { newerFormat, storeDamaged } from '../store/failures.js';
 import type { Account } from './account.js';
 
@@ -62,7 +61,6 @@ export const recordSchema = z.object({
 
 export type AccountRecord = z.infer<typeof recordSchema>;
 export type Owner = z.infer<typeof ownerSchema>;
-export type Access = z.infer<typeof accessSchema>;
 
 export function parseRecord(name: string, value: unknown): AccountRecord {
   const parsed = recordSchema.safeParse(value);
@@ -88,12 +86,6 @@ export function toShownAccount(name: string, record: AccountRecord): Account {
   });
   return { ...toAccount(name, record), settings };
 }
-
-export const toAccess = (tokens: Tokens, now: number): Access => ({
-  accessToken: tokens.accessToken,
-  expiresAt: tokens.expiresAt?.getTime(),
-  issuedAt: now,
-});
 
 export const loginRequired = (name: string, reason: string, cause?: PosthornError): PosthornError =>
   new PosthornError('login-required', `The account "${name}" needs a new sign-in: ${reason}`, {

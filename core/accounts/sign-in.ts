@@ -5,13 +5,14 @@ import { type Callback, pendingLoginSchema, stateOf } from '../oauth/flows/pendi
 import { type AuthorizeParams, splitLoginOptions } from '../oauth/options.js';
 import type { OAuthUri } from '../oauth/presets/preset.js';
 import type { RestOAuth } from '../oauth/rest-oauth.js';
+import { toAccess } from '../oauth/tokens/token-state.js';
 import type { Tokens } from '../oauth/tokens/tokens.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Vault } from '../store/vault.js';
 import type { Abortable, AccountLoginOptions, AccountOptions, BeginLoginOptions } from './api.js';
 import { digest, loginDraft } from './new-record.js';
 import type { OAuthClientFactory } from './oauth-client-factory.js';
-import { type AccountRecord, type Owner, recordSchema, toAccess, toAccount } from './record.js';
+import { type AccountRecord, type Owner, recordSchema, toAccount } from './record.js';
 import type { AccountRepository } from './repository.js';
 
 const LOGINS = 'logins';

@@ -4,7 +4,6 @@ import { MailboxIdentities } from '../accounts/mailbox.js';
 import { OAuthClientFactory } from '../accounts/oauth-client-factory.js';
 import { AccountRepository } from '../accounts/repository.js';
 import { SignIn } from '../accounts/sign-in.js';
-import { TokenRefresher } from '../accounts/token-refresher.js';
 import { toPosthornError } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
@@ -104,7 +103,7 @@ function assemble(
     backgroundRefresh === true ? BACKGROUND_AHEAD_MS : (backgroundRefresh || undefined)?.aheadMs;
   return {
     ...{ http, logger, clock, retry, vault, repository, events, clients },
-    credentials: new CredentialProvider(clients, new TokenRefresher(repository, clients, events, clock), {
+    credentials: new CredentialProvider(repository, clients, events, {
       clock,
       logger,
       backgroundAheadMs,

@@ -5,7 +5,6 @@ import type { OAuthClientFactory } from '../accounts/oauth-client-factory.js';
 import { type AccountRecord, type Owner, toAccount } from '../accounts/record.js';
 import { AccountRepository } from '../accounts/repository.js';
 import type { SignedIn } from '../accounts/sign-in.js';
-import { TokenRefresher } from '../accounts/token-refresher.js';
 import { throwIfAborted } from '../errors/abort.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { Call } from '../pipeline/call.js';
@@ -104,8 +103,12 @@ export class SignInCheck {
     const { clients, clock, logger } = this.#services;
     const { name } = this.#signedIn;
     const repository = this.#apart;
-    const renewal = new TokenRefresher(repository, clients, new AccountEmitter(silentLogger), clock);
-    const credentials = new CredentialProvider(clients, renewal, { clock, logger, backgroundAheadMs: undefined });
+    const events = new AccountEmitter(silentLogger);
+    const credentials = new CredentialProvider(repository, clients, events, {
+      clock,
+      logger,
+      backgroundAheadMs: undefined,
+    });
     const record = await repository.get(name);
     const target = { account: toAccount(name, record), record, provider: this.#provider, name: 'identify' };
     return createContext({ ...this.#services, repository, credentials }, this.#call, target, {});

@@ -4,7 +4,7 @@ import type { HttpRequest, HttpResponse } from '../http/types.js';
 import { type Client, isOAuth1 } from './client.js';
 import { oauth1Header } from './flows/oauth1-flow.js';
 import { FORM } from './token-endpoint.js';
-import type { Session } from './tokens/token-cache.js';
+import type { TokenCache } from './tokens/token-cache.js';
 import type { Tokens } from './tokens/tokens.js';
 
 /** A request to a service's API. `url` may be relative to the preset's first API origin. */
@@ -26,7 +26,7 @@ function allowedUrl({ preset }: Client, given: string | URL): URL {
 
 export async function authorizedRequest(
   client: Client,
-  session: Session,
+  cache: TokenCache,
   request: AuthorizedRequest,
 ): Promise<HttpResponse> {
   const { json, scopes, ...rest } = request;
@@ -47,9 +47,9 @@ export async function authorizedRequest(
     return client.http.request({ ...rest, method, url, body, headers: { ...headers, authorization } });
   }
 
-  const tokens = await untilAborted(session.fresh(scopes), request.signal);
+  const tokens = await untilAborted(cache.fresh(scopes), request.signal);
   const response = await send(tokens);
   if (response.status !== 401 || tokens.tokenSecret !== undefined) return response;
   // A 401 means that nothing was done, so even a POST may be sent again.
-  return send(await untilAborted(session.renew(scopes, tokens), request.signal));
+  return send(await untilAborted(cache.fresh(scopes, tokens.accessToken), request.signal));
 }

@@ -1,10 +1,14 @@
 import { z } from 'zod';
+import { parseOrThrow } from '../errors/validation.js';
+import { toHttpClient } from '../http/client.js';
 import type { HttpClient, HttpOptions } from '../http/types.js';
-import type { Clock } from '../runtime/clock.js';
-import type { Logger } from '../runtime/logger.js';
+import { type Clock, systemClock } from '../runtime/clock.js';
+import { type Logger, silentLogger } from '../runtime/logger.js';
+import type { Client } from './client.js';
 import type { OAuthHooks } from './hooks.js';
 import { type AuthorizeParams, callbackSchema, paramsSchema, scopesSchema } from './options.js';
 import { type OAuthUri, presetSchema } from './presets/preset.js';
+import { findPreset } from './presets/presets.js';
 import type { Tokens } from './tokens/tokens.js';
 
 /** Options of `RestOAuth`. */
@@ -42,7 +46,7 @@ const text = z.string().optional();
 const service = z.custom((value) => typeof value === 'object' && value !== null, 'must be an object').optional();
 const line = z.string().regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must not hold a line break or control character');
 
-export const restOAuthSchema = z.strictObject({
+const restOAuthSchema = z.strictObject({
   preset: z.union([z.string(), presetSchema]),
   clientId: line.min(1),
   clientSecret: line.optional(),
@@ -78,3 +82,13 @@ export const restOAuthSchema = z.strictObject({
   logger: service,
   clock: service,
 });
+
+/** Checks the options, fills in their defaults and makes the client that they describe. */
+export function resolveOptions(options: RestOAuthOptions): z.infer<typeof restOAuthSchema> & { client: Client } {
+  const checked = parseOrThrow(restOAuthSchema, options, 'invalid-config', 'The RestOAuth options');
+  const { clientId, clientSecret, certificate } = checked;
+  const { hooks = {}, logger = silentLogger, clock = systemClock } = options;
+  const preset = typeof checked.preset === 'string' ? findPreset(checked.preset) : checked.preset;
+  const http = toHttpClient(options.http, logger);
+  return { ...checked, client: { preset, clientId, clientSecret, certificate, hooks, http, logger, clock } };
+}

@@ -1,10 +1,7 @@
 import { untilAborted } from '../errors/abort.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
-import { toHttpClient } from '../http/client.js';
 import type { HttpResponse } from '../http/types.js';
-import { systemClock } from '../runtime/clock.js';
-import { silentLogger } from '../runtime/logger.js';
 import type { JwtBearerOptions } from './assertions.js';
 import { type AuthorizedRequest, authorizedRequest } from './authorized-request.js';
 import { type Client, withErrorHook, withHooks } from './client.js';
@@ -18,38 +15,37 @@ import type { GrantOptions } from './grants.js';
 import * as grants from './grants.js';
 import { invokeCallback } from './hooks.js';
 import { type LoginOptions, loginOptionsSchema } from './options.js';
-import { findPreset } from './presets/presets.js';
-import { type RestOAuthOptions, restOAuthSchema } from './rest-oauth-options.js';
-import { type Regrant, Session } from './tokens/token-cache.js';
+import { type RestOAuthOptions, resolveOptions } from './rest-oauth-options.js';
+import { type Regrant, TokenCache } from './tokens/token-cache.js';
 import type { Tokens } from './tokens/tokens.js';
 
 /** OAuth 2 and 1.0a for one app at one service. It holds one user's tokens, and keeps them fresh. */
 export class RestOAuth implements AsyncDisposable {
   readonly #options: RestOAuthOptions;
   readonly #client: Client;
-  readonly #session: Session;
+  readonly #cache: TokenCache;
 
   constructor(options: RestOAuthOptions) {
-    const checked = parseOrThrow(restOAuthSchema, options, 'invalid-config', 'The RestOAuth options');
-    const { clientId, clientSecret, certificate, refreshMarginMs, autoRefresh, tokens } = checked;
-    const { hooks = {}, logger = silentLogger, clock = systemClock, onTokens } = options;
-    const preset = typeof checked.preset === 'string' ? findPreset(checked.preset) : checked.preset;
-    const http = toHttpClient(options.http, logger);
+    const { client, refreshMarginMs, autoRefresh, tokens } = resolveOptions(options);
     this.#options = options;
-    this.#client = { preset, clientId, clientSecret, certificate, hooks, http, logger, clock };
-    this.#session = new Session(this.#client, { onTokens, refreshMarginMs, autoRefresh }, tokens ?? undefined);
+    this.#client = client;
+    this.#cache = new TokenCache(
+      client,
+      { onTokens: options.onTokens, refreshMarginMs, autoRefresh },
+      tokens ?? undefined,
+    );
   }
 
   /** The tokens held now, fresh or not. */
   get tokens(): Tokens | undefined {
-    return this.#session.tokens;
+    return this.#cache.tokens;
   }
 
   /** Signs a user in and keeps the tokens. With no other way named, it opens the system browser. */
   async login(options: LoginOptions = {}): Promise<Tokens> {
     parseOrThrow(loginOptionsSchema, options, 'invalid-input', 'The login options');
     const openBrowser = options.openBrowser ?? this.#options.openBrowser;
-    return this.#keep(await login(this.#client, { ...options, openBrowser, ...this.#authorizationRequest(options) }));
+    return this.#store(await login(this.#client, { ...options, openBrowser, ...this.#authorizationRequest(options) }));
   }
 
   /** Starts a sign-in in a web app. Send the visitor to `url`, and keep `pending` in their session on the server. */
@@ -77,18 +73,18 @@ export class RestOAuth implements AsyncDisposable {
   /** Renews the tokens held. Given a `refreshToken`, it makes one request with that, and keeps nothing. */
   async refresh(options: GrantOptions & { refreshToken?: string | undefined } = {}): Promise<Tokens> {
     if (options.refreshToken !== undefined) return grants.refresh(this.#client, options.refreshToken, options);
-    return untilAborted(this.#session.renew(options.scopes), options.signal);
+    return untilAborted(this.#cache.refresh(options.scopes), options.signal);
   }
 
   /** Acts as the app itself, with its secret or certificate. The preset's scopes are a user's, and are not sent. */
   async clientCredentials({ scopes = this.#options.scopes, signal }: GrantOptions = {}): Promise<Tokens> {
-    const again: Regrant = (other) => grants.clientCredentials(this.#client, { scopes: other ?? scopes });
-    return this.#keep(await grants.clientCredentials(this.#client, { scopes, signal }), again);
+    const regrant: Regrant = (other) => grants.clientCredentials(this.#client, { scopes: other ?? scopes });
+    return this.#store(await grants.clientCredentials(this.#client, { scopes, signal }), regrant);
   }
 
   /** The password grant (RFC 6749 §4.3). The password is not kept. */
   async password(options: GrantOptions & { username: string; password: string }): Promise<Tokens> {
-    return this.#keep(
+    return this.#store(
       await grants.password(this.#client, { ...options, scopes: this.#authorizationRequest(options).scopes }),
     );
   }
@@ -96,18 +92,18 @@ export class RestOAuth implements AsyncDisposable {
   /** Acts as a service account, or through it as `subject`. */
   async jwtBearer({ signal, ...options }: JwtBearerOptions): Promise<Tokens> {
     const { scopes } = this.#authorizationRequest(options);
-    const again: Regrant = (other) => grants.jwtBearer(this.#client, { ...options, scopes: other ?? scopes });
-    return this.#keep(await grants.jwtBearer(this.#client, { ...options, scopes, signal }), again);
+    const regrant: Regrant = (other) => grants.jwtBearer(this.#client, { ...options, scopes: other ?? scopes });
+    return this.#store(await grants.jwtBearer(this.#client, { ...options, scopes, signal }), regrant);
   }
 
   /** A fresh access token; with `scopes`, one for another resource. It never opens a browser. */
   async accessToken({ scopes, signal }: GrantOptions = {}): Promise<string> {
-    return (await untilAborted(this.#session.fresh(scopes), signal)).accessToken;
+    return (await untilAborted(this.#cache.fresh(scopes), signal)).accessToken;
   }
 
   /** An authorized request, repeated once with a new token after a 401. Resolves to a reply of any status. */
   request(request: AuthorizedRequest): Promise<HttpResponse> {
-    return authorizedRequest(this.#client, this.#session, request);
+    return authorizedRequest(this.#client, this.#cache, request);
   }
 
   /** Ends the grant of `tokens`, or of those held. `false` means that the service has no way to, or there are none. */
@@ -115,7 +111,7 @@ export class RestOAuth implements AsyncDisposable {
     options: { tokens?: Partial<Tokens> | undefined } & Pick<GrantOptions, 'signal'> = {},
   ): Promise<boolean> {
     const revoked = await grants.revoke(this.#client, options.tokens ?? this.tokens ?? {}, options.signal);
-    if (revoked && !options.tokens) await this.#session.replace(undefined);
+    if (revoked && !options.tokens) await this.#cache.replace(undefined);
     return revoked;
   }
 
@@ -143,7 +139,7 @@ export class RestOAuth implements AsyncDisposable {
 
   /** Stops `autoRefresh`, waits for a refresh under way and closes its own connections. A program ends without it too. */
   async close(): Promise<void> {
-    await this.#session.close();
+    await this.#cache.close();
     if (this.#client.http !== this.#options.http) await this.#client.http.close();
   }
 
@@ -165,8 +161,8 @@ export class RestOAuth implements AsyncDisposable {
     };
   }
 
-  async #keep(tokens: Tokens, regrant?: Regrant): Promise<Tokens> {
-    await this.#session.replace(tokens, regrant);
+  async #store(tokens: Tokens, regrant?: Regrant): Promise<Tokens> {
+    await this.#cache.replace(tokens, regrant);
     return tokens;
   }
 }

@@ -1,179 +1,155 @@
+import { randomUUID } from 'node:crypto';
 import { toPosthornError } from '../../errors/amend.js';
 import { PosthornError } from '../../errors/posthorn-error.js';
 import { withoutSecrets } from '../../errors/redact.js';
-import { LONGEST_TIMER_MS } from '../../runtime/clock.js';
 import type { Client } from '../client.js';
 import { refresh } from '../grants.js';
 import { invokeCallback } from '../hooks.js';
 import { maskOnInspect } from '../mask-on-inspect.js';
-import { mayHaveSpentToken } from './replay.js';
 import { type ScopeList, scopesToRefresh } from './resources.js';
+import { type Change, TokenManager, type TokenStore } from './token-manager.js';
+import { accessOf, lacksRefreshToken, resourceKey, type TokenState, toAccess } from './token-state.js';
 import type { Tokens } from './tokens.js';
 
-/** Repeats a grant that needs no user, for the scopes given or its own. */
+/** Requests a grant that needs no user again, for the scopes given or its own. */
 export type Regrant = (scopes: ScopeList) => Promise<Tokens>;
 
-export interface Upkeep {
+interface RefreshOptions {
   onTokens?: ((tokens: Tokens) => unknown) | undefined;
   refreshMarginMs: number;
   autoRefresh?: boolean | undefined;
 }
 
-interface Held {
-  tokens: Tokens;
-  renewAt: number;
+interface State extends TokenState {
+  /** The tokens that the grant began with, whose claims and token secret no refresh changes. */
+  initial: Tokens | undefined;
+  regrant: Regrant | undefined;
 }
 
-const RETRY_MS = 30_000;
+const loginRequired = (reason: string): PosthornError =>
+  new PosthornError('login-required', reason, { hint: 'Call login, or pass tokens to the constructor.' });
 
-const keyOf = (scopes: ScopeList): string => scopes?.toSorted().join(' ') ?? '';
-
-const loginRequired = (why: string): PosthornError =>
-  new PosthornError('login-required', why, { hint: 'Call login, or pass tokens to the constructor.' });
-
-/** The tokens that a `RestOAuth` holds: one grant, and an access token for each resource. */
-export class Session {
+/** The store of a `RestOAuth`: one grant in memory, which is passed to `onTokens` when its tokens change. */
+export class TokenCache implements TokenStore<State> {
+  /** The tokens held now, whether or not they have expired. */
+  tokens: Tokens | undefined;
   readonly #client: Client;
-  readonly #upkeep: Upkeep;
-  readonly #held = new Map<string, Held>();
-  readonly #running = new Map<string, Promise<Tokens>>();
+  readonly #onTokens: RefreshOptions['onTokens'];
+  readonly #manager: TokenManager<State>;
+  readonly #resourceScopes = new Map<string, ScopeList>();
+  #state: State;
   #queue: Promise<unknown> = Promise.resolve();
-  #regrant: Regrant | undefined;
-  #refusal: PosthornError | undefined;
-  #refreshTokenKept = false;
+  #loginError: PosthornError | undefined;
   #unsaved = false;
-  #closed = false;
-  #timer: NodeJS.Timeout | undefined;
 
-  constructor(client: Client, upkeep: Upkeep, tokens: Tokens | undefined) {
+  constructor(client: Client, { onTokens, refreshMarginMs, autoRefresh }: RefreshOptions, tokens: Tokens | undefined) {
     this.#client = client;
-    this.#upkeep = upkeep;
-    if (tokens) this.#hold('', maskOnInspect(tokens));
-  }
-
-  get tokens(): Tokens | undefined {
-    return this.#held.get('')?.tokens;
+    this.#onTokens = onTokens;
+    this.#manager = new TokenManager<State>({
+      store: this,
+      clock: client.clock,
+      logger: client.logger,
+      logField: 'service',
+      marginMs: refreshMarginMs,
+      backgroundMarginMs: autoRefresh ? refreshMarginMs : undefined,
+      canRefresh: () => true,
+      reusableRefreshTokens: () => client.preset.reusableRefreshTokens,
+      requestTokens: (_name, state, resource) => this.#requestTokens(state, resource),
+      loginRequired: (_name, reason, cause) => {
+        this.#loginError = cause ?? this.#loginError;
+        return this.#loginError ?? loginRequired(reason);
+      },
+    });
+    this.#state = this.#toState(tokens, undefined);
+    this.tokens = tokens && maskOnInspect(tokens);
+    this.#manager.schedule(client.preset.name, this.#state);
   }
 
   /** Starts over with a new grant, or with none. */
   replace(tokens: Tokens | undefined, regrant?: Regrant): Promise<void> {
-    return this.#inTurn(async () => {
-      clearTimeout(this.#timer);
-      this.#held.clear();
-      this.#regrant = regrant;
-      this.#refusal = undefined;
-      this.#refreshTokenKept = false;
-      this.#unsaved = tokens !== undefined;
-      if (tokens) this.#hold('', tokens);
-      await this.#save();
-    });
+    const { name } = this.#client.preset;
+    const state = this.#toState(tokens, regrant);
+    return this.lock(name, () => this.#manager.save(name, () => state));
   }
 
-  async fresh(scopes: ScopeList): Promise<Tokens> {
-    if (this.#unsaved) await this.#inTurn(() => this.#save());
-    const held = this.#held.get(keyOf(scopes));
-    const { clock } = this.#client;
-    if (held && clock.now() < held.renewAt) return held.tokens;
-    return this.renew(scopes, held?.tokens).catch((error: unknown) => {
-      // A renewal ahead of time may fail while the token in hand is still good.
-      const good = held?.tokens.accessToken && clock.now() < (held.tokens.expiresAt?.getTime() ?? 0);
-      if (good && !this.#unsaved) return held.tokens;
-      throw error;
-    });
+  /** Returns tokens that can be used, and refreshes them if they are due or `rejected` is their access token. */
+  async fresh(scopes: ScopeList, rejected?: string): Promise<Tokens> {
+    const resource = scopes?.length ? scopes : undefined;
+    // Not left to the manager, which would then stop using an access token that other endpoints may still accept.
+    if (rejected !== undefined && lacksRefreshToken(this.#state)) throw this.#noRefreshToken();
+    const state = await this.#manager.fresh(this.#client.preset.name, this.#state, { resource, refused: rejected });
+    if (!state.initial) throw this.#noRefreshToken();
+    return this.#toTokens(state, resource);
   }
 
-  /** Replaces `stale`, unless someone already has. It takes no signal: a refresh cut short loses its token. */
-  renew(scopes: ScopeList, stale = this.#held.get(keyOf(scopes))?.tokens): Promise<Tokens> {
-    const key = keyOf(scopes);
-    const running =
-      this.#running.get(key) ??
-      this.#inTurn(() => this.#renew(key, scopes, stale)).finally(() => this.#running.delete(key));
-    this.#running.set(key, running);
-    return running;
+  refresh(scopes: ScopeList): Promise<Tokens> {
+    return this.fresh(scopes, accessOf(this.#state, scopes?.length ? scopes : undefined).accessToken);
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    clearTimeout(this.#timer);
     await this.#queue;
+    // A failure of `onTokens` has been thrown or logged before, and `tokens` still has what it could not store.
+    await this.#manager.close().catch(() => {});
   }
 
-  // All resources share one refresh token, which may be good for a single use.
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  async get(): Promise<State> {
+    return this.#state;
+  }
+
+  async update(name: string, change: Change<State>): Promise<State> {
+    const previous = this.#state;
+    const state = change(previous) ?? previous;
+    this.#state = state;
+    if (state.access !== previous.access || state.resources !== previous.resources) {
+      this.tokens = state.initial && this.#toTokens(state, undefined);
+      this.#unsaved = true;
+      this.#manager.unschedule(name);
+      this.#manager.schedule(name, state);
+    }
+    const { tokens } = this;
+    if (!this.#unsaved || !tokens) return state;
+    await invokeCallback('onTokens', () => this.#onTokens?.(tokens)).catch((error: unknown) => {
+      throw withoutSecrets(toPosthornError(error), [tokens.accessToken, tokens.refreshToken, tokens.tokenSecret]);
+    });
+    this.#unsaved = false;
+    return state;
+  }
+
+  lock<Result>(_name: string, work: () => Promise<Result>): Promise<Result> {
     const result = this.#queue.then(work);
     this.#queue = result.catch(() => {});
     return result;
   }
 
-  async #renew(key: string, scopes: ScopeList, stale: Tokens | undefined): Promise<Tokens> {
-    await this.#save();
-    const current = this.#held.get(key)?.tokens;
-    if (current && current.accessToken !== stale?.accessToken) return current;
-    const own = this.#held.get('');
-    const got = await this.#fetch(key ? scopes : undefined);
-    const { scopes: granted, claims, idToken } = own?.tokens ?? {};
-    const tokens = key ? got : maskOnInspect({ ...got, scopes: got.scopes ?? granted, claims, idToken });
-    this.#hold(key, tokens);
-    if (key && own) own.tokens = maskOnInspect({ ...own.tokens, refreshToken: got.refreshToken });
-    this.#unsaved = true;
-    await this.#save();
-    return tokens;
+  async #requestTokens({ regrant, refreshToken, scopes }: State, resource: ScopeList): Promise<Tokens> {
+    const asked = resource ?? scopesToRefresh(this.#client.preset, scopes);
+    const tokens = await (regrant?.(resource) ??
+      (refreshToken && refresh(this.#client, refreshToken, { scopes: asked })));
+    if (!tokens) throw this.#noRefreshToken();
+    if (resource) this.#resourceScopes.set(resourceKey(resource), tokens.scopes);
+    return { ...tokens, scopes: tokens.scopes ?? scopes };
   }
 
-  async #fetch(scopes: ScopeList): Promise<Tokens> {
-    if (this.#regrant) return this.#regrant(scopes);
-    if (this.#refusal) throw this.#refusal;
-    if (!this.tokens) throw loginRequired('Nobody is signed in');
-    const { refreshToken, scopes: granted } = this.tokens;
-    if (!refreshToken) throw loginRequired('There is no refresh token to get a new access token with');
-    const asked = scopes ?? scopesToRefresh(this.#client.preset, granted);
-    const tokens = await refresh(this.#client, refreshToken, { scopes: asked }).catch((error: unknown) => {
-      if (mayHaveSpentToken(error)) this.#useUpAccessTokens();
-      // A refusal for another resource may only mean that the user has not consented to it.
-      if (!scopes && error instanceof PosthornError && error.code === 'login-required') this.#refusal = error;
-      throw error;
+  #noRefreshToken(): PosthornError {
+    return loginRequired(
+      this.tokens ? 'There is no refresh token to get a new access token with' : 'Nobody is signed in',
+    );
+  }
+
+  #toState(initial: Tokens | undefined, regrant: Regrant | undefined): State {
+    const { refreshToken, scopes } = initial ?? {};
+    const access = initial ? toAccess(initial, this.#client.clock.now()) : {};
+    return { loginId: randomUUID(), grant: regrant ? 'app' : 'user', refreshToken, scopes, access, initial, regrant };
+  }
+
+  #toTokens(state: State, resource: ScopeList): Tokens {
+    const { accessToken = '', expiresAt } = accessOf(state, resource);
+    return maskOnInspect({
+      ...(!resource && state.initial),
+      accessToken,
+      refreshToken: state.refreshToken,
+      expiresAt: expiresAt === undefined ? undefined : new Date(expiresAt),
+      scopes: resource ? this.#resourceScopes.get(resourceKey(resource)) : state.scopes,
     });
-    this.#refreshTokenKept = tokens.refreshToken === refreshToken;
-    return tokens;
-  }
-
-  /** Puts off the next refresh until an access token has ended, if repeating the last one could end them all. */
-  #useUpAccessTokens(): void {
-    if (this.#refreshTokenKept || this.#client.preset.reusableRefreshTokens) return;
-    for (const held of this.#held.values()) {
-      if (held.tokens.accessToken) held.renewAt = held.tokens.expiresAt?.getTime() ?? held.renewAt;
-    }
-  }
-
-  // If this fails, the only copy of a rotated token is here; it is offered again before any token is used.
-  async #save(): Promise<void> {
-    const { tokens } = this;
-    if (!this.#unsaved || !tokens) return;
-    await invokeCallback('onTokens', () => this.#upkeep.onTokens?.(tokens)).catch((error: unknown) => {
-      throw withoutSecrets(toPosthornError(error), [tokens.accessToken, tokens.refreshToken, tokens.tokenSecret]);
-    });
-    this.#unsaved = false;
-  }
-
-  #hold(key: string, tokens: Tokens): void {
-    const now = this.#client.clock.now();
-    const endsAt = tokens.accessToken ? (tokens.expiresAt?.getTime() ?? Number.POSITIVE_INFINITY) : now;
-    // A token that lives for less than the margin would otherwise be renewed at every call.
-    const renewAt = endsAt - Math.min(this.#upkeep.refreshMarginMs, Math.max(0, endsAt - now) / 2);
-    this.#held.set(key, { tokens, renewAt });
-    if (!key) this.#schedule(renewAt - now);
-  }
-
-  #schedule(ms: number): void {
-    clearTimeout(this.#timer);
-    if (!this.#upkeep.autoRefresh || this.#closed || !Number.isFinite(ms)) return;
-    const renew = (): Promise<unknown> =>
-      this.renew(undefined).catch((caught: unknown) => {
-        const { code, retryable, retryAfterMs = 0 } = toPosthornError(caught);
-        this.#client.logger.warn({ service: this.#client.preset.name, code }, 'the background refresh failed');
-        const untilDueMs = (this.#held.get('')?.renewAt ?? 0) - this.#client.clock.now();
-        if (retryable) this.#schedule(Math.max(RETRY_MS, retryAfterMs, untilDueMs));
-      });
-    this.#timer = setTimeout(renew, Math.min(Math.max(0, ms), LONGEST_TIMER_MS)).unref();
   }
 }
