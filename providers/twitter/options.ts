@@ -21,8 +21,12 @@ export const optionsSchema = providerOptionsSchema
   .omit({ certificate: true })
   .extend({ endpoints: z.strictObject({ api: token, authorize, token, revoke }).optional() });
 
-export const settingsSchema = z.strictObject({
+type SettingsShape = {
   /** Signs in with OAuth 1.0a. `clientId` and `clientSecret` are then the API key and its secret. */
+  oauth1: z.ZodOptional<z.ZodBoolean>;
+};
+
+export const settingsSchema: z.ZodObject<SettingsShape, z.core.$strict> = z.strictObject({
   oauth1: z.boolean().optional().meta({ description: 'Sign in with OAuth 1.0a, on the API key and its secret' }),
 });
 

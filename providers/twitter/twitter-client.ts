@@ -24,7 +24,7 @@ export interface TwitterClient extends TwitterExtras {
    * `media-timeout` for this post; `login-required`, `scope-missing`, `forbidden`, `rate-limited`, `daily-limit`,
    * `monthly-cap` or `no-credit` for the account. If the error's `delivery` is `unknown`, the post may be published.
    */
-  post(input: X.PostInput, options?: CallOptions): Promise<X.PostReceipt>;
+  post(input?: X.PostInput, options?: CallOptions): Promise<X.PostReceipt>;
   /**
    * Publishes a thread, each post in reply to the one before. Every post is validated before the first is sent.
    *
@@ -34,7 +34,7 @@ export interface TwitterClient extends TwitterExtras {
    * `details.resume`; `unconfirmed` if, on resuming, a post that may have been published is not on the timeline.
    */
   thread(
-    input: X.ThreadInput,
+    input?: X.ThreadInput,
     options?: CallOptions,
   ): Promise<{
     /** The published posts, in order. */

@@ -7,15 +7,15 @@ type Written = Omit<TwitterClient, keyof TwitterExtras>;
 type Derived = ProviderClient<TwitterProvider['operations']>;
 
 type Opaque = Date | Uint8Array | ByteSource | AbortSignal | ((...args: never[]) => unknown);
-/** Makes every field required, since a missing optional field does not affect assignability. */
-type Filled<T> = T extends Opaque
-  ? T
-  : T extends Promise<infer Item> | AsyncIterable<infer Item>
-    ? { item: Filled<Item> }
+/** The path of every field, since a missing optional field does not affect assignability. */
+type Paths<T> = T extends Opaque
+  ? never
+  : T extends Promise<infer Item> | AsyncIterable<infer Item> | readonly (infer Item)[]
+    ? Paths<Item>
     : T extends object
-      ? { [Key in keyof T]-?: Filled<T[Key]> }
-      : T;
-type Same<A, B> = [A, B, Filled<A>, Filled<B>] extends [B, A, Filled<B>, Filled<A>] ? true : false;
+      ? { [Key in keyof T & string]-?: Key | `${Key}.${Paths<T[Key]>}` }[keyof T & string]
+      : never;
+type Same<A, B> = [A, B, Paths<A>, Paths<B>] extends [B, A, Paths<B>, Paths<A>] ? true : false;
 type Signature<Method extends (...args: never[]) => unknown> = [Parameters<Method>, ReturnType<Method>];
 type Differing = {
   [Name in keyof Written]: Same<Signature<Written[Name]>, Signature<Derived[Name]>> extends true ? never : Name;
