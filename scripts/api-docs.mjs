@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { relative } from 'node:path';
 
 // TypeScript 7 has no compiler API, so this borrows the compiler that API Extractor brings.
-const ts = createRequire(import.meta.resolve('@microsoft/api-extractor'))('typescript');
+export const ts = createRequire(import.meta.resolve('@microsoft/api-extractor'))('typescript');
 
 /** What most applications call. Each needs `@example` and `@throws`, on at least one overload. */
 const MAIN_METHODS = [

@@ -1,16 +1,17 @@
 // Compares what programs depend on (types, commands and flags) with the reports in test/api. --write updates them.
+// It also fails for missing doc comments, and for anything of release 1 that is gone.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { breaksOfRelease1 } from './api-compatibility.mjs';
 import { missingDocs } from './api-docs.mjs';
 
 const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
 const entries = Object.entries(exports).filter(([, file]) => file.endsWith('.js'));
 
 /** One report for all subpaths, each as a namespace, so that the types they share appear once. */
-function typeReport(folder) {
-  const entry = join(folder, 'entry.d.ts');
+function typeReport(entry, folder) {
   const lines = entries.map(([subpath, file]) => {
     const name = `posthorn${subpath.slice(1).replace('/', '_')}`;
     return `import * as ${name} from '${file.replace('./dist', '..')}';\nexport { ${name} };`;
@@ -53,11 +54,14 @@ function commandReport(path = []) {
 
 const folder = mkdtempSync(resolve('dist/report-'));
 try {
-  const types = typeReport(folder);
+  const entry = join(folder, 'entry.d.ts');
+  const types = typeReport(entry, folder);
+  const commands = commandReport();
   const faults = missingDocs(entries.map(([, file]) => resolve(file.replace(/\.js$/, '.d.ts'))));
+  faults.push(...breaksOfRelease1({ entry, folder, commands }));
   const reports = {
     'types.md': types.replace(/^ *\/\/ (@public|\(undocumented\)).*\n/gm, ''),
-    'commands.txt': commandReport(),
+    'commands.txt': commands,
   };
   for (const [name, text] of Object.entries(reports)) {
     const file = `test/api/${name}`;
