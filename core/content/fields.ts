@@ -24,9 +24,8 @@ export interface FileInput {
 }
 
 /** An input as methods accept it: every optional field, at any depth, may also be `null`. */
-export type WithNulls<Input> = Input extends Content | Date
-  ? Input
-  : { [Key in keyof Input]: WithNulls<Input[Key]> | (undefined extends Input[Key] ? null : never) };
+export type WithNulls<Input> = Input extends Content | Date ? Input : Fields<Input>;
+type Fields<Input> = { [Key in keyof Input]: WithNulls<Input[Key]> | (undefined extends Input[Key] ? null : never) };
 
 /** A file as an operation gets it. */
 export interface FileValue {

@@ -52,7 +52,7 @@ export function folderOperations(backend: BackendResolver): Record<keyof typeof 
       run: (_, context) => backend.require(context, 'folders').folders(context),
     }),
     createFolder: defineOperation({
-      ...backend.declare('createFolder', 'Make a folder or label', 'createFolder'),
+      ...backend.declare('createFolder', 'Create a folder or label', 'createFolder'),
       ...schemas.createFolder,
       effect: 'idempotent',
       argument: 'name',
@@ -83,7 +83,7 @@ export function folderOperations(backend: BackendResolver): Record<keyof typeof 
       run: ({ id }, context) => backend.require(context, 'trash').trash(id, context),
     }),
     delete: defineOperation({
-      ...backend.declare('delete', 'Delete a message for good', 'delete'),
+      ...backend.declare('delete', 'Delete a message permanently', 'delete'),
       ...schemas.delete,
       ...change,
       run: ({ id }, context) => backend.require(context, 'delete').delete(id, context),

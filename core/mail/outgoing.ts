@@ -160,7 +160,9 @@ const messageId = singleLine
 
 const attachment = field.file(
   {
-    cid: omissible(z.string().regex(/^[!-;=?-~]{1,900}$/, 'must be ASCII without spaces or angle brackets')),
+    cid: omissible(z.string().regex(/^[!-;=?-~]{1,900}$/, 'must be ASCII without spaces or angle brackets')).meta({
+      description: 'The id by which the HTML shows it',
+    }),
     contentDisposition: omissible(z.enum(['attachment', 'inline'])),
   },
   { maxBytes: MAX_MAIL_BYTES },

@@ -15,7 +15,7 @@ const term = (description: string): z.ZodOptional<z.ZodString> =>
 const cursor = z.string().min(1).optional();
 const folder = folderField.default('inbox');
 const paging = {
-  limit: z.int().positive().optional().meta({ description: 'The most messages to give' }),
+  limit: z.int().positive().optional().meta({ description: 'The most messages to return' }),
   cursor: cursor.meta({ description: 'From an earlier page of the same query' }),
 };
 // A plain date is the start of that day in UTC, so that a search means the same on every machine.
@@ -25,9 +25,9 @@ const day = z.iso
 const dayOrTime = z.union([day, field.date()]);
 const query = z.strictObject({
   folder,
-  from: term('In the sender'),
-  to: term('In the recipients'),
-  subject: term('In the subject'),
+  from: term('Text to find in the sender'),
+  to: term('Text to find in the recipients'),
+  subject: term('Text to find in the subject'),
   text: term('Anywhere in the message'),
   unread: z.boolean().optional().meta({ description: 'Only unread messages' }),
   flagged: z.boolean().optional().meta({ description: 'Only flagged messages' }),
@@ -49,7 +49,10 @@ const schemas = {
   get: {
     input: z.strictObject({
       id: idField,
-      format: z.enum(['full', 'headers', 'raw']).default('full').meta({ description: 'How much to give' }),
+      format: z
+        .enum(['full', 'headers', 'raw'])
+        .default('full')
+        .meta({ description: 'How much of the message to return' }),
       headers: z
         .array(z.string())
         .readonly()
@@ -78,7 +81,7 @@ const schemas = {
         .int()
         .min(10)
         .default(30_000)
-        .meta({ description: 'How often to ask, unless the service tells sooner' }),
+        .meta({ description: 'How often to poll, unless the service pushes changes' }),
     }),
     output: change.extend({ cursor: z.string() }),
   },

@@ -98,9 +98,9 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
       check: (message, account) => check(message, account),
       describe: describeMail,
     }),
-    reply: answering('reply', "Answer a message's sender, in its thread"),
-    replyAll: answering('replyAll', "Answer a message's sender and its other recipients"),
-    forward: answering('forward', 'Send a message on, with its attachments'),
+    reply: answering('reply', "Reply to a message's sender, in its thread"),
+    replyAll: answering('replyAll', "Reply to a message's sender and its other recipients"),
+    forward: answering('forward', 'Forward a message, with its attachments'),
     createDraft: defineOperation({
       ...backend.declare('createDraft', 'Save a message as a draft', 'createDraft'),
       effect: 'deliver',

@@ -18,12 +18,8 @@ interface ErrorMapping extends Pick<PosthornErrorOptions, 'hint' | 'affects' | '
   code: string;
 }
 
-const ofAccount = (code: string, hint: string, retryAfterMs?: number): ErrorMapping => ({
-  code,
-  hint,
-  retryAfterMs,
-  affects: 'account',
-});
+const ofAccount = (code: string, hint: string): ErrorMapping => ({ code, hint, affects: 'account' });
+const forAnHour = (hint: string): ErrorMapping => ({ ...ofAccount('rate-limited', hint), retryAfterMs: HOUR_MS });
 
 const SLOW_DOWN = ofAccount('rate-limited', 'Wait, lower the pacing, or queue deliveries in the outbox.');
 const SCOPE = ofAccount('scope-missing', 'Sign in again with more access, and tick every box on the consent page.');
@@ -42,14 +38,7 @@ const NOT_A_DRAFT = /Message not a draft/i;
 const TEXTS: readonly (readonly [RegExp, ErrorMapping])[] = [
   // First, because the rest of such a text may be the user's own.
   [/^(Invalid \S+ header|Recipient address required)/i, { code: 'rejected', affects: 'message' }],
-  [
-    DAILY_CAP,
-    ofAccount(
-      'rate-limited',
-      "The account's daily sending limit is reached. The outbox waits until it lifts.",
-      HOUR_MS,
-    ),
-  ],
+  [DAILY_CAP, forAnHour("The account's daily sending limit is reached. The outbox waits until it lifts.")],
   [/^Quota exceeded.* per minute/i, { ...SLOW_DOWN, retryAfterMs: MINUTE_QUOTA_WAIT_MS }],
   [/^Precondition check failed/i, PRECONDITION],
   [/^Mail service not enabled/i, ofAccount('rejected', 'Check that the user has Gmail, and is not suspended.')],
@@ -75,10 +64,7 @@ const REASONS = new Map<string | undefined, ErrorMapping>([
   ['userRateLimitExceeded', SLOW_DOWN],
   ['quotaExceeded', SLOW_DOWN],
   ['RATE_LIMIT_EXCEEDED', SLOW_DOWN],
-  [
-    'dailyLimitExceeded',
-    ofAccount('rate-limited', "The project's daily quota is spent. Raise it in the Google Cloud console.", HOUR_MS),
-  ],
+  ['dailyLimitExceeded', forAnHour("The project's daily quota is spent. Raise it in the Google Cloud console.")],
   ['insufficientPermissions', SCOPE],
   ['ACCESS_TOKEN_SCOPE_INSUFFICIENT', SCOPE],
   ['accessNotConfigured', API_OFF],
@@ -137,5 +123,3 @@ export const isDailyCap = ({ status, message }: PosthornError): boolean => statu
 
 export const isNotADraft = (error: unknown): boolean =>
   error instanceof PosthornError && error.status === 400 && NOT_A_DRAFT.test(error.message);
-
-export const hasCode = (error: unknown, code: string): boolean => error instanceof PosthornError && error.code === code;

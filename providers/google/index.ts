@@ -32,8 +32,7 @@ export type GoogleOptions = Omit<ProviderOptions, 'certificate'>;
 export interface GoogleSettings extends VendorSettings {}
 
 /** The plugin that {@link google} returns. */
-export interface GoogleProvider
-  extends Provider<'google', MailOperations, SchemaOf<GoogleSettings, typeof vendorSettings>> {}
+export interface GoogleProvider extends Provider<'google', MailOperations, SchemaOf<GoogleSettings>> {}
 
 const optionsSchema = providerOptionsSchema.omit({ certificate: true });
 

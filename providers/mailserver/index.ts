@@ -45,8 +45,7 @@ export interface MailserverSettings {
 }
 
 /** The plugin that {@link mailserver} returns. */
-export interface MailserverProvider
-  extends Provider<'mailserver', MailOperations, SchemaOf<MailserverSettings, typeof settingsSchema>> {}
+export interface MailserverProvider extends Provider<'mailserver', MailOperations, SchemaOf<MailserverSettings>> {}
 
 const timeout = z
   .int()

@@ -40,20 +40,23 @@ export interface VendorSettings {
   pop3?: Omit<ServerChanges, 'name'> | undefined;
 }
 
+type ObjectSchema<Settings> = z.ZodObject<
+  { [Key in keyof Settings]-?: z.ZodOptional<z.ZodType<Settings[Key], Settings[Key]>> },
+  z.core.$strict
+>;
+
 /**
- * A settings schema whose input is shown as the documented interface. `Partial` keeps that input assignable to a
+ * A settings schema whose input is shown by the name of its interface. `Partial` keeps that input assignable to a
  * `Record`, which an interface is not.
  */
-export type SchemaOf<Settings, Schema extends z.ZodType> = Omit<Schema, '_zod'> & {
-  /** Where zod keeps a schema's types. */
-  _zod: Omit<Schema['_zod'], 'input'> & Record<'input', Partial<Settings>>;
-};
+export type SchemaOf<Settings> = Omit<ObjectSchema<Settings>, '_zod'> &
+  Record<'_zod', Omit<ObjectSchema<Settings>['_zod'], 'input'> & Record<'input', Partial<Settings>>>;
 
 export const vendorSettings = serverChangesSchema.extend({
   access: z
     .union([level, z.array(level).min(1).readonly()])
     .optional()
-    .meta({ description: 'What to ask the user for; send and read if not given' }),
+    .meta({ description: 'The permissions to request (default: send, read)' }),
   transport: z
     .enum(['rest', 'smtp', 'pop3'])
     .optional()

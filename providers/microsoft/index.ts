@@ -38,8 +38,7 @@ export interface MicrosoftSettings extends VendorSettings, MicrosoftAuthority {
 }
 
 /** The plugin that {@link microsoft} returns. */
-export interface MicrosoftProvider
-  extends Provider<'microsoft', MailOperations, SchemaOf<MicrosoftSettings, typeof settingsSchema>> {}
+export interface MicrosoftProvider extends Provider<'microsoft', MailOperations, SchemaOf<MicrosoftSettings>> {}
 
 const optionsSchema = providerOptionsSchema.extend(settingsSchema.pick({ authority: true, cloud: true }).shape);
 

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import {
+  hasErrorCode,
   type MailBackend,
   type OperationContext,
   type OutgoingMail,
   PosthornError,
   readJson,
 } from '../../../core/index.js';
-import { hasCode, isNotADraft } from '../errors.js';
+import { isNotADraft } from '../errors.js';
 import { READ_HEADERS } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { type Read, readAll } from './batch.js';
@@ -141,7 +142,7 @@ export const drafting = {
       });
       return receiptOf(response, accepted);
     } catch (cause) {
-      if (!triedBefore || !(hasCode(cause, 'not-found') || isNotADraft(cause))) throw cause;
+      if (!triedBefore || !(hasErrorCode(cause, 'not-found') || isNotADraft(cause))) throw cause;
       throw new PosthornError('not-found', 'The draft is gone, and an earlier attempt may have sent it', {
         hint: 'Look in Sent.',
         delivery: 'unknown',

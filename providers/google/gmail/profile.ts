@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import type { OperationContext } from '../../../core/index.js';
-import { hasCode } from '../errors.js';
+import { hasErrorCode, type OperationContext } from '../../../core/index.js';
 import { PROFILE, SEND } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { listLabels } from './labels.js';
@@ -20,7 +19,7 @@ export async function profile(context: OperationContext): Promise<{ address: str
       return { address: (await fetchProfile(context)).emailAddress };
     }
   } catch (error) {
-    if (!address || !hasCode(error, 'scope-missing')) throw error;
+    if (!address || !hasErrorCode(error, 'scope-missing')) throw error;
   }
   // Short of sending, the scope for it allows only this: to begin an upload, which gets no bytes and expires.
   if (context.hasScope(...SEND) === false) await listLabels(context);

@@ -1,6 +1,5 @@
-import type { Confirmation, MailReceipt, OperationContext } from '../../../core/index.js';
+import { type Confirmation, hasErrorCode, type MailReceipt, type OperationContext } from '../../../core/index.js';
 import { ID_HEADER } from '../../mailserver/vendor.js';
-import { hasCode } from '../errors.js';
 import { READ, READ_HEADERS } from '../scopes.js';
 import { BATCH_SIZE, readAll } from './batch.js';
 import { headerOf, headersRead, listIds, type Message, messageSchema } from './message.js';
@@ -27,7 +26,7 @@ export const findStamped = (context: OperationContext, wanted: SentQuery): Promi
     return searchSent(context, wanted, wanted.to ? `${after} to:${quoted(wanted.to)}` : after).catch(
       (error: unknown) => {
         // The metadata scope blocks `q` even beside a wider one.
-        if (hasCode(error, 'scope-missing')) return searchSent(context, wanted);
+        if (hasErrorCode(error, 'scope-missing')) return searchSent(context, wanted);
         throw error;
       },
     );
@@ -64,7 +63,7 @@ export async function findInSent(
     const copy = await search();
     return copy ? sentAs(copy, accepted) : { state: 'unknown' };
   } catch (error) {
-    if (hasCode(error, 'scope-missing')) return { state: 'unknown', final: true };
+    if (hasErrorCode(error, 'scope-missing')) return { state: 'unknown', final: true };
     throw error;
   }
 }

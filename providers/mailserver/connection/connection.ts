@@ -1,7 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls, createSecureContext } from 'node:tls';
 import { abortError, openTunnel, type PosthornError } from '../../../core/index.js';
-import { connectionLost, proxyFailure, responseTooLarge, timedOut } from './failures.js';
+import { connectionLost, proxyFailure, timedOut, tooLarge } from './failures.js';
 import type { Endpoint } from './servers.js';
 
 const CONNECT_MS = 30_000;
@@ -21,8 +21,7 @@ export class Connection {
   constructor(endpoint: Endpoint, maxBytes: number) {
     this.endpoint = endpoint;
     this.#limitTimer = setInterval(() => {
-      if (this.#bytesRead - this.#readBefore > maxBytes)
-        this.end(responseTooLarge(endpoint, `over ${maxBytes} bytes at once`));
+      if (this.#bytesRead - this.#readBefore > maxBytes) this.end(tooLarge(endpoint, `over ${maxBytes} bytes at once`));
     }, LIMIT_CHECK_MS).unref();
   }
 

@@ -1,5 +1,5 @@
 import { type Delivery, PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
-import { describeServer, type Endpoint } from './servers.js';
+import { type Endpoint, nameOf } from './servers.js';
 
 const TLS_CODE = /CERT|CRL|^ERR_O?SSL|^ERR_TLS|SELF_SIGNED|UNABLE_TO_|INVALID_(?:CA|PURPOSE)|PATH_LENGTH|^EPROTO$/;
 const SHOWN_LENGTH = 500;
@@ -25,33 +25,29 @@ export const amended = (error: PosthornError, changes: PosthornErrorOptions): Po
 export const withDelivery = (error: PosthornError, delivery: Delivery): PosthornError => amended(error, { delivery });
 
 export const tlsFailure = (endpoint: Endpoint, reason: string): PosthornError =>
-  new PosthornError('tls', `No secure connection to the ${describeServer(endpoint)}: ${quoted(reason)}`, {
+  new PosthornError('tls', `No secure connection to the ${nameOf(endpoint)}: ${quoted(reason)}`, {
     hint: `Check that security suits the port: tls for 465, 993 and 995, starttls for 587, 143 and 110. For a private CA, give ${endpoint.protocol}.ca.`,
   });
 
 export const timedOut = (endpoint: Endpoint): PosthornError =>
-  new PosthornError('timeout', `The ${describeServer(endpoint)} did not answer in time`, {
+  new PosthornError('timeout', `The ${nameOf(endpoint)} did not answer in time`, {
     hint: 'A port that expects TLS stays silent unless security is tls.',
     retryable: true,
   });
 
 export const badResponse = (endpoint: Endpoint, problem: string): PosthornError =>
-  new PosthornError('bad-response', `The ${describeServer(endpoint)} ${problem}`, {
+  new PosthornError('bad-response', `The ${nameOf(endpoint)} ${problem}`, {
     hint: `Check that the port is ${endpoint.protocol.toUpperCase()}'s.`,
   });
 
-export const responseTooLarge = (endpoint: Endpoint, what: string): PosthornError =>
-  new PosthornError('too-large', `The ${describeServer(endpoint)} sent ${what}`);
+export const tooLarge = (endpoint: Endpoint, what: string): PosthornError =>
+  new PosthornError('too-large', `The ${nameOf(endpoint)} sent ${what}`);
 
 export const loginRefused = (endpoint: Endpoint, reply: string, options?: PosthornErrorOptions): PosthornError =>
-  new PosthornError(
-    'auth-failed',
-    `The ${describeServer(endpoint)} refused ${endpoint.user}'s login: ${quoted(reply)}`,
-    {
-      hint: `Check the address and the password or the token's scopes, and that ${endpoint.protocol.toUpperCase()} is turned on for the mailbox.`,
-      ...options,
-    },
-  );
+  new PosthornError('auth-failed', `The ${nameOf(endpoint)} refused ${endpoint.user}'s login: ${quoted(reply)}`, {
+    hint: `Check the address and the password or the token's scopes, and that ${endpoint.protocol.toUpperCase()} is turned on for the mailbox.`,
+    ...options,
+  });
 
 export const messageNotFound = (id: string): PosthornError =>
   new PosthornError('not-found', `There is no message ${JSON.stringify(id)}`, {
@@ -61,7 +57,7 @@ export const messageNotFound = (id: string): PosthornError =>
 export function connectionLost(endpoint: Endpoint, cause?: Error, code = codeOf(cause)): PosthornError {
   if (cause && TLS_CODE.test(code)) return tlsFailure(endpoint, cause.message);
   const reason = quoted(cause?.message || code || 'the server closed it');
-  return new PosthornError('network', `The connection to the ${describeServer(endpoint)} failed: ${reason}`, {
+  return new PosthornError('network', `The connection to the ${nameOf(endpoint)} failed: ${reason}`, {
     hint: 'Check the host, the port and the network.',
     retryable: true,
   });
@@ -72,7 +68,7 @@ export function proxyFailure(endpoint: Endpoint, cause: Error): PosthornError {
   const through = `the proxy ${URL.parse(endpoint.proxy ?? '')?.host}`;
   return new PosthornError(
     'proxy',
-    `No connection to the ${describeServer(endpoint)} through ${through}: ${quoted(cause.message)}`,
+    `No connection to the ${nameOf(endpoint)} through ${through}: ${quoted(cause.message)}`,
     {
       hint: `Check the address and password in ${endpoint.protocol}.proxy, and that the proxy allows CONNECT to port ${endpoint.port}.`,
       retryable: cause instanceof PosthornError ? cause.retryable : !TLS_CODE.test(codeOf(cause)),

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Connection } from './connection.js';
-import { responseTooLarge } from './failures.js';
+import { tooLarge } from './failures.js';
 
 /** RFC 1939 allows 512, but a SASL challenge may be longer. */
 const MAX_STATUS_BYTES = 16 * 1024;
@@ -78,7 +78,7 @@ export class ReplyReader {
   }
 
   #refuse(what: string): never {
-    const error = responseTooLarge(this.#connection.endpoint, what);
+    const error = tooLarge(this.#connection.endpoint, what);
     this.#connection.end(error);
     throw error;
   }

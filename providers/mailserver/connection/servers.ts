@@ -97,9 +97,9 @@ function checkServer({ host, port, security, proxy }: ServerChanges, context: z.
 }
 
 const ROLES = {
-  smtp: { description: 'The server that sends' },
-  imap: { description: 'The server that holds the mailbox' },
-  pop3: { description: 'The server to read from where there is no IMAP' },
+  smtp: { description: 'The SMTP server' },
+  imap: { description: 'The IMAP server' },
+  pop3: { description: 'The POP3 server, if there is no IMAP' },
 };
 
 const reading = location.extend(options);
@@ -150,5 +150,5 @@ export function endpointOf(servers: MailServers, protocol: Protocol, account: Ac
   return { ...found, name, protocol, user, connections: protocol === 'pop3' ? 1 : connections, timeoutMs };
 }
 
-export const describeServer = ({ protocol, host, port }: Endpoint): string =>
+export const nameOf = ({ protocol, host, port }: Endpoint): string =>
   `${protocol.toUpperCase()} server ${host}:${port}`;

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import type { AttachmentInfo, AttachmentStream, OperationContext } from '../../../core/index.js';
-import { attachmentNotFound, responseTooLarge } from '../connection/failures.js';
+import { attachmentNotFound, tooLarge } from '../connection/failures.js';
 import { MAX_MESSAGE_BYTES } from '../connection/limits.js';
 import type { Imap, ImapSession } from './imap-client.js';
 import { findMessage } from './messages.js';
@@ -31,7 +31,7 @@ export async function openAttachment(
       if (window) yield window;
       if (window?.length !== WINDOW_BYTES) return;
     }
-    throw responseTooLarge(imap.demand(context).endpoint, `an attachment of over ${MAX_MESSAGE_BYTES} bytes`);
+    throw tooLarge(imap.demand(context).endpoint, `an attachment of over ${MAX_MESSAGE_BYTES} bytes`);
   }
   const content = Readable.from(part.content ? [part.content] : decodeTransfer(windows(), part.encoding), {
     objectMode: false,

@@ -5,11 +5,11 @@ import {
   connectionLost,
   loginRefused,
   quoted,
-  responseTooLarge,
   timedOut,
   tlsFailure,
+  tooLarge,
 } from '../connection/failures.js';
-import { describeServer, type Endpoint } from '../connection/servers.js';
+import { type Endpoint, nameOf } from '../connection/servers.js';
 
 type ErrorMapping = Pick<PosthornErrorOptions, 'retryable' | 'affects' | 'hint'> & { code: string };
 
@@ -64,10 +64,10 @@ function codeIn({ response }: ImapFlowError): string {
 export function imapFailure(error: ImapFlowError, endpoint: Endpoint): PosthornError {
   const { code = '', responseText, response, serverResponseCode = codeIn(error) } = error;
   const said = responseText ?? (typeof response === 'string' ? response : error.message);
-  const answered = `The ${describeServer(endpoint)} answered: ${quoted(said)}`;
+  const answered = `The ${nameOf(endpoint)} answered: ${quoted(said)}`;
   if (/TIMEOUT$/.test(code)) return timedOut(endpoint);
   if (error.tlsFailed && !/Connect|ECONNRESET|EPIPE/.test(code)) return tlsFailure(endpoint, error.message);
-  if (/TooLarge$|^TooMany|NESTING/.test(code)) return responseTooLarge(endpoint, `too much: ${error.message}`);
+  if (/TooLarge$|^TooMany|NESTING/.test(code)) return tooLarge(endpoint, `too much: ${error.message}`);
   if (code === 'ETHROTTLE' || /too many simultaneous|maximum number of connections/i.test(said)) {
     const retryAfterMs = error.throttleReset && error.throttleReset - (error.throttleWaited ?? 0);
     return new PosthornError('rate-limited', answered, { retryable: true, retryAfterMs });

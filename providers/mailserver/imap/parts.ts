@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { MessageStructureObject } from 'imapflow';
 import { type AttachmentInfo, parseMail } from '../../../core/index.js';
-import { responseTooLarge } from '../connection/failures.js';
+import { tooLarge } from '../connection/failures.js';
 import { fetchMany } from './fetch.js';
 import type { ImapSession } from './imap-client.js';
 import { findMessage } from './messages.js';
@@ -82,10 +82,7 @@ export async function partsOf(session: ImapSession, id: string): Promise<Part[]>
   const root = message.bodyStructure;
   // Imapflow drops a structure that is past its limit of depth.
   if (!root)
-    throw responseTooLarge(
-      session.connection.endpoint,
-      'a message whose parts are nested too deep to list; get it whole',
-    );
+    throw tooLarge(session.connection.endpoint, 'a message whose parts are nested too deep to list; get it whole');
   const head = linesOf(message.headers);
   const leaves = isMultipart(root) ? await leavesOf(session, message.uid, root) : [{ node: root, head }];
   if (isDamaged(root, leaves)) return partsOfWhole(session, id);

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { ImapFlow } from 'imapflow';
 import type { Connection } from '../connection/connection.js';
-import { responseTooLarge } from '../connection/failures.js';
+import { tooLarge } from '../connection/failures.js';
 
 // LIST takes a line a folder. Messages are fetched a few hundred at a time.
 const MAX_LINES = 100_000;
@@ -42,7 +42,7 @@ export class ResponseLimiter {
       const { lines, bytes } = this.#left;
       if (lines >= 0 && bytes >= 0) return;
       const excess = lines < 0 ? `${MAX_LINES} lines` : `${MAX_BYTES} bytes`;
-      this.#connection.end(responseTooLarge(this.#connection.endpoint, `over ${excess} in reply to one command`));
+      this.#connection.end(tooLarge(this.#connection.endpoint, `over ${excess} in reply to one command`));
     });
   }
 

@@ -6,7 +6,7 @@ import { MAX_MESSAGE_BYTES } from '../connection/limits.js';
 import type { PooledSession } from '../connection/pool.js';
 import { ReplyReader } from '../connection/reader.js';
 import { base64, bearerLogin, type SaslLogin } from '../connection/sasl.js';
-import { describeServer, type Endpoint } from '../connection/servers.js';
+import { type Endpoint, nameOf } from '../connection/servers.js';
 
 const MAX_CAPABILITY_BYTES = 64 * 1024;
 const MAX_LISTING_BYTES = 32 * 1024 * 1024;
@@ -130,13 +130,9 @@ export class Pop3Session implements PooledSession {
     const { endpoint } = this.connection;
     const reply = await this.#ask('UIDL');
     if (reply.status === 'error' && !TEMPORARY.test(reply.text)) {
-      throw new PosthornError(
-        'unsupported',
-        `The ${describeServer(endpoint)} gives its messages no lasting ids (UIDL)`,
-        {
-          hint: 'Use IMAP.',
-        },
-      );
+      throw new PosthornError('unsupported', `The ${nameOf(endpoint)} gives its messages no lasting ids (UIDL)`, {
+        hint: 'Use IMAP.',
+      });
     }
     this.#require(reply);
     for (const [line] of (await this.#block(MAX_LISTING_BYTES)).toString('latin1').matchAll(/[^\r\n]+/g)) {
@@ -171,7 +167,7 @@ export class Pop3Session implements PooledSession {
   #require({ status, text }: Reply): void {
     if (status === 'ok') return;
     const retryable = TEMPORARY.test(text);
-    const message = `The ${describeServer(this.connection.endpoint)} answered: ${quoted(text)}`;
+    const message = `The ${nameOf(this.connection.endpoint)} answered: ${quoted(text)}`;
     const error = new PosthornError(retryable ? 'unavailable' : 'rejected', message, {
       retryable,
       hint: retryable ? 'Another program may have the mailbox open. Retry later.' : undefined,

@@ -6,11 +6,11 @@ import {
   connectionLost,
   loginRefused,
   quoted,
-  responseTooLarge,
   timedOut,
   tlsFailure,
+  tooLarge,
 } from '../connection/failures.js';
-import { describeServer, type Endpoint } from '../connection/servers.js';
+import { type Endpoint, nameOf } from '../connection/servers.js';
 import { accountErrorIn, detailOf, isTemporary, refusesSender, saysTooManyRecipients } from './replies.js';
 
 const HOUR_MS = 3_600_000;
@@ -38,14 +38,10 @@ export function smtpFailure(error: NodemailerError, endpoint: Endpoint, facts?: 
   const isRefusal = status >= 400 && status < 600;
   if (facts && isRefusal && command !== 'CONN') return transactionRefused(error, endpoint, facts);
   if (code === 'EMESSAGE' && !response) {
-    return new PosthornError(
-      'too-large',
-      `The ${describeServer(endpoint)} takes no message so large: ${error.message}`,
-      {
-        hint: 'Attachments grow by a third when they are encoded.',
-        affects: 'message',
-      },
-    );
+    return new PosthornError('too-large', `The ${nameOf(endpoint)} takes no message so large: ${error.message}`, {
+      hint: 'Attachments grow by a third when they are encoded.',
+      affects: 'message',
+    });
   }
   if (code === 'EENVELOPE' && !response)
     return new PosthornError('invalid-input', error.message, { affects: 'message' });
@@ -58,7 +54,7 @@ function connectionFailure(error: NodemailerError, endpoint: Endpoint): Posthorn
   if (code === 'ETIMEDOUT') return timedOut(endpoint);
   if (command === 'STARTTLS') return tlsFailure(endpoint, `it refused STARTTLS: ${response}`);
   if (code === 'EPROTOCOL' && !response && /exceeds maximum/.test(error.message))
-    return responseTooLarge(endpoint, 'a reply that is too long');
+    return tooLarge(endpoint, 'a reply that is too long');
   if (code === 'EPROTOCOL' || response) return badResponse(endpoint, `broke the protocol: ${quoted(error.message)}`);
   return connectionLost(endpoint, error, error.originalCode ?? '');
 }
@@ -66,7 +62,7 @@ function connectionFailure(error: NodemailerError, endpoint: Endpoint): Posthorn
 /** A refusal of the greeting, EHLO, STARTTLS or AUTH, or the server's goodbye. */
 function sessionRefused(error: NodemailerError, endpoint: Endpoint): PosthornError {
   const { code, command, response = '', responseCode: status = 0 } = error;
-  const message = `The ${describeServer(endpoint)} answered: ${quoted(response)}`;
+  const message = `The ${nameOf(endpoint)} answered: ${quoted(response)}`;
   const isHello = command === 'EHLO' || command === 'HELO';
   const nameHint = isHello && { hint: "If it objects to this machine's name, set smtp.name to one that it accepts." };
   if (status < 500) {
@@ -94,7 +90,7 @@ function transactionRefused(error: NodemailerError, endpoint: Endpoint, facts: M
   const reply =
     replies.find((one) => one.startsWith('421') || accountErrorIn(one, { toRecipient })) ?? error.response ?? '';
   const status = Number.parseInt(reply, 10);
-  const message = `The ${describeServer(endpoint)} ${toRecipient ? 'refused every recipient' : 'answered'}: ${quoted(reply)}`;
+  const message = `The ${nameOf(endpoint)} ${toRecipient ? 'refused every recipient' : 'answered'}: ${quoted(reply)}`;
   const trouble = accountErrorIn(reply, { toRecipient });
   const affects = trouble ? 'account' : whoseFault(reply, command, facts);
   const known: PosthornErrorOptions = { status, affects };

@@ -27,7 +27,7 @@ export interface DraftStatus {
 }
 
 /** What has become of a draft; `undefined` if it is nowhere, as it is for a while after it was sent. */
-export async function fetchDraftStatus(context: OperationContext, draftId: string): Promise<DraftStatus | undefined> {
+export async function statusOf(context: OperationContext, draftId: string): Promise<DraftStatus | undefined> {
   const query = { $select: `${COPY_FIELDS},isDraft,parentFolderId,toRecipients,ccRecipients,bccRecipients` };
   const found = await fetchJson(context, { url: path`/messages/${draftId}`, query }, statusSchema).catch(unlessMissing);
   if (!found) return undefined;

@@ -8,9 +8,9 @@ import {
   deleteForGood,
   draftGone,
   draftInDoubt,
-  fetchDraftStatus,
   mayBeSentAlready,
   removeDraft,
+  statusOf,
   submitDraft,
 } from './draft.js';
 import { isDeleted } from './folders.js';
@@ -60,7 +60,7 @@ export const drafting = {
 
   // Neither MIME nor headers can be written into a draft that exists, so a new one takes its place.
   async updateDraft(id, message, context) {
-    if (!(await isLiveDraft(context, await fetchDraftStatus(context, id)))) throw noDraft();
+    if (!(await isLiveDraft(context, await statusOf(context, id)))) throw noDraft();
     const mail = await outgoing(message, context.account);
     const draft = await buildDraft(context, mail, await whole(mail));
     await deleteForGood(context, id).catch(async (error: unknown) => {
@@ -72,13 +72,13 @@ export const drafting = {
   },
 
   async deleteDraft(id, context) {
-    if (!(await fetchDraftStatus(context, id))?.isDraft) throw noDraft();
+    if (!(await statusOf(context, id))?.isDraft) throw noDraft();
     await deleteForGood(context, id);
   },
 
   async sendDraft(id, context) {
     const earlier = handleSchema.safeParse(context.handle).data;
-    const found = await fetchDraftStatus(context, id);
+    const found = await statusOf(context, id);
     const receipt = earlier && (await earlierReceipt(context, found));
     if (receipt) return receipt;
     if (!found || !(await isLiveDraft(context, found))) throw earlier ? draftGone() : noDraft();
@@ -91,7 +91,7 @@ export const drafting = {
   },
 
   async confirmDraft(id, context) {
-    const output = await earlierReceipt(context, await fetchDraftStatus(context, id));
+    const output = await earlierReceipt(context, await statusOf(context, id));
     return output ? { state: 'sent', output } : { state: 'unknown' };
   },
 } satisfies MailBackend;

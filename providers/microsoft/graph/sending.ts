@@ -11,15 +11,7 @@ import { hasReason, restated } from '../errors.js';
 import { READ, WRITE } from '../scopes.js';
 import { addressOf, call, hasStatus, may } from './api.js';
 import { findCopy, type Ids, idsSchema, SENT } from './copies.js';
-import {
-  buildDraft,
-  draftGone,
-  draftInDoubt,
-  fetchDraftStatus,
-  mayBeSentAlready,
-  removeDraft,
-  submitDraft,
-} from './draft.js';
+import { buildDraft, draftGone, draftInDoubt, mayBeSentAlready, removeDraft, statusOf, submitDraft } from './draft.js';
 import { needsDraft } from './limits.js';
 import { type Outgoing, otherSender, outgoing, type Payload, requestBody, uniqueIdOf, whole } from './outgoing.js';
 
@@ -95,7 +87,7 @@ async function findSentCopy(
   context: OperationContext,
   { draft, uniqueId, id: stamp, at }: Handle,
 ): Promise<{ copy: Ids | undefined; hasDraft: boolean }> {
-  const found = draft && (await fetchDraftStatus(context, draft.id));
+  const found = draft && (await statusOf(context, draft.id));
   const copy = found?.isDraft === false ? found.ids : await findCopy(context, SENT, { uniqueId, stamp, at });
   return { copy, hasDraft: found?.isDraft === true };
 }
@@ -158,5 +150,5 @@ export async function confirm(context: OperationContext): Promise<Confirmation<M
 export async function discard(context: OperationContext): Promise<void> {
   const { draft, seen } = handleSchema.safeParse(context.handle).data ?? {};
   // After an attempt in doubt the draft may be waiting for transport, and deleting it would lose the message.
-  if (draft && !seen && (await fetchDraftStatus(context, draft.id))?.isDraft) await removeDraft(context, draft.id);
+  if (draft && !seen && (await statusOf(context, draft.id))?.isDraft) await removeDraft(context, draft.id);
 }

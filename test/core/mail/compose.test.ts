@@ -187,3 +187,12 @@ describe('answering', () => {
     expect(html).toMatch(/<p>See this<\/p>.*The &#60;b&#62;plan/s);
   });
 });
+
+test('folding leaves no line of spaces alone, and no header name without its value', async () => {
+  const { mail, sent } = await recordingMailbox();
+  const messageId = `<${'x'.repeat(70)}@example.com>`;
+  await mail.send({ to, messageId, headers: { 'X-Gap': `${'a'.repeat(66)}${' '.repeat(160)}b` }, text: 'Hi' });
+  const [head] = sent[0].raw.toString().split('\r\n\r\n');
+  expect(head).not.toMatch(/\r\n +\r\n/);
+  expect(head).toContain(`Message-ID: ${messageId}`);
+});
