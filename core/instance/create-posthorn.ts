@@ -1,33 +1,35 @@
 import { CredentialProvider } from '../accounts/credential-provider.js';
-import { AccountEmitter } from '../accounts/events.js';
-import { MailboxIdentities } from '../accounts/mailbox.js';
-import { OAuthClientFactory } from '../accounts/oauth-client-factory.js';
-import { AccountRepository } from '../accounts/repository.js';
-import { SignIn } from '../accounts/sign-in.js';
 import { toPosthornError } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
 import { mailOperations } from '../mail/operations.js';
-import { Dispatcher } from '../pipeline/dispatcher.js';
 import { bindMethods, providerMember, shapesOf } from '../pipeline/methods.js';
 import { CallPipeline } from '../pipeline/pipeline.js';
-import { RateLimiter } from '../pipeline/rate-limiter.js';
 import { isProvider, orderPlugins } from '../pipeline/registry.js';
 import { SharedResources } from '../pipeline/shared-resources.js';
 import type { PluginHost } from '../plugin/plugin.js';
-import type { Plugin, Provider } from '../plugin/provider.js';
-import { StoreVault } from '../store/vault.js';
-import { type AccountServices, accountsService } from './accounts-service.js';
+import type { Plugin } from '../plugin/provider.js';
+import { tokens } from '../plugin/tokens.js';
 import { oauthProvider } from './oauth-provider.js';
 import { optionsSchema, type PosthornOptions } from './options.js';
 import type { Posthorn } from './posthorn.js';
-import { resolveServices, type Services } from './services.js';
-
-const BACKGROUND_AHEAD_MS = 5 * 60_000;
+import { createContainer } from './services.js';
 
 type Closer = () => void | Promise<void>;
 
-/** Makes an instance. It opens nothing until it is used. */
+/**
+ * Creates an instance, which holds your accounts and has a member for each plugin. It opens nothing until it is used.
+ * Create one for the whole program, and call `close` when the program ends.
+ *
+ * @example
+ * ```ts
+ * const horn = createPosthorn({ plugins: [google({ clientId, clientSecret })] });
+ * await horn.accounts.login('work', { provider: 'google' });
+ * await horn.mail('work').send({ to: 'ada@example.com', subject: 'Hi', text: 'Hello' });
+ * await horn.close();
+ * ```
+ * @throws `invalid-config` if an option is wrong, and `invalid-plugin` if two plugins clash or one is missing.
+ */
 export function createPosthorn<const Plugins extends readonly Plugin[]>(
   options: PosthornOptions<Plugins>,
 ): Posthorn<Plugins>;
@@ -39,37 +41,38 @@ export function createPosthorn(options: PosthornOptions): object {
   }
   parseOrThrow(optionsSchema, options, 'invalid-config', 'createPosthorn()');
   const plugins = orderPlugins([...options.plugins, oauthProvider]);
-  const base = resolveServices(options);
-  const resources = new SharedResources();
-  const services = assemble(base, plugins.filter(isProvider), resources, options);
-  const pipeline = new CallPipeline(plugins, services);
-  const mailContract = mailOperations({});
-  const operations = new Dispatcher(pipeline, mailContract);
-  const accounts = accountsService(pipeline, services);
+  const closers: Closer[] = [];
+  const onClose = (closer: Closer): void => void closers.push(closer);
+  const container = createContainer(plugins, options, onClose);
+  for (const service of [CredentialProvider, SharedResources, CallPipeline]) {
+    onClose(() => container.resolve<{ close(): Promise<void> }>(service).close());
+  }
 
-  const closers: Closer[] = [
-    base.close,
-    () => services.credentials.close(),
-    () => resources.close(),
-    () => pipeline.close(),
-  ];
   const members = new Map<string, unknown>();
-  const { store, http, logger, clock } = base;
+  const [accounts, operations] = [container.resolve(tokens.accounts), container.resolve(tokens.operations)];
   const host: PluginHost = {
-    ...{ accounts, operations, store, http, logger, clock, vault: services.vault },
-    mailboxes: services.mailboxes,
+    container,
+    accounts,
+    operations,
+    mailboxes: container.resolve(tokens.mailboxes),
+    store: container.resolve(tokens.store),
+    vault: container.resolve(tokens.vault),
+    http: container.resolve(tokens.http),
+    logger: container.resolve(tokens.logger),
+    clock: container.resolve(tokens.clock),
     plugin: (id) => members.get(id),
-    onClose: (close) => void closers.push(close),
+    onClose,
   };
+  const pipeline = container.resolve(CallPipeline);
   for (const plugin of plugins) {
     members.set(plugin.id, isProvider(plugin) ? providerMember(plugin, operations, pipeline) : plugin.setup?.(host));
   }
   members.delete(oauthProvider.id);
 
-  const mailShapes = shapesOf(mailContract);
+  const mailShapes = shapesOf(mailOperations({}));
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => {
-    closing ??= closeInTurn(closers.toReversed());
+    closing ??= closeInOrder(closers.toReversed());
     return closing;
   };
   return {
@@ -82,41 +85,8 @@ export function createPosthorn(options: PosthornOptions): object {
   };
 }
 
-function assemble(
-  base: Services,
-  providers: Provider[],
-  resources: SharedResources,
-  options: PosthornOptions,
-): AccountServices {
-  const { store, http, logger, clock, openBrowser } = base;
-  const { retry = {}, backgroundRefresh } = options;
-  const vault = new StoreVault(store);
-  const repository = new AccountRepository(vault);
-  const events = new AccountEmitter(logger);
-  const clients = new OAuthClientFactory(new Map(providers.map((provider) => [provider.id, provider])), {
-    http,
-    logger,
-    clock,
-    openBrowser,
-  });
-  const backgroundAheadMs =
-    backgroundRefresh === true ? BACKGROUND_AHEAD_MS : (backgroundRefresh || undefined)?.aheadMs;
-  return {
-    ...{ http, logger, clock, retry, vault, repository, events, clients },
-    credentials: new CredentialProvider(repository, clients, events, {
-      clock,
-      logger,
-      backgroundAheadMs,
-    }),
-    mailboxes: new MailboxIdentities(repository),
-    signIn: new SignIn(repository, clients, vault, clock),
-    limiter: new RateLimiter(store, clock),
-    shared: (type) => resources.get(type),
-  };
-}
-
 /** One that fails does not keep the rest open. */
-async function closeInTurn(closers: Closer[]): Promise<void> {
+async function closeInOrder(closers: Closer[]): Promise<void> {
   const failures: unknown[] = [];
   for (const close of closers) {
     try {

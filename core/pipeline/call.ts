@@ -1,11 +1,21 @@
 import { setMaxListeners } from 'node:events';
-import type { Credential } from '../accounts/account.js';
+import type { Account, Credential } from '../accounts/account.js';
+import type { AccountRecord } from '../accounts/record.js';
 import { followAbort } from '../errors/abort.js';
 import { amend, toPosthornError } from '../errors/amend.js';
 import type { PosthornError } from '../errors/posthorn-error.js';
 import { withoutSecrets } from '../errors/redact.js';
 import type { Effect } from '../plugin/context.js';
+import type { Provider } from '../plugin/provider.js';
 import { DeliveryTracker } from './delivery-tracker.js';
+
+/** The account, provider and operation that a call is for. */
+export interface Target {
+  account: Account;
+  record: AccountRecord;
+  provider: Provider;
+  name: string;
+}
 
 /** One call from its start to its end: its signal, the secrets that it has used, and whether it may have delivered. */
 export class Call {

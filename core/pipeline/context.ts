@@ -5,49 +5,89 @@ import { readResponse } from '../http/response.js';
 import type { HttpClient, HttpRequest, HttpResponse, HttpStreamResponse } from '../http/types.js';
 import type { ApiRequest, OperationContext } from '../plugin/context.js';
 import type { DispatchOptions } from '../plugin/dispatch.js';
+import type { Clock } from '../runtime/clock.js';
+import type { Logger } from '../runtime/logger.js';
 import { authorization, resolveUrl, toHttpRequest } from './api-request.js';
-import type { Call } from './call.js';
+import type { Call, Target } from './call.js';
+import type { SharedResources } from './shared-resources.js';
 import { isRefusal, statusError } from './status-error.js';
-import { StepRunner, type StepServices, type Target } from './step-runner.js';
-
-export interface ContextServices extends StepServices {
-  http: HttpClient;
-  shared: OperationContext['shared'];
-}
+import { type StepRunner, StepScope } from './step-runner.js';
 
 const MAX_ERROR_BYTES = 1024 * 1024;
 
-export function createContext(
-  services: ContextServices,
-  call: Call,
-  target: Target,
-  options: DispatchOptions,
-): OperationContext {
-  const { http, clock, logger, shared } = services;
-  const { account, provider } = target;
-  const stepServices: StepServices = options.retry === false ? { ...services, retry: false } : services;
-  const steps = new StepRunner(stepServices, call, target, options.onIdle);
+/** Makes the `context` that a provider's code is given. */
+export class ContextFactory {
+  readonly #steps: StepRunner;
+  readonly #http: HttpClient;
+  readonly #resources: SharedResources;
+  readonly #clock: Clock;
+  readonly #logger: Logger;
 
-  async function send<Reply extends HttpResponse | HttpStreamResponse>(
+  constructor(steps: StepRunner, http: HttpClient, resources: SharedResources, clock: Clock, logger: Logger) {
+    this.#steps = steps;
+    this.#http = http;
+    this.#resources = resources;
+    this.#clock = clock;
+    this.#logger = logger;
+  }
+
+  create(call: Call, target: Target, options: DispatchOptions): OperationContext {
+    const { account } = target;
+    const logger = this.#logger;
+    const scope = new StepScope(call, target, options);
+    const context: OperationContext & Pick<DispatchOptions, 'handle'> = {
+      account,
+      signal: call.signal,
+      logger,
+      clock: this.#clock,
+      shared: (type) => this.#resources.get(type),
+      handle: options.handle,
+      async checkpoint(next, partialOutput, ifSent) {
+        context.handle = next;
+        if (!options.onCheckpoint) return;
+        await options.onCheckpoint(next, partialOutput, ifSent);
+        call.delivery.checkpointed();
+      },
+      describe: (description) => options.onDescribe?.(description),
+      request: (request) => this.#send(scope, request, (outgoing) => this.#http.request(outgoing)),
+      stream: (request) => this.#send(scope, request, (outgoing) => this.#http.stream(outgoing)),
+      attempt: (run, stepOptions) => this.#steps.run(scope, { ...stepOptions, run }),
+      hasScope: (...anyOf) => account.scopes && anyOf.some((scope) => grants(account.scopes ?? [], scope)),
+      progress(progress) {
+        try {
+          options.onProgress?.(progress);
+        } catch {
+          logger.error({ account: account.name }, 'onProgress failed');
+        }
+      },
+    };
+    return context;
+  }
+
+  /** One HTTP request as a step. */
+  async #send<Response extends HttpResponse | HttpStreamResponse>(
+    scope: StepScope,
     request: ApiRequest,
-    exchange: (request: HttpRequest) => Promise<Reply>,
-  ): Promise<Reply> {
+    exchange: (request: HttpRequest) => Promise<Response>,
+  ): Promise<Response> {
+    const { call, target } = scope;
+    const { account, provider } = target;
     const url = resolveUrl(request, provider.origins?.(account) ?? []);
     const base = toHttpRequest(request, url);
-    const run = async (credential: Credential, signal: AbortSignal): Promise<Reply> => {
-      const header = authorization(credential, account, base, clock.now());
+    const run = async (credential: Credential, signal: AbortSignal): Promise<Response> => {
+      const header = authorization(credential, account, base, this.#clock.now());
       // A server that echoes the header shows the password in base64.
       if (header && credential.kind === 'password')
         call.uses({ ...credential, password: header.replace('Basic ', '') });
       const headers = Object.assign({}, base.headers);
       if (header) headers.authorization = header;
-      const reply = await exchange({ signal, ...base, headers });
-      if ((reply.status >= 200 && reply.status < 300) || request.accept?.includes(reply.status)) {
-        if ('json' in reply) request.verify?.(reply);
-        return reply;
+      const response = await exchange({ signal, ...base, headers });
+      if ((response.status >= 200 && response.status < 300) || request.accept?.includes(response.status)) {
+        if ('json' in response) request.verify?.(response);
+        return response;
       }
-      const response = await buffered(reply, url);
-      throw statusError(response, url.host, provider.explain?.(response, account), clock.now());
+      const failed = await buffered(response, url);
+      throw statusError(failed, url.host, provider.explain?.(failed, account), this.#clock.now());
     };
     const {
       cost,
@@ -55,41 +95,13 @@ export function createContext(
       cleanup,
       effect = base.method === 'GET' || base.method === 'HEAD' ? 'read' : undefined,
     } = request;
-    return steps.run({ run, effect, cost, auth, cleanup, isRefusal: ({ status }) => isRefusal(status) });
+    return this.#steps.run(scope, { run, effect, cost, auth, cleanup, isRefusal: ({ status }) => isRefusal(status) });
   }
-
-  const context: OperationContext & Pick<DispatchOptions, 'handle'> = {
-    account,
-    signal: call.signal,
-    logger,
-    clock,
-    shared,
-    handle: options.handle,
-    async checkpoint(next, partialOutput, ifSent) {
-      context.handle = next;
-      if (!options.onCheckpoint) return;
-      await options.onCheckpoint(next, partialOutput, ifSent);
-      call.delivery.checkpointed();
-    },
-    describe: (description) => options.onDescribe?.(description),
-    request: (request) => send(request, (outgoing) => http.request(outgoing)),
-    stream: (request) => send(request, (outgoing) => http.stream(outgoing)),
-    attempt: (run, stepOptions) => steps.run({ ...stepOptions, run }),
-    hasScope: (...anyOf) => account.scopes && anyOf.some((scope) => grants(account.scopes ?? [], scope)),
-    progress(progress) {
-      try {
-        options.onProgress?.(progress);
-      } catch {
-        logger.error({ account: account.name }, 'onProgress failed');
-      }
-    },
-  };
-  return context;
 }
 
-async function buffered(reply: HttpResponse | HttpStreamResponse, url: URL): Promise<HttpResponse> {
-  if ('json' in reply) return reply;
-  return readResponse(reply, MAX_ERROR_BYTES).catch((error: unknown) => {
+async function buffered(response: HttpResponse | HttpStreamResponse, url: URL): Promise<HttpResponse> {
+  if ('json' in response) return response;
+  return readResponse(response, MAX_ERROR_BYTES).catch((error: unknown) => {
     throw connectionFailure(error, url.host, 'unknown');
   });
 }

@@ -2,7 +2,6 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import type { Listing } from '../plugin/client.js';
 import type { CallOptions, DispatchOptions, OperationInfo, Operations } from '../plugin/dispatch.js';
 import type { Provider, RunWithContext } from '../plugin/provider.js';
-import type { Dispatcher } from './dispatcher.js';
 import type { CallPipeline } from './pipeline.js';
 import { kindOf } from './registry.js';
 
@@ -23,16 +22,16 @@ export const shapesOf = (operations: Provider['operations']): MethodShape[] =>
 /** Makes `horn.<provider>`. */
 export function providerMember(
   provider: Provider,
-  dispatcher: Dispatcher,
+  dispatcher: MethodTarget,
   pipeline: CallPipeline,
 ): (account: string) => object {
   const shapes = shapesOf(provider.operations);
   return (account) => {
     const run: RunWithContext = (work, { name, effect, ...options }) =>
-      pipeline.run(effect, options.signal, async (call) => {
-        const target = await pipeline.resolveTarget(account, name, { provider: provider.id });
-        return pipeline.invokeProvider(call, target, undefined, () => work(pipeline.context(call, target, options)));
-      });
+      pipeline.invokeUndeclared(
+        { account, name, options: { ...options, provider: provider.id }, worstCaseEffect: effect },
+        work,
+      );
     return Object.assign(bindMethods(dispatcher, account, shapes, { provider: provider.id }), provider.extend?.(run));
   };
 }

@@ -5,7 +5,7 @@ import { amend } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { Operation, Scopes } from '../plugin/operation.js';
 import type { Provider } from '../plugin/provider.js';
-import type { Target } from './step-runner.js';
+import type { Target } from './call.js';
 
 /** The operation that a target names, if its account can do it. */
 export function findOperation({ account, provider, name }: Target, contract?: string): Operation {
@@ -37,7 +37,7 @@ export const offeredOperations = (account: Account, provider: Provider): { name:
 
 /**
  * The scopes that were asked for and would have allowed an operation, but were not granted. The two lists cannot simply
- * be compared: services rename scopes in their replies, and leave some out.
+ * be compared: services rename scopes in their responses, and leave some out.
  */
 export function withheldScopes(account: Account, provider: Provider, asked: readonly string[] | undefined): string[] {
   const unmet = offeredOperations(account, provider)

@@ -8,8 +8,8 @@ const MINUTE_MS = 60_000;
 const WINDOW_MS = MINUTE_MS + 1000;
 const BURST_MS = MINUTE_MS / 2;
 
-/** What an account has booked within one window, oldest first, and the sum of it. */
-interface Bookings {
+/** What an account has reserved within one window, oldest first, and the sum of it. */
+interface Reservations {
   entries: { at: number; cost: number }[];
   units: number;
 }
@@ -23,8 +23,8 @@ interface Semaphore {
 export class RateLimiter {
   readonly #store: Store;
   readonly #clock: Clock;
-  readonly #lanes = new Map<string, Semaphore>();
-  readonly #booked = new Map<string, Bookings>();
+  readonly #semaphores = new Map<string, Semaphore>();
+  readonly #reserved = new Map<string, Reservations>();
   #sweepAt = 1024;
 
   constructor(store: Store, clock: Clock) {
@@ -32,7 +32,7 @@ export class RateLimiter {
     this.#clock = clock;
   }
 
-  /** Books `cost` units and says how long to wait before spending them. */
+  /** Reserves `cost` units and says how long to wait before spending them. */
   async delayMs(account: string, { unitsPerMinute }: Pacing, cost: number): Promise<number> {
     if (!unitsPerMinute || cost === 0) return 0;
     if (!this.#store.reserve) return this.#reserve(account, cost, unitsPerMinute);
@@ -42,56 +42,56 @@ export class RateLimiter {
     return Math.max(0, Math.ceil(aheadMs - Math.max(BURST_MS, ms)));
   }
 
-  /** Waits for a free place, first come first served, and gives the function that frees it. */
+  /** Waits for a free slot, first come first served, and returns the function that frees it. */
   async acquire(account: string, concurrency: number, signal: AbortSignal): Promise<() => void> {
-    const lane = this.#lanes.get(account) ?? { running: 0, waiting: new Set() };
-    this.#lanes.set(account, lane);
-    if (lane.running < concurrency) lane.running++;
-    else await waitInLine(lane, signal);
+    const semaphore = this.#semaphores.get(account) ?? { running: 0, waiting: new Set() };
+    this.#semaphores.set(account, semaphore);
+    if (semaphore.running < concurrency) semaphore.running++;
+    else await waitForSlot(semaphore, signal);
     return () => {
-      const [next] = lane.waiting;
+      const [next] = semaphore.waiting;
       if (next) next();
-      else if (--lane.running === 0) this.#lanes.delete(account);
+      else if (--semaphore.running === 0) this.#semaphores.delete(account);
     };
   }
 
   /** Finds the first moment, in order of asking, at which the window that ends there has room. */
   #reserve(account: string, cost: number, limit: number): number {
     const now = this.#clock.now();
-    if (this.#booked.size >= this.#sweepAt) this.#sweep(now);
-    const booked = this.#booked.get(account) ?? { entries: [], units: 0 };
-    const { entries } = booked;
+    if (this.#reserved.size >= this.#sweepAt) this.#sweep(now);
+    const reserved = this.#reserved.get(account) ?? { entries: [], units: 0 };
+    const { entries } = reserved;
     let at = Math.max(now, entries.at(-1)?.at ?? now);
     for (let oldest = entries[0]; oldest; oldest = entries[0]) {
-      if (oldest.at + WINDOW_MS > at && booked.units + cost <= limit) break;
+      if (oldest.at + WINDOW_MS > at && reserved.units + cost <= limit) break;
       at = Math.max(at, oldest.at + WINDOW_MS);
-      booked.units -= oldest.cost;
+      reserved.units -= oldest.cost;
       entries.shift();
     }
     entries.push({ at, cost });
-    booked.units += cost;
-    this.#booked.set(account, booked);
+    reserved.units += cost;
+    this.#reserved.set(account, reserved);
     return at - now;
   }
 
   #sweep(now: number): void {
-    for (const [name, { entries }] of this.#booked) {
-      if ((entries.at(-1)?.at ?? 0) + WINDOW_MS <= now) this.#booked.delete(name);
+    for (const [name, { entries }] of this.#reserved) {
+      if ((entries.at(-1)?.at ?? 0) + WINDOW_MS <= now) this.#reserved.delete(name);
     }
-    this.#sweepAt = Math.max(1024, this.#booked.size * 2);
+    this.#sweepAt = Math.max(1024, this.#reserved.size * 2);
   }
 }
 
-function waitInLine({ waiting }: Semaphore, signal: AbortSignal): Promise<void> {
+function waitForSlot({ waiting }: Semaphore, signal: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
     if (signal.aborted) throw abortError(signal);
-    const leave = (): void => {
-      waiting.delete(leave);
-      signal.removeEventListener('abort', leave);
+    const stopWaiting = (): void => {
+      waiting.delete(stopWaiting);
+      signal.removeEventListener('abort', stopWaiting);
       if (signal.aborted) reject(abortError(signal));
       else resolve();
     };
-    waiting.add(leave);
-    signal.addEventListener('abort', leave);
+    waiting.add(stopWaiting);
+    signal.addEventListener('abort', stopWaiting);
   });
 }

@@ -1,18 +1,16 @@
 import { channel } from 'node:diagnostics_channel';
-import type { Account, Credential } from '../accounts/account.js';
+import type { Credential } from '../accounts/account.js';
 import type { CredentialProvider } from '../accounts/credential-provider.js';
 import type { MailboxIdentities } from '../accounts/mailbox.js';
-import type { AccountRecord } from '../accounts/record.js';
 import type { AccountRepository } from '../accounts/repository.js';
 import { abortError, throwIfAborted } from '../errors/abort.js';
 import { amend } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { StepOptions } from '../plugin/context.js';
 import type { DispatchOptions } from '../plugin/dispatch.js';
-import type { Provider } from '../plugin/provider.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
-import type { Call } from './call.js';
+import type { Call, Target } from './call.js';
 import type { DeliveryAttempt } from './delivery-tracker.js';
 import { IdleNotifier } from './idle-notifier.js';
 import type { RateLimiter } from './rate-limiter.js';
@@ -23,22 +21,21 @@ const throttles = channel('posthorn:throttle');
 
 const CLEANUP_MS = 15_000;
 
-export interface StepServices {
-  repository: AccountRepository;
-  credentials: CredentialProvider;
-  mailboxes: MailboxIdentities;
-  limiter: RateLimiter;
-  clock: Clock;
-  logger: Logger;
-  retry: RetryOptions | false;
-}
+/** What the steps of one call share. */
+export class StepScope {
+  readonly call: Call;
+  readonly target: Target;
+  readonly retries: boolean;
+  readonly idle: IdleNotifier;
+  /** The first step uses the account as the call read it, and later ones read it again. */
+  accountIsFresh = true;
 
-/** The account, provider and operation that a call is for. */
-export interface Target {
-  account: Account;
-  record: AccountRecord;
-  provider: Provider;
-  name: string;
+  constructor(call: Call, target: Target, { retry, onIdle }: DispatchOptions = {}) {
+    this.call = call;
+    this.target = target;
+    this.retries = retry !== false;
+    this.idle = new IdleNotifier(call, onIdle);
+  }
 }
 
 export interface Step<T> extends StepOptions {
@@ -49,71 +46,83 @@ export interface Step<T> extends StepOptions {
   isRefusal?(result: T): boolean;
 }
 
-/** Takes the steps of one call: paces each, gives it a credential, and repeats it where that is safe. */
+/** Runs a call's steps: paces each, gives it a credential, and retries it where that is safe. */
 export class StepRunner {
-  readonly #services: StepServices;
-  readonly #call: Call;
-  readonly #target: Target;
-  readonly #idle: IdleNotifier;
-  #unusedRecord: AccountRecord | undefined;
+  readonly #repository: AccountRepository;
+  readonly #credentials: CredentialProvider;
+  readonly #mailboxes: MailboxIdentities;
+  readonly #limiter: RateLimiter;
+  readonly #clock: Clock;
+  readonly #logger: Logger;
+  readonly #retry: RetryOptions | false;
 
-  constructor(services: StepServices, call: Call, target: Target, onIdle?: DispatchOptions['onIdle']) {
-    this.#services = services;
-    this.#call = call;
-    this.#target = target;
-    this.#idle = new IdleNotifier(call, onIdle);
-    this.#unusedRecord = target.record;
+  constructor(
+    repository: AccountRepository,
+    credentials: CredentialProvider,
+    mailboxes: MailboxIdentities,
+    limiter: RateLimiter,
+    clock: Clock,
+    logger: Logger,
+    retry: RetryOptions | false,
+  ) {
+    this.#repository = repository;
+    this.#credentials = credentials;
+    this.#mailboxes = mailboxes;
+    this.#limiter = limiter;
+    this.#clock = clock;
+    this.#logger = logger;
+    this.#retry = retry;
   }
 
-  async run<T>(step: Step<T>): Promise<T> {
-    const { credentials, clock, logger } = this.#services;
-    const { account, record } = this.#target;
-    const effect = step.effect ?? this.#call.effect;
-    const signal = step.cleanup ? AbortSignal.timeout(CLEANUP_MS) : this.#call.signal;
-    this.#call.delivery.stepRequested();
+  async run<T>(scope: StepScope, step: Step<T>): Promise<T> {
+    const { call, target } = scope;
+    const effect = step.effect ?? call.effect;
+    const signal = step.cleanup ? AbortSignal.timeout(CLEANUP_MS) : call.signal;
+    call.delivery.stepRequested();
     let refreshed = false;
     let refused: string | undefined;
     for (let tries = 1; ; ) {
-      const outcome = await this.#attempt(step, effect === 'deliver', signal, refused);
+      const outcome = await this.#attempt(scope, step, effect === 'deliver', signal, refused);
       if ('result' in outcome) return outcome.result;
       const { error, credential } = outcome;
-      const repeatable = effect === 'read' || effect === 'idempotent' || error.delivery === 'not-sent';
+      const safeToRetry = effect === 'read' || effect === 'idempotent' || error.delivery === 'not-sent';
       refused = undefined;
-      if (repeatable && !refreshed && error.code === 'auth-failed' && credential?.kind === 'bearer') {
+      if (safeToRetry && !refreshed && error.code === 'auth-failed' && credential?.kind === 'bearer') {
         refreshed = true;
         refused = credential.accessToken;
-        if (credentials.renews(account.name, record)) continue;
+        if (this.#credentials.renews(target.account.name, target.record)) continue;
       }
       if (error.code === 'rate-limited')
-        throttles.publish({ ...this.#about(), by: 'service', waitMs: error.retryAfterMs });
-      const waitMs = repeatable && !step.cleanup ? this.#waitMs(error, tries) : undefined;
+        throttles.publish({ ...about(target), by: 'service', waitMs: error.retryAfterMs });
+      const waitMs = safeToRetry && scope.retries && !step.cleanup ? this.#waitMs(error, tries) : undefined;
       // Only a deliver step's outcome says anything about the delivery.
       if (waitMs === undefined) throw effect === 'deliver' ? error : amend(error, { delivery: undefined });
-      const event = { ...this.#about(), attempt: tries++, code: error.code, waitMs };
+      const event = { ...about(target), attempt: tries++, code: error.code, waitMs };
       retries.publish(event);
-      logger.warn(event, 'retrying');
-      await clock.sleep(waitMs, { signal }).catch((reason: unknown) => {
+      this.#logger.warn(event, 'retrying');
+      await this.#clock.sleep(waitMs, { signal }).catch((reason: unknown) => {
         throw signal.aborted ? abortError(signal) : reason;
       });
     }
   }
 
   async #attempt<T>(
+    scope: StepScope,
     step: Step<T>,
     delivers: boolean,
     signal: AbortSignal,
     refused: string | undefined,
   ): Promise<{ result: T } | { error: PosthornError; credential: Credential | undefined }> {
-    const call = this.#call;
-    let leave = (): void => {};
+    const { call, target } = scope;
+    let release = (): void => {};
     let credential: Credential | undefined;
     let started = false;
     let attempt: DeliveryAttempt | undefined;
-    const waiting = <R>(work: Promise<R>): Promise<R> => this.#idle.track(work, delivers);
+    const waiting = <R>(work: Promise<R>): Promise<R> => scope.idle.track(work, delivers);
     const getReady = async (): Promise<Credential> => {
-      leave = (await this.#pace(step.cost ?? 1, signal)) ?? leave;
+      release = (await this.#pace(target, step.cost ?? 1, signal)) ?? release;
       // After the wait, so that the token is still fresh when it is used.
-      return step.auth === false ? { kind: 'none' } : this.#credential(step, refused, signal);
+      return step.auth === false ? { kind: 'none' } : this.#credential(scope, step, refused, signal);
     };
     try {
       credential = await waiting(getReady());
@@ -127,7 +136,7 @@ export class StepRunner {
       return { result };
     } catch (caught) {
       const error = call.withoutSecrets(caught);
-      // The service has not seen the message, so whatever kept the step from its turn or its token is not about that.
+      // The service has not seen the message, so whatever kept the step from starting is not about that.
       if (!started) return { error: amend(error, { delivery: 'not-sent', affects: 'account' }), credential };
       const delivery = error.delivery ?? 'unknown';
       if (delivery === 'not-sent') attempt?.refused();
@@ -137,48 +146,47 @@ export class StepRunner {
       const affects = error.affects ?? (deferred ? 'message' : undefined);
       return { error: amend(error, { delivery, affects }), credential };
     } finally {
-      leave();
+      release();
     }
   }
 
-  async #pace(cost: number, signal: AbortSignal): Promise<(() => void) | undefined> {
-    const { limiter, clock } = this.#services;
-    const { account, provider } = this.#target;
+  async #pace(target: Target, cost: number, signal: AbortSignal): Promise<(() => void) | undefined> {
+    const { account, provider } = target;
     const pacing = provider.pacing?.(account);
     if (!pacing) return undefined;
-    const waitMs = await limiter.delayMs(account.name, pacing, cost);
+    const waitMs = await this.#limiter.delayMs(account.name, pacing, cost);
     if (waitMs > 0) {
-      throttles.publish({ ...this.#about(), by: 'pacing', waitMs });
-      await clock.sleep(waitMs, { signal });
+      throttles.publish({ ...about(target), by: 'pacing', waitMs });
+      await this.#clock.sleep(waitMs, { signal });
     }
-    return pacing.concurrency ? limiter.acquire(account.name, pacing.concurrency, signal) : undefined;
+    return pacing.concurrency ? this.#limiter.acquire(account.name, pacing.concurrency, signal) : undefined;
   }
 
   async #credential(
+    scope: StepScope,
     { resource }: Pick<Step<unknown>, 'resource'>,
     refused: string | undefined,
     signal: AbortSignal,
   ): Promise<Credential> {
-    const { repository, credentials, mailboxes } = this.#services;
-    const { account } = this.#target;
-    const unused = this.#unusedRecord;
-    this.#unusedRecord = undefined;
-    const record = unused ?? (await repository.get(account.name));
-    mailboxes.requireSame(account.name, this.#target.record, record);
+    const { account, record: earlier } = scope.target;
+    const { accountIsFresh } = scope;
+    scope.accountIsFresh = false;
+    const record = accountIsFresh ? earlier : await this.#repository.get(account.name);
+    this.#mailboxes.requireSame(account.name, earlier, record);
     // The provider still works from the old settings, and must not take new credentials to an old host.
     if (
-      !unused &&
+      !accountIsFresh &&
       JSON.stringify([record.provider, record.settings]) !== JSON.stringify([account.provider, account.settings])
     ) {
       throw new PosthornError('conflict', `The account "${account.name}" was changed during the call`, {
         hint: 'Make the call again.',
       });
     }
-    return credentials.credential(account.name, record, { resource, refused, signal });
+    return this.#credentials.credential(account.name, record, { resource, refused, signal });
   }
 
   #waitMs(error: PosthornError, tries: number): number | undefined {
-    const { retry } = this.#services;
+    const retry = this.#retry;
     if (!retry || !error.retryable) return undefined;
     const { attempts = 4, baseDelayMs = 1000, maxWaitMs = 30_000 } = retry;
     if (tries >= attempts || (error.retryAfterMs ?? 0) > maxWaitMs) return undefined;
@@ -186,9 +194,10 @@ export class StepRunner {
     // Jitter on top of Retry-After too, or every caller that was refused together would come back together.
     return Math.ceil((error.retryAfterMs ?? backOffMs) + (Math.random() * backOffMs) / 2);
   }
-
-  #about(): { account: string; provider: string; operation: string } {
-    const { account, name } = this.#target;
-    return { account: account.name, provider: account.provider, operation: name };
-  }
 }
+
+const about = ({ account, name }: Target): { account: string; provider: string; operation: string } => ({
+  account: account.name,
+  provider: account.provider,
+  operation: name,
+});

@@ -2,6 +2,7 @@ import type { Accounts } from '../accounts/api.js';
 import type { Mailboxes } from '../accounts/mailbox.js';
 import type { HttpClient } from '../http/types.js';
 import type { Clock } from '../runtime/clock.js';
+import type { Container } from '../runtime/container.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Store } from '../store/store.js';
 import type { Vault } from '../store/vault.js';
@@ -10,13 +11,23 @@ import type { Operations } from './dispatch.js';
 
 /** What a plugin is given to work with. */
 export interface PluginHost {
+  /** The instance's own container. It has the services below, and those that plugins provide. */
+  readonly container: Container;
+  /** The same object as `horn.accounts`. */
   readonly accounts: Accounts;
+  /** Tells which mailbox an account leads to. */
   readonly mailboxes: Mailboxes;
+  /** Every installed operation by name. */
   readonly operations: Operations;
+  /** The instance's store. Keep secrets in `vault`, which encrypts them. */
   readonly store: Store;
+  /** Encrypted records and locks in the store. */
   readonly vault: Vault;
+  /** The instance's HTTP client, with its proxy and certificates. */
   readonly http: HttpClient;
+  /** The instance's logger. */
   readonly logger: Logger;
+  /** The instance's clock. */
   readonly clock: Clock;
   /** What another plugin's `setup` gave, or `undefined` if it is not installed. */
   plugin(id: string): unknown;
@@ -43,6 +54,8 @@ export interface PluginBase<Id extends string = string> {
   readonly apiVersion: 1;
   /** The ids of plugins that must be installed too. */
   readonly requires?: readonly string[] | undefined;
+  /** Registers services in the instance's container, before any service is made and any plugin is set up. */
+  provide?(container: Container): void;
   /** Runs around every call of every provider; for a stream, around the wait for each event. The first plugin is outermost. */
   wrap?(call: CallInfo, next: () => Promise<unknown>): Promise<unknown>;
 }

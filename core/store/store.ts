@@ -1,3 +1,5 @@
+import type { Container } from '../runtime/container.js';
+
 /** One value in a {@link Store}. */
 export interface StoreEntry {
   collection: string;
@@ -41,6 +43,8 @@ export interface Store {
    * how many milliseconds that lies ahead of now. Without it, each process paces itself.
    */
   reserve?(bucket: string, ms: number): Promise<number>;
+  /** Registers the services that go with this store, as PostgreSQL does for the outbox. A wrapper must pass it on. */
+  provide?(container: Container): void;
   /** Frees connections. A later call opens them again. */
   close(): Promise<void>;
 }

@@ -5,6 +5,7 @@ import type { AccountRecord, Owner } from '../accounts/record.js';
 import type { AccountRepository } from '../accounts/repository.js';
 import { toPosthornError } from '../errors/amend.js';
 import type { PosthornError } from '../errors/posthorn-error.js';
+import type { ContextFactory } from '../pipeline/context.js';
 import type { CallPipeline } from '../pipeline/pipeline.js';
 import type { OperationContext } from '../plugin/context.js';
 import type { Provider } from '../plugin/provider.js';
@@ -25,12 +26,14 @@ export async function askOwner(provider: Provider, context: OperationContext): P
 /** Finds out whose added tokens are, when a job or a key needs to know, and stores the answer with the account. */
 export class OwnerLookup implements OwnerSource {
   readonly #pipeline: CallPipeline;
+  readonly #contexts: ContextFactory;
   readonly #repository: AccountRepository;
   readonly #clock: Clock;
   readonly #lookups = new Map<string, { loginId: string; until: number; result: Promise<Owner | PosthornError> }>();
 
-  constructor(pipeline: CallPipeline, repository: AccountRepository, clock: Clock) {
+  constructor(pipeline: CallPipeline, contexts: ContextFactory, repository: AccountRepository, clock: Clock) {
     this.#pipeline = pipeline;
+    this.#contexts = contexts;
     this.#repository = repository;
     this.#clock = clock;
   }
@@ -70,7 +73,7 @@ export class OwnerLookup implements OwnerSource {
       const target = await pipeline.resolveTarget(name, 'identify');
       const nobody: Owner = { userIds: {}, addresses: [] };
       if (target.record.loginId !== loginId) throw wrongMailbox(name);
-      const owner = await askOwner(target.provider, pipeline.context(call, target, { retry: false })).catch(
+      const owner = await askOwner(target.provider, this.#contexts.create(call, target, { retry: false })).catch(
         (error: unknown) => {
           if (cannotBeAsked(error)) return nobody;
           throw error;

@@ -1,37 +1,39 @@
 import type { Account } from '../accounts/account.js';
 import type { Accounts } from '../accounts/api.js';
-import type { AccountEmitter } from '../accounts/events.js';
+import { CredentialProvider } from '../accounts/credential-provider.js';
+import { AccountEmitter } from '../accounts/events.js';
+import { MailboxIdentities } from '../accounts/mailbox.js';
 import { addedRecord, refuseOtherProvider } from '../accounts/new-record.js';
-import { findProvider, type OAuthClientFactory } from '../accounts/oauth-client-factory.js';
+import { findProvider, OAuthClientFactory } from '../accounts/oauth-client-factory.js';
 import { type AccountRecord, toShownAccount } from '../accounts/record.js';
 import { afterAdd, afterSignIn } from '../accounts/replacement.js';
-import type { AccountRepository } from '../accounts/repository.js';
-import type { SignedIn, SignIn } from '../accounts/sign-in.js';
+import { AccountRepository } from '../accounts/repository.js';
+import { type SignedIn, SignIn } from '../accounts/sign-in.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { Call } from '../pipeline/call.js';
-import type { ContextServices } from '../pipeline/context.js';
-import type { CallPipeline } from '../pipeline/pipeline.js';
+import { ContextFactory } from '../pipeline/context.js';
+import { CallPipeline } from '../pipeline/pipeline.js';
 import { withheldScopes } from '../pipeline/preflight.js';
-import { StepRunner } from '../pipeline/step-runner.js';
-import type { StoreVault } from '../store/vault.js';
+import { StepRunner, StepScope } from '../pipeline/step-runner.js';
+import { tokens } from '../plugin/tokens.js';
+import type { Container } from '../runtime/container.js';
+import { StoreVault } from '../store/vault.js';
 import { diagnose } from './diagnose.js';
 import { OwnerLookup } from './owner-lookup.js';
 import { SignInCheck } from './sign-in-check.js';
 
-export interface AccountServices extends ContextServices {
-  repository: AccountRepository;
-  clients: OAuthClientFactory;
-  signIn: SignIn;
-  events: AccountEmitter;
-  vault: StoreVault;
-}
-
 const REDIRECTS = [301, 302, 303, 304, 307, 308];
 
-/** `horn.accounts`. It is made here because most of its calls take the pipeline too. */
-export function accountsService(pipeline: CallPipeline, services: AccountServices): Accounts {
-  const { repository, clients, signIn, events, credentials, mailboxes, vault, clock, logger } = services;
-  const owners = new OwnerLookup(pipeline, repository, clock);
+/** Makes `horn.accounts`. */
+export function createAccounts(services: Container): Accounts {
+  const pipeline = services.resolve(CallPipeline);
+  const repository = services.resolve(AccountRepository);
+  const clients = services.resolve(OAuthClientFactory);
+  const signIn = services.resolve(SignIn);
+  const events = services.resolve(AccountEmitter);
+  const mailboxes = services.resolve(MailboxIdentities);
+  const clock = services.resolve(tokens.clock);
+  const owners = new OwnerLookup(pipeline, services.resolve(ContextFactory), repository, clock);
   mailboxes.useSource(owners);
 
   function announce(name: string, record: AccountRecord): Account {
@@ -53,7 +55,9 @@ export function accountsService(pipeline: CallPipeline, services: AccountService
     const account = announce(name, stored ?? record);
     const scopes = withheldScopes(account, provider, signedIn.asked);
     if (scopes.length === 0) return account;
-    logger.warn({ account: name, scopes }, 'the sign-in did not grant all the scopes that were asked for');
+    services
+      .resolve(tokens.logger)
+      .warn({ account: name, scopes }, 'the sign-in did not grant all the scopes that were asked for');
     return { ...account, withheldScopes: scopes };
   }
 
@@ -65,8 +69,8 @@ export function accountsService(pipeline: CallPipeline, services: AccountService
     // A bare token may come from no app's grant, as X's bearer token does. RFC 7009 §2.2 answers 200 all the same.
     const bare = (refreshToken ?? tokenSecret ?? record.scopes ?? access.expiresAt) === undefined;
     if (bare && !setup.clientId) return false;
-    const tokens = { accessToken: access.accessToken ?? '', refreshToken, tokenSecret };
-    return (await clients.create(record, setup).revoke({ tokens, signal })) && !bare;
+    const revoked = { accessToken: access.accessToken ?? '', refreshToken, tokenSecret };
+    return (await clients.create(record, setup).revoke({ tokens: revoked, signal })) && !bare;
   }
 
   return {
@@ -112,13 +116,13 @@ export function accountsService(pipeline: CallPipeline, services: AccountService
         const revoked = options.revoke === true && (await repository.lock(name, () => revoke(name, signal)));
         await mailboxes.remember(name);
         if (!(await repository.delete(name))) await repository.get(name);
-        credentials.forget(name);
+        services.resolve(CredentialProvider).forget(name);
         return { revoked };
       }),
 
     token: (name, { scopes, signal } = {}) =>
       pipeline.run('read', signal, async (call) =>
-        new StepRunner(services, call, await pipeline.resolveTarget(name, 'token')).run({
+        services.resolve(StepRunner).run(new StepScope(call, await pipeline.resolveTarget(name, 'token')), {
           resource: scopes?.length ? scopes : undefined,
           cost: 0,
           async run(credential) {
@@ -130,19 +134,15 @@ export function accountsService(pipeline: CallPipeline, services: AccountService
 
     request(name, { signal, ...request }) {
       const effect = /^(GET|HEAD)$/i.test(request.method ?? 'GET') ? 'read' : 'deliver';
-      return pipeline.run(effect, signal, async (call) => {
-        const target = await pipeline.resolveTarget(name, 'request');
-        const context = pipeline.context(call, target, {});
-        return pipeline.invokeProvider(call, target, undefined, () =>
-          context.request({ ...request, accept: REDIRECTS }),
-        );
-      });
+      return pipeline.invokeUndeclared(
+        { account: name, name: 'request', options: { signal }, worstCaseEffect: effect },
+        (context) => context.request({ ...request, accept: REDIRECTS }),
+      );
     },
 
-    diagnose: (name, { signal } = {}) =>
-      pipeline.run('read', signal, (call) => diagnose(pipeline, services, call, name)),
+    diagnose: (name, { signal } = {}) => pipeline.run('read', signal, (call) => diagnose(services, call, name)),
 
-    rotateKey: (key) => pipeline.run('once', undefined, () => vault.rotate(key)),
+    rotateKey: (key) => pipeline.run('once', undefined, () => services.resolve(StoreVault).rotate(key)),
 
     on: (name, listener) => events.on(name, listener),
   };

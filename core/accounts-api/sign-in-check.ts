@@ -1,34 +1,31 @@
-import { CredentialProvider } from '../accounts/credential-provider.js';
-import { AccountEmitter } from '../accounts/events.js';
 import { compare, compareAddresses, compareUserIds, identityOf, plainAddress } from '../accounts/identity.js';
-import type { OAuthClientFactory } from '../accounts/oauth-client-factory.js';
 import { type AccountRecord, type Owner, toAccount } from '../accounts/record.js';
 import { AccountRepository } from '../accounts/repository.js';
 import type { SignedIn } from '../accounts/sign-in.js';
 import { throwIfAborted } from '../errors/abort.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { Call } from '../pipeline/call.js';
-import { type ContextServices, createContext } from '../pipeline/context.js';
+import { ContextFactory } from '../pipeline/context.js';
 import type { OperationContext } from '../plugin/context.js';
 import type { Provider } from '../plugin/provider.js';
-import { silentLogger } from '../runtime/logger.js';
-import { memoryStore } from '../store/memory-store.js';
-import { StoreVault } from '../store/vault.js';
+import { tokens } from '../plugin/tokens.js';
+import { type Container, defineToken } from '../runtime/container.js';
 import { askOwner, cannotBeAsked } from './owner-lookup.js';
 
-type Services = ContextServices & { clients: OAuthClientFactory };
+/** A new child container whose accounts are in memory. Tokens stay there until they are accepted, and can be refreshed. */
+export const stagingArea = defineToken<Container>('posthorn.stagingArea');
 
 /** Finds out whose a sign-in's tokens are before they are stored, and refuses those of a mailbox that was not meant. */
 export class SignInCheck {
-  readonly #services: Services;
+  readonly #services: Container;
   readonly #call: Call;
   readonly #provider: Provider;
   readonly #signedIn: SignedIn;
-  // The new tokens are kept apart until they are accepted. Asking the service may already refresh them.
-  readonly #apart = new AccountRepository(new StoreVault(memoryStore()));
+  readonly #staged: AccountRepository;
 
-  constructor(services: Services, call: Call, provider: Provider, signedIn: SignedIn) {
-    this.#services = services;
+  constructor(services: Container, call: Call, provider: Provider, signedIn: SignedIn) {
+    this.#services = services.resolve(stagingArea);
+    this.#staged = this.#services.resolve(AccountRepository);
     this.#call = call;
     this.#provider = provider;
     this.#signedIn = signedIn;
@@ -71,7 +68,7 @@ export class SignInCheck {
     const claimed: Owner = record.owner ?? { userIds: {}, addresses: [] };
     // A provider that is given an address may repeat it without asking. One with no API needs it to log in.
     const address = claimed.addresses[0] ?? (this.#provider.origins ? undefined : record.address);
-    await this.#apart.update(name, () => ({ ...record, address }));
+    await this.#staged.update(name, () => ({ ...record, address }));
     let told: Owner = { userIds: {}, addresses: [] };
     let failure: PosthornError | undefined;
     try {
@@ -79,7 +76,9 @@ export class SignInCheck {
     } catch (caught) {
       throwIfAborted(this.#call.signal);
       const error = this.#call.failure(caught);
-      this.#services.logger.warn({ account: name, error: error.message }, 'the address could not be learnt');
+      this.#services
+        .resolve(tokens.logger)
+        .warn({ account: name, error: error.message }, 'the address could not be learnt');
       if (!cannotBeAsked(error)) failure = error;
     }
     const { shared } = this.#provider.mailbox?.(toAccount(name, record)) ?? {};
@@ -87,31 +86,23 @@ export class SignInCheck {
       userIds: { ...claimed.userIds, ...told.userIds },
       addresses: [...new Set([...told.addresses.filter((one) => one !== shared), ...claimed.addresses])],
     };
-    const identified = { ...(await this.#apart.get(name)), address: told.addresses[0] ?? record.address, owner };
+    const identified = { ...(await this.#staged.get(name)), address: told.addresses[0] ?? record.address, owner };
     return { record: identified, ...(failure && { failure }) };
   }
 
   async #underAlias(record: AccountRecord, alias: string): Promise<AccountRecord> {
     const { name } = this.#signedIn;
-    await this.#apart.update(name, () => record);
+    await this.#staged.update(name, () => record);
     if (!(await this.#provider.hasAlias?.(alias, await this.#context()))) throw otherMailbox(name, record, alias);
     const { userIds = {}, addresses = [] } = record.owner ?? {};
-    return { ...(await this.#apart.get(name)), owner: { userIds, addresses: [...addresses, alias] } };
+    return { ...(await this.#staged.get(name)), owner: { userIds, addresses: [...addresses, alias] } };
   }
 
   async #context(): Promise<OperationContext> {
-    const { clients, clock, logger } = this.#services;
     const { name } = this.#signedIn;
-    const repository = this.#apart;
-    const events = new AccountEmitter(silentLogger);
-    const credentials = new CredentialProvider(repository, clients, events, {
-      clock,
-      logger,
-      backgroundAheadMs: undefined,
-    });
-    const record = await repository.get(name);
+    const record = await this.#staged.get(name);
     const target = { account: toAccount(name, record), record, provider: this.#provider, name: 'identify' };
-    return createContext({ ...this.#services, repository, credentials }, this.#call, target, {});
+    return this.#services.resolve(ContextFactory).create(this.#call, target, {});
   }
 }
 

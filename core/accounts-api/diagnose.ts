@@ -1,17 +1,19 @@
 import { z } from 'zod';
 import type { OAuthSetup } from '../accounts/account.js';
 import type { Diagnosis } from '../accounts/api.js';
-import type { OAuthClientFactory } from '../accounts/oauth-client-factory.js';
+import { CredentialProvider } from '../accounts/credential-provider.js';
+import { OAuthClientFactory } from '../accounts/oauth-client-factory.js';
 import type { AccountRecord } from '../accounts/record.js';
 import { throwIfAborted } from '../errors/abort.js';
 import { isLoopback } from '../http/url.js';
-import type { Call } from '../pipeline/call.js';
-import type { ContextServices } from '../pipeline/context.js';
-import type { CallPipeline } from '../pipeline/pipeline.js';
+import type { Call, Target } from '../pipeline/call.js';
+import { ContextFactory } from '../pipeline/context.js';
+import { CallPipeline } from '../pipeline/pipeline.js';
 import { missingScopes, offeredOperations } from '../pipeline/preflight.js';
-import type { Target } from '../pipeline/step-runner.js';
 import type { OperationContext } from '../plugin/context.js';
 import type { Provider } from '../plugin/provider.js';
+import { tokens } from '../plugin/tokens.js';
+import type { Container } from '../runtime/container.js';
 import { askOwner, cannotBeAsked } from './owner-lookup.js';
 
 type Finding = Omit<Diagnosis, 'check'>;
@@ -24,20 +26,17 @@ const SKEW_ERROR_MS = 5 * 60_000;
 const ok = (message: string): Finding => ({ status: 'ok', message });
 const warning = (message: string, hint: string | undefined): Finding => ({ status: 'warning', message, hint });
 
-export async function diagnose(
-  pipeline: CallPipeline,
-  services: ContextServices & { clients: OAuthClientFactory },
-  call: Call,
-  name: string,
-): Promise<Diagnosis[]> {
-  const { clients, http, clock } = services;
+export async function diagnose(services: Container, call: Call, name: string): Promise<Diagnosis[]> {
+  const pipeline = services.resolve(CallPipeline);
+  const clients = services.resolve(OAuthClientFactory);
+  const [http, clock] = [services.resolve(tokens.http), services.resolve(tokens.clock)];
   const report: Diagnosis[] = [];
   const run = async (
     check: Diagnosis['check'],
-    look: () => Promise<Finding>,
+    test: () => Promise<Finding>,
     failed: Finding['status'] = 'error',
   ): Promise<void> => {
-    const finding = await look().catch((caught: unknown): Finding => {
+    const finding = await test().catch((caught: unknown): Finding => {
       throwIfAborted(call.signal);
       const { message, hint } = call.failure(caught);
       return { status: failed, message, hint };
@@ -74,7 +73,7 @@ export async function diagnose(
   }
   const skew = skewMs;
   if (skew !== undefined) await run('clock', async () => judgeClock(skew));
-  await run('token', () => tryToken(pipeline, services, call, target));
+  await run('token', () => tryToken(services, call, target));
   await run('scopes', async () => judgeScopes(await pipeline.resolveTarget(name, 'diagnose'), setup?.scopes));
   return report;
 }
@@ -97,21 +96,18 @@ function judgeClock(skewMs: number): Finding {
   };
 }
 
-async function tryToken(
-  pipeline: CallPipeline,
-  { credentials }: ContextServices,
-  call: Call,
-  stored: Target,
-): Promise<Finding> {
+async function tryToken(services: Container, call: Call, stored: Target): Promise<Finding> {
+  const credentials = services.resolve(CredentialProvider);
   const { account, record } = stored;
   const lapses = record.grant === 'user' && record.refreshToken === undefined;
   const renews = !lapses && credentials.renews(account.name, record);
   // An access token outlives a revoked grant and an expired secret; only a renewal shows those.
   const refused = renews ? record.access.accessToken : undefined;
   await credentials.credential(account.name, record, { refused, signal: call.signal });
-  const target = await pipeline.resolveTarget(account.name, 'diagnose');
+  const target = await services.resolve(CallPipeline).resolveTarget(account.name, 'diagnose');
   const stepsBefore = call.delivery.steps;
-  const found = await probe(target, pipeline.context(call, target, { retry: false })).catch((error: unknown) => {
+  const context = services.resolve(ContextFactory).create(call, target, { retry: false });
+  const found = await probe(target, context).catch((error: unknown) => {
     if (cannotBeAsked(error)) return undefined;
     throw error;
   });
