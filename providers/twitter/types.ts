@@ -1,10 +1,12 @@
 // What TwitterClient takes and returns. They are type aliases because an interface is not assignable to `Json` or to
 // `Record<string, unknown>`. test/api/twitter.check.ts holds them equal to the operations' schemas.
-import type { FileInput } from '../../core/index.js';
+import type { field, z } from '../../core/index.js';
 import type { Post } from './read/posts.js';
 
+type FileField = z.input<ReturnType<typeof field.file<Record<never, never>>>>;
+
 /** An image, a GIF or a video to attach to a post. Its type is read from its first bytes. */
-export interface MediaInput extends FileInput {
+export interface MediaInput extends FileField {
   /** Describes the file to people who cannot see it, in up to 1,000 characters. */
   alt?: string | undefined;
 }
