@@ -108,7 +108,7 @@ test('a resumable upload takes whole chunks in order, answers a probe and sends 
   expect(await put('*')).toMatchObject({ status: 308, headers: { range: '0-262143' } });
 
   box.fail({ fault: 'accept-then-drop', match: 'send' });
-  await expect(chunk(unit, bytes.length)).rejects.toThrow();
+  await expect(chunk(unit, bytes.length)).rejects.toMatchObject({ cause: { code: 'UND_ERR_SOCKET' } });
   expect(await put('*')).toMatchObject({ status: 200, data: { labelIds: ['SENT'] } });
   expect((await chunk(unit, bytes.length)).status).toBe(200);
   expect(box.mail.map(({ raw: sent }) => sent.toString().includes(text))).toEqual([true]);

@@ -174,7 +174,7 @@ describe('connections', () => {
     const holder = open(port());
     holder.write('GET /health HTTP/1.1\r\nHost: a\r\n\r\n');
     await once(holder, 'data');
-    await expect(get(port(), '/health')).rejects.toThrow();
+    await expect(get(port(), '/health')).rejects.toMatchObject({ code: 'ECONNRESET' });
     holder.destroy();
     await vi.waitFor(async () => expect((await get(port(), '/health')).status).toBe(200), 20_000);
   });

@@ -113,7 +113,7 @@ test.each([
   const { running, tlsPort } = await start({ ...options, suppliers: { shop } });
   expect(messages(await running.recheck(), 'error')).toEqual([expect.stringMatching(message)]);
   expect(readdirSync(workDir)).toEqual([]);
-  await expect(handshake(tlsPort(), { rejectUnauthorized: false })).rejects.toThrow();
+  await expect(handshake(tlsPort(), { rejectUnauthorized: false })).rejects.toMatchObject({ code: 'ECONNRESET' });
 });
 
 test('closing aborts an order', async () => {
