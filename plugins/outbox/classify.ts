@@ -7,8 +7,10 @@ export type FailureClass =
   | { affects: 'message' }
   /** The job's account is gone, or leads to another mailbox. Jobs made since then are not concerned. */
   | { affects: 'mailbox' }
-  /** `probeMs` is a fixed wait before the next try, in place of the back-off. */
-  | { affects: 'account'; reason: HoldReason; probeMs?: number | undefined };
+  | AccountFailure;
+
+/** `probeMs` is a fixed wait before the next try, in place of the back-off. */
+export type AccountFailure = { affects: 'account'; reason: HoldReason; probeMs?: number | undefined };
 
 // These are known without asking the service, so asking often costs nothing.
 const LOCAL_LOGIN = { reason: 'login', probeMs: 30_000 } as const;

@@ -94,14 +94,14 @@ async function sentSince({ queue }: Services, account: string, time: number | un
 async function confirm({ payloads, operations, codec, settings }: Services, lease: Lease): Promise<Decision> {
   const { row, record } = lease.job;
   const startedAt = codec.now();
-  let found: Confirmation | PosthornError;
+  let result: Confirmation | PosthornError;
   try {
     const options = { ...dispatchOptions(lease, true), since: new Date(record.since ?? record.createdAt) };
-    found = await operations.confirm(row.account, record.operation, await payloads.read(row.id), options);
+    result = await operations.confirm(row.account, record.operation, await payloads.read(row.id), options);
   } catch (caught) {
-    found = toPosthornError(caught);
+    result = toPosthornError(caught);
   }
-  return onConfirmResult(settings, lease.job, found, { startedAt, now: codec.now() });
+  return onConfirmResult(settings, lease.job, { result, startedAt, now: codec.now() });
 }
 
 // The waiting is ours, so that a job that must wait holds no slot.

@@ -1,6 +1,15 @@
+// What follows from each outcome of a leased job. Nothing here reads or writes.
+//
+//   queued --> sending --+-- onSent ---------> sent, or queued for the deferred recipients
+//                        +-- onNotSent ------> queued (the job, its account or its mailbox waits), or failed
+//                        +-- onLostResponse -> in doubt: still `sending`, and confirmed before any retry
+//
+//   in doubt -- onConfirmResult --+-- it arrived -----------------> as onSent
+//                                 +-- a retry duplicates nothing -> queued, or failed if it cannot have arrived
+//                                 +-- no evidence yet ------------> in doubt; `unknown` after confirmMs
 import { type Confirmation, type Delivery, PosthornError } from '../../core/index.js';
-import type { OutboxEvent } from './api.js';
-import { classify } from './classify.js';
+import type { JobState, OutboxEvent } from './api.js';
+import { type AccountFailure, classify } from './classify.js';
 import { type JobRecord, type OpenJob, SETTLED, type Transition } from './job-codec.js';
 import type { HoldReason } from './queue/queue.js';
 import { receiptIn, withRestRefused } from './recipients.js';
@@ -13,6 +22,11 @@ export interface Decision extends Transition {
   event?: OutboxEvent | undefined;
   hold?: { until: number; reason: HoldReason } | undefined;
 }
+
+type Changes = Partial<JobRecord>;
+type Resend = (Decision & { dueAt: number }) | undefined;
+type NextConfirm = { state: JobState; waitMs: number } | undefined;
+type ConfirmCall = { result: Confirmation | PosthornError; startedAt: number; now: number };
 
 const MIN_CONFIRM_DELAY_MS = 500;
 // Longer than any service's window; it keeps an absurd Retry-After from shelving an account for good.
@@ -27,6 +41,8 @@ const FIRST_MAILBOX_PROBE_MS = 30_000;
 const MAILBOX_WAIT_MS = 7 * DAY_MS;
 
 const between = (least: number, value: number, most: number): number => Math.max(least, Math.min(value, most));
+
+const retryAfterMs = (error: PosthornError): number => Math.min(LONGEST_HOLD_MS, error.retryAfterMs ?? 0);
 
 const backOffMs = ({ retryDelayMs }: Settings, tries: number): number =>
   Math.min(HOUR_MS, retryDelayMs * 2 ** (tries - 1)) * (1 + Math.random() / 4);
@@ -49,7 +65,7 @@ export function onSent(settings: Settings, record: JobRecord, result: unknown, n
   const resumable = receipt?.accepted.length === receiptIn(decode(record.partialOutput))?.accepted.length;
   if (!deferred || !resumable || failures >= settings.maxAttempts) return sent(result);
   const error = new PosthornError('unavailable', `Some recipients were refused for now: ${deferred.reason}`, {
-    hint: 'They are tried again, and only they.',
+    hint: 'They are retried, and only they.',
     retryable: true,
     affects: 'message',
   }).toJSON();
@@ -79,7 +95,7 @@ const sent = (result: unknown): Decision => ({
   event: 'sent',
 });
 
-/** The attempt may have arrived. The intent stays, so whoever takes the job next looks for it. */
+/** The attempt may have arrived. The intent stays, so whoever takes the job next confirms it. */
 export const onLostResponse = (error: PosthornError, now: number): Decision => ({
   state: 'sending',
   dueAt: now,
@@ -100,99 +116,113 @@ export interface NotSent {
 }
 
 /** Decides who waits: the whole account, or this job alone, whose wait always has an end. */
-export function onNotSent(settings: Settings, refusal: NotSent): Decision {
-  const { error, record, before, outageMs, now } = refusal;
-  // While a repeat is pending, an earlier attempt may have arrived whatever became of this one.
-  const delivery: Delivery = record.repeatUntil === undefined ? 'not-sent' : 'unknown';
-  const changes = { ...SETTLED, since: before.since, error: { ...error.toJSON(), delivery } };
-  if (error.code === 'aborted' || error.code === 'closed') {
-    return { state: 'queued', dueAt: now, changes: { ...changes, error: before.error } };
-  }
+export function onNotSent(settings: Settings, attempt: NotSent): Decision {
+  const { error, record, before, now } = attempt;
+  if (error.code === 'aborted' || error.code === 'closed') return requeue(attempt, { error: before.error });
   const failure = classify(error);
-  const askedMs = Math.min(LONGEST_HOLD_MS, error.retryAfterMs ?? 0);
-  const parked = {
-    state: 'queued',
-    changes: { ...changes, attempts: before.attempts },
-    event: before.error?.code === error.code ? undefined : 'parked',
-  } as const;
-
-  const mailboxMissingSince = Math.min(now, record.mailboxMissingSince ?? now);
-  if (failure.affects === 'mailbox' && now - mailboxMissingSince < MAILBOX_WAIT_MS) {
-    const dueAt = now + between(FIRST_MAILBOX_PROBE_MS, now - mailboxMissingSince, HOUR_MS);
-    return { ...parked, dueAt, waitsFor: 'mailbox', changes: { ...parked.changes, mailboxMissingSince } };
+  const missingSince = Math.min(now, record.mailboxMissingSince ?? now);
+  if (failure.affects === 'mailbox' && now - missingSince < MAILBOX_WAIT_MS) {
+    const dueAt = now + between(FIRST_MAILBOX_PROBE_MS, now - missingSince, HOUR_MS);
+    return { ...park(attempt, { mailboxMissingSince: missingSince }), dueAt, waitsFor: 'mailbox' };
   }
-
-  const failedAlone = refusal.othersSucceed ? (record.failedAlone ?? 0) + 1 : (record.failedAlone ?? 0);
-  if (failure.affects === 'account' && failedAlone < MAX_FAILED_ALONE) {
-    const { reason, probeMs } = failure;
-    // Due now, so that it goes to the back of its account's line and another job makes the next try.
-    const held = { heldAt: now, failedAlone, mailboxMissingSince: undefined };
-    if (reason === 'rate-limit') {
-      const throttles = (record.throttles ?? 0) + 1;
-      const hold = { until: Math.ceil(now + (askedMs || backOffMs(settings, throttles))), reason };
-      return { state: 'queued', dueAt: now, changes: { ...changes, ...held, throttles }, hold, event: 'retrying' };
-    }
-    const waitMs = probeMs ?? between(settings.retryDelayMs, outageMs, LONGEST_PROBE_MS[reason]);
-    const hold = { until: Math.ceil(now + Math.max(askedMs, waitMs)), reason };
-    return { ...parked, dueAt: now, changes: { ...parked.changes, ...held }, hold };
-  }
-
-  const failures = record.failures + 1;
-  if ((error.retryable || failure.affects === 'account') && failures < settings.maxAttempts) {
-    const dueAt = now + Math.max(askedMs, backOffMs(settings, failures));
-    const counted = { ...changes, failures, failedAlone, mailboxMissingSince: undefined };
-    return { state: 'queued', dueAt, changes: counted, event: 'retrying' };
-  }
-  if (before.since === undefined) return giveUp(record, { ...changes, failures });
-  // The refusal may be the trace of an earlier attempt that arrived late: a draft that is gone, a duplicate post.
-  return { state: 'sending', dueAt: now, changes: { ...changes, inDoubt: true, givenUp: true, lookingSince: now } };
+  const failedAlone = (record.failedAlone ?? 0) + (attempt.othersSucceed ? 1 : 0);
+  if (failure.affects !== 'account') return retryOrFail(settings, attempt, error.retryable, failedAlone);
+  if (failedAlone >= MAX_FAILED_ALONE) return retryOrFail(settings, attempt, true, failedAlone);
+  return holdAccount(settings, attempt, failure, failedAlone);
 }
 
-/** A look that began at `startedAt` found this, or failed. */
-export function onConfirmResult(
-  settings: Settings,
-  { row, record }: OpenJob,
-  found: Confirmation | PosthornError,
-  { startedAt, now }: { startedAt: number; now: number },
-): Decision {
-  const error = record.error ?? interrupted().toJSON();
+/** Ends the attempt and records its error. The job is due now, which puts it at the back of its account's line. */
+function requeue({ error, record, before, now }: NotSent, changes: Changes): Decision & { changes: Changes } {
+  // While a retry of an attempt in doubt is pending, that attempt may have arrived whatever became of this one.
+  const delivery: Delivery = record.repeatUntil === undefined ? 'not-sent' : 'unknown';
+  const ended = { ...SETTLED, since: before.since, error: { ...error.toJSON(), delivery } };
+  return { state: 'queued', dueAt: now, changes: { ...ended, ...changes } };
+}
+
+/** Waits without using up an attempt. Listeners hear of each cause once. */
+const park = (attempt: NotSent, changes: Changes): Decision => ({
+  ...requeue(attempt, { ...changes, attempts: attempt.before.attempts }),
+  event: attempt.before.error?.code === attempt.error.code ? undefined : 'parked',
+});
+
+/** Keeps all of the account's jobs back. Another of them makes the next try. */
+function holdAccount(settings: Settings, attempt: NotSent, failure: AccountFailure, failedAlone: number): Decision {
+  const { error, record, outageMs, now } = attempt;
+  const { reason, probeMs } = failure;
+  const held = { heldAt: now, failedAlone, mailboxMissingSince: undefined };
+  if (reason === 'rate-limit') {
+    const throttles = (record.throttles ?? 0) + 1;
+    const hold = { until: Math.ceil(now + (retryAfterMs(error) || backOffMs(settings, throttles))), reason };
+    return { ...requeue(attempt, { ...held, throttles }), hold, event: 'retrying' };
+  }
+  const waitMs = probeMs ?? between(settings.retryDelayMs, outageMs, LONGEST_PROBE_MS[reason]);
+  return { ...park(attempt, held), hold: { until: Math.ceil(now + Math.max(retryAfterMs(error), waitMs)), reason } };
+}
+
+/** Counts the failure against this job alone. */
+function retryOrFail(settings: Settings, attempt: NotSent, retryable: boolean, failedAlone: number): Decision {
+  const { error, record, before, now } = attempt;
   const failures = record.failures + 1;
-  const mayRepeat = !record.givenUp && failures < settings.maxAttempts;
-  const dueAt = failures === 1 ? now : now + backOffMs(settings, failures - 1);
-  const repeat: Decision = { state: 'queued', dueAt, changes: { ...SETTLED, failures, error }, event: 'retrying' };
-
-  const failed = found instanceof PosthornError ? found : undefined;
-  const result = found instanceof PosthornError ? { state: 'unknown' as const, final: isFinal(found) } : found;
-  if (result.state === 'sent') return onSent(settings, record, result.output, now);
-  if (result.state === 'not-sent') {
-    return mayRepeat ? repeat : giveUp(record, { since: undefined, error: { ...error, delivery: 'not-sent' } });
+  if (retryable && failures < settings.maxAttempts) {
+    const dueAt = now + Math.max(retryAfterMs(error), backOffMs(settings, failures));
+    return { ...requeue(attempt, { failures, failedAlone, mailboxMissingSince: undefined }), dueAt, event: 'retrying' };
   }
+  if (before.since === undefined) return giveUp(record, requeue(attempt, { failures }).changes);
+  // The refusal may be the trace of an earlier attempt that arrived late: a draft that is gone, a duplicate post.
+  return { ...requeue(attempt, { inDoubt: true, givenUp: true, lookingSince: now }), state: 'sending' };
+}
 
-  const repeatUntil = 'repeatUntil' in result ? result.repeatUntil?.getTime() : undefined;
-  if (mayRepeat && repeatUntil !== undefined && dueAt < repeatUntil) {
-    return { ...repeat, changes: { ...repeat.changes, repeatUntil } };
+/** Decides what follows a call of the provider's `confirm`, which returned or threw `result`. */
+export function onConfirmResult(settings: Settings, { row, record }: OpenJob, confirm: ConfirmCall): Decision {
+  const { result, startedAt, now } = confirm;
+  const error = record.error ?? interrupted().toJSON();
+  const resend = resendIfAllowed(settings, record, error, now);
+  if (!(result instanceof PosthornError)) {
+    if (result.state === 'sent') return onSent(settings, record, result.output, now);
+    if (result.state === 'not-sent') {
+      return resend ?? giveUp(record, { since: undefined, error: { ...error, delivery: 'not-sent' } });
+    }
+    const repeatUntil = result.repeatUntil?.getTime();
+    if (resend && repeatUntil !== undefined && resend.dueAt < repeatUntil) {
+      return { ...resend, changes: { ...resend.changes, repeatUntil } };
+    }
   }
-
+  const threw = result instanceof PosthornError ? result : undefined;
+  const final = result instanceof PosthornError ? isFinal(result) : result.final;
   const lookingSince = record.lookingSince ?? startedAt;
-  const lookedForMs = startedAt - lookingSince;
-  const leftMs = settings.confirmMs - lookedForMs;
-  const exhausted = result.final || (!failed && leftMs <= 0);
-  if (exhausted && settings.onUnknown === 'resend' && mayRepeat) return repeat;
-
+  const elapsedMs = startedAt - lookingSince;
+  const exhausted = final || (!threw && elapsedMs >= settings.confirmMs);
+  if (exhausted && settings.onUnknown === 'resend' && resend) return resend;
+  const next = final ? undefined : nextConfirm(settings, row.state, elapsedMs, threw);
+  const state = next?.state ?? 'unknown';
   const changes = { lookingSince, error: { ...error, delivery: 'unknown' as const } };
-  const askedMs = Math.min(DAY_MS, failed?.retryAfterMs ?? 0);
-  const waitMs = between(MIN_CONFIRM_DELAY_MS, lookedForMs, HOUR_MS);
-  if (!result.final && askedMs < leftMs && row.state !== 'unknown') {
-    return { state: 'sending', dueAt: now + Math.max(askedMs, Math.min(waitMs, leftMs)), changes };
+  const event = state === 'unknown' && row.state !== 'unknown' ? 'unknown' : undefined;
+  return { state, dueAt: next && now + next.waitMs, changes, event };
+}
+
+/** The decision to send a job in doubt again, unless it is given up or has no attempts left. */
+function resendIfAllowed(settings: Settings, record: JobRecord, error: JobRecord['error'], now: number): Resend {
+  const failures = record.failures + 1;
+  if (record.givenUp || failures >= settings.maxAttempts) return undefined;
+  const dueAt = failures === 1 ? now : now + backOffMs(settings, failures - 1);
+  return { state: 'queued', dueAt, changes: { ...SETTLED, failures, error }, event: 'retrying' };
+}
+
+/** When to call `confirm` again, if at all, and the job's state until then. */
+function nextConfirm(settings: Settings, state: JobState, elapsedMs: number, threw?: PosthornError): NextConfirm {
+  const leftMs = settings.confirmMs - elapsedMs;
+  const askedMs = Math.min(DAY_MS, threw?.retryAfterMs ?? 0);
+  const waitMs = between(MIN_CONFIRM_DELAY_MS, elapsedMs, HOUR_MS);
+  if (askedMs < leftMs && state !== 'unknown') {
+    return { state: 'sending', waitMs: Math.max(askedMs, Math.min(waitMs, leftMs)) };
   }
-  // A person is told now, but an index can lag for longer than anyone should wait, so the looks go on.
-  const ended = result.final || (leftMs <= 0 && lookedForMs >= (failed ? DAY_MS : HOUR_MS));
-  const event = row.state === 'unknown' ? undefined : 'unknown';
-  return { state: 'unknown', dueAt: ended ? undefined : now + Math.max(askedMs, waitMs), changes, event };
+  // A person is told now, but an index can lag for longer than anyone should wait, so confirming goes on.
+  if (leftMs <= 0 && elapsedMs >= (threw ? DAY_MS : HOUR_MS)) return undefined;
+  return { state: 'unknown', waitMs: Math.max(askedMs, waitMs) };
 }
 
 /** A job that has reached some of its recipients ends as sent, with the others refused. */
-function giveUp(record: JobRecord, changes: Partial<JobRecord>): Decision {
+function giveUp(record: JobRecord, changes: Changes): Decision {
   const partial = decode(record.partialOutput);
   const receipt = receiptIn(partial);
   if (partial === undefined || receipt?.accepted.length === 0) {
@@ -202,13 +232,13 @@ function giveUp(record: JobRecord, changes: Partial<JobRecord>): Decision {
   return sent(receipt ? withRestRefused(receipt, record.description?.recipients ?? [], reason) : partial);
 }
 
-/** Whether a look that failed like this would fail again. */
+/** Whether a `confirm` that threw like this would fail again. */
 const isFinal = ({ code }: PosthornError): boolean =>
   ['forbidden', 'scope-missing', 'unsupported', 'invalid-input', 'store-damaged'].includes(code);
 
 const interrupted = (): PosthornError =>
   new PosthornError('interrupted', 'The worker stopped during the delivery', {
-    hint: 'If the job is unknown, look at the service, then resolve or retry it.',
+    hint: 'If the job is unknown, check at the service, then resolve or retry it.',
     retryable: true,
     delivery: 'unknown',
   });
