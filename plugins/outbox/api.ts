@@ -1,4 +1,4 @@
-import type { Abortable, Page, PosthornError } from '../../core/index.js';
+import type { Abortable, Page, PosthornError, RestEmail } from '../../core/index.js';
 
 /** Options of {@link outbox}. */
 export interface OutboxOptions {
@@ -8,7 +8,7 @@ export interface OutboxOptions {
   concurrency?: number | undefined;
   /** What becomes of a delivery that cannot be confirmed. `resend` may send it twice. @defaultValue `hold` */
   onUnknown?: 'hold' | 'resend' | undefined;
-  /** How long to look for a delivery whose reply was lost before calling it `unknown`. @defaultValue 30000 */
+  /** How long to try to confirm a delivery whose response was lost before calling it `unknown`. @defaultValue 30000 */
   confirmMs?: number | undefined;
   /** Failed tries after which a job is given up. Waits that concern its whole account do not count. @defaultValue 25 */
   maxAttempts?: number | undefined;
@@ -20,13 +20,14 @@ export interface OutboxOptions {
   path?: string | undefined;
 }
 
-/** `sending` includes looking for a delivery whose reply was lost. `unknown` means that it may have gone out. */
+/** `sending` includes confirming a delivery whose response was lost. `unknown` means that it may have gone out. */
 export type JobState = 'queued' | 'sending' | 'sent' | 'failed' | 'unknown' | 'cancelled';
 
 /** What became of one recipient of a job. */
 export interface JobRecipient {
+  /** The recipient's email address. */
   readonly address: string;
-  /** `deferred` was refused for now, and is tried again. A finished job has only the last three. */
+  /** `deferred` was refused for now, and is retried. A finished job has only the last three. */
   readonly state: 'pending' | 'deferred' | 'accepted' | 'refused' | 'unknown';
   /** Why it was refused or deferred, usually in the server's words. */
   readonly reason?: string | undefined;
@@ -34,6 +35,7 @@ export interface JobRecipient {
 
 /** An account whose jobs cannot go out for now. */
 export interface WaitingAccount {
+  /** The name of the account. */
   readonly account: string;
   /**
    * `login` needs a sign-in or new credentials. `network` is a service that cannot be reached or is down. `account` is
@@ -46,27 +48,35 @@ export interface WaitingAccount {
 }
 
 /** A queued delivery, without its content. */
-export interface Job {
+export interface Job<Output = unknown> {
+  /** The id of the job. Ids sort by the time at which their jobs were added. */
   readonly id: string;
+  /** The name of the account that sends it. */
   readonly account: string;
+  /** The name of the operation, such as `send` or `post`. */
   readonly operation: string;
+  /** The idempotency key that it was added with. */
   readonly key?: string | undefined;
+  /** The owner that it was added with. */
   readonly owner?: string | undefined;
   /** A mail's subject, or the start of a post. A reply has its own only once it has been tried. */
   readonly subject?: string | undefined;
   /** Each recipient and its outcome so far. A delivery that has none, such as a post, has no list. */
   readonly recipients?: readonly JobRecipient[] | undefined;
+  /** Where the job stands now. */
   readonly state: JobState;
   /** Why it is not being sent now. */
   readonly waitingFor?: 'schedule' | 'retry' | 'confirmation' | WaitingAccount['waitingFor'] | undefined;
-  /** When it is next tried or looked for. */
+  /** When it is next tried or confirmed. */
   readonly dueAt?: Date | undefined;
   /** How often its delivery has been started. */
   readonly attempts: number;
+  /** When the job was added. */
   readonly createdAt: Date;
+  /** When the job last changed. */
   readonly updatedAt: Date;
   /** The operation's result, once it is `sent`. A job that a person resolved has none. */
-  readonly output?: unknown;
+  readonly output?: Output | undefined;
   /** The last failure, until it is `sent`. */
   readonly error?: ReturnType<PosthornError['toJSON']> | undefined;
 }
@@ -89,16 +99,40 @@ export interface AddOptions extends Abortable, JobOwner {
   remote?: boolean | undefined;
 }
 
+/** `horn.mail`, or a provider's member of the instance such as `horn.twitter`. */
+export type ProviderMember<Client> = (account: string) => Client & {
+  /** Returns whether the account can do an operation. */
+  supports(operation: string): Promise<boolean>;
+};
+
+type NotQueued<Client> = Client extends RestEmail
+  ? Exclude<keyof RestEmail, 'send' | 'reply' | 'replyAll' | 'forward' | 'sendDraft'>
+  : 'supports';
+
+/** A client whose methods take the same arguments as `Client`'s, but queue a job instead of sending. */
+export type QueuingClient<Client> = {
+  readonly [Name in Exclude<keyof Client, NotQueued<Client>>]: Client[Name] extends (
+    ...args: infer Args
+  ) => Promise<infer Output>
+    ? (...args: Args) => Promise<Job<Output>>
+    : never;
+};
+
 /** Which jobs a call concerns. All that is given must match. */
 export interface JobSelection<State extends JobState = JobState> extends JobOwner {
+  /** Matches only the jobs in this state. */
   state?: State | undefined;
+  /** Matches only the jobs of this account. */
   account?: string | undefined;
 }
 
-/** Which jobs `outbox.list` gives. */
+/** Which jobs `outbox.list` returns. */
 export interface JobQuery extends JobOwner {
+  /** Matches only the jobs in this state. */
   state?: JobState | undefined;
+  /** Matches only the jobs of this account. */
   account?: string | undefined;
+  /** Matches only the jobs that were added with this key. */
   key?: string | undefined;
   /** At most 1,000. @defaultValue 100 */
   limit?: number | undefined;
@@ -107,8 +141,8 @@ export interface JobQuery extends JobOwner {
 }
 
 /**
- * What `outbox.on` reports, once it is durable. `retrying` is a failed try that will be repeated, and `parked` a job
- * that waits until its account is mended. `refused` follows `sent` or `failed` when the server refused recipients by
+ * What `outbox.on` reports, once it is durable. `retrying` is a failed try that will be retried, and `parked` a job
+ * that waits until its account works again. `refused` follows `sent` or `failed` when the server refused recipients by
  * name. Events are local to the instance in which they happen.
  */
 export type OutboxEvent = 'queued' | 'retrying' | 'parked' | 'sent' | 'failed' | 'unknown' | 'cancelled' | 'refused';
@@ -118,30 +152,63 @@ export type OutboxEvent = 'queued' | 'retrying' | 'parked' | 'sent' | 'failed' |
  * id. A job that does not exist is `not-found`, and one in the wrong state for a change a `conflict`.
  */
 export interface Outbox {
-  /** Validates a `deliver` operation's input, and resolves once it and its files are durable. It sends nothing. */
+  /**
+   * Validates a `deliver` operation's input, and resolves once it and its files are durable. It sends nothing.
+   *
+   * @example
+   * ```ts
+   * await horn.outbox.add('work', 'send', { to: 'ada@example.com', text: 'Hello' }, { key: 'greeting-1' });
+   * ```
+   * @throws `invalid-input` for a wrong input, `account-not-found`, `unsupported` for an operation that delivers
+   * nothing, `conflict` for a key that was used for other content, and `store-failed`.
+   */
   add(account: string, operation: string, input: unknown, options?: AddOptions): Promise<Job>;
+  /**
+   * The typed form of `add`. It returns an account's methods, each of which queues a job with these options.
+   *
+   * @example
+   * ```ts
+   * await horn.outbox.for(horn.mail, 'work', { key: 'greeting-1' }).send({ to: 'ada@example.com', text: 'Hello' });
+   * ```
+   * @throws Its methods throw what `add` throws, such as `invalid-input`, `unsupported` and `conflict`.
+   */
+  for<Client>(provider: ProviderMember<Client>, account: string, options?: AddOptions): QueuingClient<Client>;
+  /** Returns one job as it stands now. */
   get(id: string, options?: JobOwner): Promise<Job>;
   /** One page, newest first. */
   list(query?: JobQuery): Promise<Page<Job>>;
+  /** Returns the number of jobs in each state. */
   counts(query?: Pick<JobQuery, 'account' | 'owner'>): Promise<Record<JobState, number>>;
   /** The accounts whose queued jobs cannot go out for now, and why. */
   waiting(): Promise<WaitingAccount[]>;
   /** Gives up a `queued` or `failed` job, and frees its content. */
   cancel(id: string, options?: JobOwner): Promise<Job>;
-  /** Cancels every job that matches, by default the `queued` ones, and returns how many that were. */
-  cancelMany(selection?: JobSelection<'queued' | 'failed'>): Promise<{ count: number }>;
+  /** Cancels every job that matches, by default the `queued` ones, and returns their number. */
+  cancelMany(selection?: JobSelection<'queued' | 'failed'>): Promise<{
+    /** The number of jobs that were cancelled. */
+    count: number;
+  }>;
   /** Makes a `queued`, `failed` or `unknown` job due now. An `unknown` one may then arrive twice. */
   retry(id: string, options?: JobOwner): Promise<Job>;
-  /** Retries every job that matches, by default the `failed` ones, and returns how many that were. */
-  retryMany(selection?: JobSelection<'failed' | 'queued' | 'unknown'>): Promise<{ count: number }>;
+  /** Retries every job that matches, by default the `failed` ones, and returns their number. */
+  retryMany(selection?: JobSelection<'failed' | 'queued' | 'unknown'>): Promise<{
+    /** The number of jobs that are due again. */
+    count: number;
+  }>;
   /** Records what a person found out about an `unknown` job. If it arrived, any `deferred` recipients are tried next. */
   resolve(id: string, outcome: 'sent' | 'failed', options?: JobOwner): Promise<Job>;
   /** Starts the background worker, which keeps the process alive until `stop` or `horn.close`. */
   start(): Promise<void>;
-  /** Takes no more jobs and waits for those under way. `signal` aborts them, and they are settled like a lost reply. */
+  /** Takes no more jobs and waits for those under way. `signal` aborts them, and they are settled like a lost response. */
   stop(options?: Abortable): Promise<void>;
   /** Works until nothing is due or in flight, expired leases included. It does not wait for a back-off or a schedule. */
   drain(options?: Abortable): Promise<void>;
   /** Returns the function that stops listening. */
-  on(name: OutboxEvent, listener: (event: { job: Job }) => unknown): () => void;
+  on(
+    name: OutboxEvent,
+    listener: (event: {
+      /** The job as it stands after the event. */
+      job: Job;
+    }) => unknown,
+  ): () => void;
 }

@@ -9,6 +9,7 @@ export type {
   Outbox,
   OutboxEvent,
   OutboxOptions,
+  QueuingClient,
   WaitingAccount,
 } from './api.js';
 export { outbox } from './outbox.js';

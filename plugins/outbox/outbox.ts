@@ -8,6 +8,7 @@ import { Jobs } from './jobs.js';
 import { Outages } from './outages.js';
 import { PayloadStore } from './payload-store.js';
 import { queueFor } from './queue/queue-factory.js';
+import { queuingClient } from './queuing-client.js';
 import { type Settings, toSettings } from './settings.js';
 import { Worker } from './worker.js';
 
@@ -76,7 +77,8 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
     await queue.close();
   });
 
-  return {
+  const api: Outbox = {
+    for: (...target) => queuingClient({ operations, add: api.add }, ...target),
     add: (account, operation, input, options = {}) =>
       use(() => enqueue(services, { account, operation, input }, options)),
     get: (id, options = {}) => use(() => jobs.get(id, options)),
@@ -99,4 +101,5 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
     },
     on: (name, listener) => events.on(name, listener),
   };
+  return api;
 }
