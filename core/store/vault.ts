@@ -9,6 +9,7 @@ import type { Store } from './store.js';
 
 /** Encrypted records and locks in the instance's store. A plugin names its collections after its id. */
 export interface Vault {
+  /** Returns the decrypted record, or `undefined` if there is none. */
   get(collection: string, id: string): Promise<unknown>;
   /**
    * Atomically replaces a record by what `change` makes of it, which may be asked more than once. `undefined` means no
@@ -18,13 +19,30 @@ export interface Vault {
     collection: string,
     id: string,
     change: (current: Json | undefined) => Json | undefined,
-    options?: { expiresAt?: number | undefined },
+    options?: {
+      /** Milliseconds since 1970, after which the store may delete the entry. */
+      expiresAt?: number | undefined;
+    },
   ): Promise<void>;
-  entries(collection: string): AsyncIterable<{ id: string; value: unknown }>;
+  /** Yields the decrypted records of one collection. */
+  entries(collection: string): AsyncIterable<{
+    /** The name of the record within its collection. */
+    id: string;
+    /** The decrypted record. */
+    value: unknown;
+  }>;
   /** Runs `work` while no other user of the store does under that name. A dead holder is replaced after 8 s. */
-  lock<T>(name: string, work: () => Promise<T>, options?: { signal?: AbortSignal | undefined }): Promise<T>;
+  lock<T>(
+    name: string,
+    work: () => Promise<T>,
+    options?: {
+      /** Aborts the wait for the lock. */
+      signal?: AbortSignal | undefined;
+    },
+  ): Promise<T>;
   /** Encrypts bytes that a plugin keeps elsewhere. They open only under the same label, also after a key rotation. */
   seal(plain: Uint8Array, label: string): Promise<Buffer>;
+  /** Decrypts what `seal` returned for the same label. */
   unseal(sealed: Uint8Array, label: string): Promise<Buffer>;
 }
 

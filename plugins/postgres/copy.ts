@@ -13,7 +13,15 @@ const PAGE = 500;
  * Copies a SQLite store's accounts and jobs into an empty PostgreSQL store, all or nothing, and still encrypted with
  * the same key. From then on the SQLite outbox refuses to write, since working both would send every job twice.
  */
-export async function copyStore(source: Store, target: Store): Promise<{ entries: number; jobs: number }> {
+export async function copyStore(
+  source: Store,
+  target: Store,
+): Promise<{
+  /** The number of store entries copied, accounts included. */
+  entries: number;
+  /** The number of outbox jobs copied. */
+  jobs: number;
+}> {
   const path = sqlitePathOf(source);
   if (path === undefined || !(target instanceof PostgresStore)) {
     throw new PosthornError('invalid-input', 'copyStore copies from a sqliteStore() to a postgres()');

@@ -17,9 +17,13 @@ export interface SandboxOptions {
   /** Where a vendor is known or reported to behave in more than one way. */
   quirks?:
     | {
+        /** The quirks of Google's OAuth server and Gmail. */
         google?: Partial<GoogleQuirks>;
+        /** The quirks of Microsoft's identity platform and Graph. */
         microsoft?: Partial<MicrosoftQuirks>;
+        /** The quirks of X. */
         twitter?: Partial<TwitterQuirks>;
+        /** The quirks of the SMTP, IMAP and POP3 servers. */
         mailserver?: Partial<MailserverQuirks>;
       }
     | undefined;
@@ -31,9 +35,13 @@ export interface Sandbox extends AsyncDisposable {
   readonly url: string;
   /** The certificate to trust, in PEM, when `tls` is on. */
   readonly ca: string | undefined;
+  /** The mock of Google's OAuth server and Gmail. */
   readonly google: GoogleSandbox;
+  /** The mock of Microsoft's identity platform and Graph. */
   readonly microsoft: MicrosoftSandbox;
+  /** The mock of X. */
   readonly twitter: TwitterSandbox;
+  /** The mock SMTP, IMAP and POP3 servers. */
   readonly mailserver: MailserverSandbox;
   /** Every message sent, oldest first. */
   readonly mail: readonly DeliveredMail[];
@@ -44,9 +52,22 @@ export interface Sandbox extends AsyncDisposable {
   /** Plays the user: consents at `url` and follows the redirect to the app. Pass it as `openBrowser`. */
   openBrowser(url: string | URL, choice?: ConsentChoice): Promise<void>;
   /** Consents at `url` and returns the redirect without following it, or the notice on the page where the flow ends. */
-  consent(url: string | URL, choice?: ConsentChoice): Promise<{ redirect: URL } | { notice: string }>;
+  consent(
+    url: string | URL,
+    choice?: ConsentChoice,
+  ): Promise<
+    | {
+        /** Where the vendor sends the browser next. */
+        redirect: URL;
+      }
+    | {
+        /** The text of the page on which the flow ended. */
+        notice: string;
+      }
+  >;
   /** Makes requests to come misbehave. */
   fail(fault: Fault): void;
+  /** Removes every fault that `fail` has set. */
   clearFaults(): void;
   /** Expires every access token so far. Refresh tokens still work. */
   expireTokens(): void;

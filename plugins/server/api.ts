@@ -5,6 +5,7 @@ import type { HostsOptions, ServerReport } from './hosts/index.js';
 
 /** Options of {@link server}. */
 export interface ServerOptions extends HostsOptions {
+  /** Limits the sizes, rates and connections that clients may use. */
   limits?: ServerLimits | undefined;
   /** Your own server objects, for MidWare hosts. The providers' are added to it; yours are asked for no API key. */
   broker?: RequestBroker | undefined;
@@ -24,6 +25,7 @@ export interface RunningServer extends AsyncDisposable {
 
 /** `horn.server`. */
 export interface Server {
+  /** Creates, lists and revokes the API keys. */
   readonly keys: ApiKeys;
   /** Reports on the settings and certificates, without listening or ordering. Faults are in the report, not thrown. */
   check(): Promise<ServerReport>;

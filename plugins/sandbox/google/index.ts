@@ -45,13 +45,34 @@ export interface GoogleSandbox {
   /** Tokens of the desktop client, with no sign-in. */
   issueTokens(options?: IssueOptions): IssuedTokens;
   /** Puts a message into a mailbox. */
-  receive(raw: string | Uint8Array, options?: ReceiveOptions): Promise<{ id: string }>;
+  receive(
+    raw: string | Uint8Array,
+    options?: ReceiveOptions,
+  ): Promise<{
+    /** The Gmail id of the new message. */
+    id: string;
+  }>;
   /** Registers a web client, whose redirect URIs must match exactly. */
-  addClient(client: { redirectUris: readonly string[] }): GoogleOptions;
+  addClient(client: {
+    /** The addresses that a sign-in may redirect to. */
+    redirectUris: readonly string[];
+  }): GoogleOptions;
   /** Creates a service account that may act as any user with `delegatedScopes` (default: all), and returns its key file. */
-  addServiceAccount(account?: { delegatedScopes?: readonly string[] }): Promise<ServiceAccountKey>;
+  addServiceAccount(account?: {
+    /** The scopes that the domain has delegated. Default: all. */
+    delegatedScopes?: readonly string[];
+  }): Promise<ServiceAccountKey>;
   /** Sets the display name of a mailbox's own address, or adds an alias to send as. The mailbox defaults to `address`. */
-  addSender(sender: { address: string; name?: string; verified?: boolean; mailbox?: string }): void;
+  addSender(sender: {
+    /** The address to send as. */
+    address: string;
+    /** The display name of the address. */
+    name?: string;
+    /** Whether the alias may be used yet. Default: true. */
+    verified?: boolean;
+    /** The mailbox that gets the sender. Default: the default user's. */
+    mailbox?: string;
+  }): void;
   /** Makes every history id so far too old. */
   expireCursors(): void;
   /** Ends every resumable upload session, finished or not. */

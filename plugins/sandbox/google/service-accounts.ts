@@ -5,12 +5,19 @@ import { longNames } from './scopes.js';
 
 /** A service account's key file, as Google's console gives it. */
 export interface ServiceAccountKey {
+  /** Marks the file as a service account's key. */
   type: 'service_account';
+  /** The Google Cloud project of the account. */
   project_id: string;
+  /** The id of the key, which assertions name as `kid`. */
   private_key_id: string;
+  /** The RSA private key, in PEM. */
   private_key: string;
+  /** The address of the service account. */
   client_email: string;
+  /** The OAuth client id of the service account. */
   client_id: string;
+  /** The mock's token endpoint. */
   token_uri: string;
 }
 

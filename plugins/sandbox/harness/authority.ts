@@ -47,8 +47,11 @@ export interface IssueOptions {
 
 /** Tokens in the shape that `accounts.add` takes. */
 export interface IssuedTokens {
+  /** The bearer token for API requests. */
   accessToken: string;
+  /** The token that gets a new access token. */
   refreshToken: string;
+  /** When the access token expires. */
   expiresAt: Date;
 }
 
@@ -157,7 +160,10 @@ export class Authority {
 
 /** What a vendor's provider needs to reach the sandbox. */
 export interface ClientOptions<Endpoint extends string> {
+  /** The id of the registered OAuth client. */
   readonly clientId: string;
+  /** The secret of a confidential client. */
   readonly clientSecret?: string;
+  /** The mock's URLs, which replace the vendor's. */
   readonly endpoints: Readonly<Record<Endpoint, string>>;
 }

@@ -14,6 +14,7 @@ export interface ConsentChoice {
   scopes?: readonly string[] | undefined;
   /** The code to type on a device sign-in page. Default: that of the newest waiting device. */
   userCode?: string | undefined;
+  /** Aborts the sign-in. */
   signal?: AbortSignal | undefined;
 }
 

@@ -2,7 +2,9 @@ import { KeyObject, webcrypto } from 'node:crypto';
 
 /** PEM. The certificate is self-signed, so it is its own CA. */
 export interface Certificate {
+  /** The certificate, in PEM. */
   readonly cert: string;
+  /** The private key, in PEM. */
   readonly key: string;
 }
 

@@ -3,24 +3,34 @@ import { bytesOf, type ParsedMail, parseMime } from './mime.js';
 
 /** A message that a mock accepted for delivery, as its recipients see it. */
 export interface DeliveredMail {
+  /** The mock through which it was sent. */
   readonly service: ServiceName;
   /** The sender's address. */
   readonly from: string;
   /** Every address that it went to, blind copies included. */
   readonly recipients: readonly string[];
+  /** The decoded subject. */
   readonly subject: string;
+  /** The plain text body, if there is one. */
   readonly text: string | undefined;
+  /** The HTML body, if there is one. */
   readonly html: string | undefined;
   /** By name in lower case, not decoded. A repeated header has one line for each value. */
   readonly headers: Readonly<Record<string, string>>;
+  /** The attached files, inline images included. */
   readonly attachments: readonly {
+    /** The name of the file, if it has one. */
     readonly filename: string | undefined;
+    /** The media type, such as `image/png`. */
     readonly contentType: string;
     /** Without its angle brackets. */
     readonly cid: string | undefined;
+    /** The decoded bytes of the file. */
     readonly content: Buffer;
   }[];
+  /** The whole MIME message. */
   readonly raw: Buffer;
+  /** When the mock accepted the message. */
   readonly deliveredAt: Date;
 }
 

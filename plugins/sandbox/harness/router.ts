@@ -29,10 +29,13 @@ export interface HttpService {
 
 /** A request that a mock received. */
 export interface LoggedRequest {
+  /** The mock that received the request. */
   readonly service: ServiceName;
+  /** The HTTP method, or the protocol of a mail command. */
   readonly method: string;
   /** The path and query, as sent. */
   readonly url: string;
+  /** The request headers, by name in lower case. */
   readonly headers: IncomingHttpHeaders;
   /** The body as UTF-8, cut after 64 KiB. */
   readonly body: string;

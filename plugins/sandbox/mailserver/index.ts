@@ -13,7 +13,19 @@ export type { MailserverQuirks };
 
 /** The three servers, in the shape that an account's `smtp`, `imap` and `pop3` take. */
 type Servers = Readonly<
-  Record<'smtp' | 'imap' | 'pop3', { host: string; port: number; security: Security; ca?: string }>
+  Record<
+    'smtp' | 'imap' | 'pop3',
+    {
+      /** The loopback address that the server listens on. */
+      host: string;
+      /** The port that the server listens on. */
+      port: number;
+      /** How a connection to this port is secured. */
+      security: Security;
+      /** The certificate to trust, in PEM. */
+      ca?: string;
+    }
+  >
 >;
 
 /** The mock for any host's SMTP, IMAP and POP3, Gmail's and Microsoft's included. Its own three have no TLS. */
@@ -31,7 +43,13 @@ export interface MailserverSandbox extends Servers {
   /** May be changed at any time. */
   readonly quirks: MailserverQuirks;
   /** Puts a message into a mailbox. The id is its UID. */
-  receive(raw: string | Uint8Array, options?: ReceiveOptions): Promise<{ id: string }>;
+  receive(
+    raw: string | Uint8Array,
+    options?: ReceiveOptions,
+  ): Promise<{
+    /** The UID of the new message. */
+    id: string;
+  }>;
   /** Gives every folder a new UIDVALIDITY and every message a new UID. */
   expireCursors(): void;
 }

@@ -26,6 +26,7 @@ export interface MicrosoftSandbox {
   readonly options: MicrosoftOptions;
   /** A client with a secret and every application permission, at the tenant. */
   readonly appOptions: MicrosoftOptions;
+  /** The id of the mock's tenant. */
   readonly tenantId: string;
   /** The default user. Every address at outlook.test has a mailbox; those at hotmail.test are personal accounts. */
   readonly address: string;
@@ -36,9 +37,16 @@ export interface MicrosoftSandbox {
   /** Tokens of the public client, with no sign-in. The access token is for the resource of the first scope. */
   issueTokens(options?: IssueOptions): IssuedTokens;
   /** Puts a message into a mailbox, and returns its immutable id. */
-  receive(raw: string | Uint8Array, options?: ReceiveOptions): Promise<{ id: string }>;
+  receive(
+    raw: string | Uint8Array,
+    options?: ReceiveOptions,
+  ): Promise<{
+    /** The immutable id of the new message. */
+    id: string;
+  }>;
   /** The endpoints at `common`, `organizations`, `consumers`, a tenant's id or its domain. */
   endpointsAt(authority: string): Endpoints;
+  /** Registers another app, and returns its options for `microsoft()`. */
   addClient(registration?: Registration): MicrosoftOptions;
   /** An RSA key and its certificate, for `addClient`. */
   createCertificate(): Promise<Certificate>;

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { findLinks, findTags } from './text.js';
 
 export interface User {
@@ -9,15 +9,22 @@ export interface User {
 }
 
 export interface Media {
+  /** The media id that the upload returned. */
   readonly id: string;
+  /** The kind of media, as X names it. */
   readonly type: 'photo' | 'animated_gif' | 'video';
+  /** The media type, such as `image/png`. */
   readonly contentType: string;
+  /** The uploaded bytes. */
   readonly content: Buffer;
+  /** The description for people who cannot see it. */
   alt?: string;
 }
 
 export interface Poll {
+  /** The answers to choose from. */
   readonly options: readonly string[];
+  /** How long the poll stays open. */
   readonly durationMinutes: number;
 }
 
@@ -81,7 +88,10 @@ export class Network {
 
   /** The user of that name, who joins now if need be. */
   user(username: string): User {
-    const user = this.findUser(username) ?? { id: this.nextId(), username, name: username, createdAt: new Date() };
+    // From the name, so that a user has the same id in every sandbox, unless a renamed user still has that id.
+    const usual = String(createHash('sha256').update(username.toLowerCase()).digest().readBigUInt64BE() >> 4n);
+    const id = this.users.has(usual) ? this.nextId() : usual;
+    const user = this.findUser(username) ?? { id, username, name: username, createdAt: new Date() };
     this.users.set(user.id, user);
     return user;
   }

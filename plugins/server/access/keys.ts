@@ -21,17 +21,26 @@ export interface ApiKeyOptions {
 
 /** An API key, without its secret. */
 export interface ApiKey extends Readonly<ApiKeyOptions> {
+  /** The public id of the key, which its secret also contains. */
   readonly id: string;
+  /** When the key was created. */
   readonly createdAt: Date;
+  /** When the key was revoked, if it was. */
   readonly revokedAt?: Date | undefined;
 }
 
 /** The API keys of a store. Changes hold at once for every server on that store. */
 export interface ApiKeys {
   /** Only a hash of `secret` is kept, so it cannot be shown again. */
-  create(options: ApiKeyOptions): Promise<ApiKey & { readonly secret: string }>;
+  create(options: ApiKeyOptions): Promise<
+    ApiKey & {
+      /** What a client presents as its bearer token or password. */
+      readonly secret: string;
+    }
+  >;
   /** Oldest first, revoked ones included. */
   list(): Promise<ApiKey[]>;
+  /** Revokes a key, also on connections that are already open. */
   revoke(idOrName: string): Promise<ApiKey>;
 }
 

@@ -10,12 +10,24 @@ import { type Connection, type ConnectionLimits, Listeners } from './listeners.j
 
 /** One host, as a check found it. */
 export interface HostReport {
+  /** The name of the host in reports and logs. */
   readonly tag: string;
+  /** The description from the host's options. */
   readonly description: string | undefined;
+  /** The protocol that the host speaks. */
   readonly protocol: Protocol;
+  /** The names that the host answers to. */
   readonly names: readonly string[];
   /** Once listening, these are the ports that were bound. */
-  readonly endpoints: readonly { readonly address: string; readonly port: number; readonly tls: boolean }[];
+  readonly endpoints: readonly {
+    /** The IP address that it listens on. */
+    readonly address: string;
+    /** The port that it listens on. */
+    readonly port: number;
+    /** Whether connections start with a TLS handshake. */
+    readonly tls: boolean;
+  }[];
+  /** The host's current certificate, if it has one. */
   readonly certificate: CertificateReport | undefined;
 }
 
@@ -23,7 +35,9 @@ export interface HostReport {
 export interface ServerReport {
   /** False if any problem is an error. */
   readonly ok: boolean;
+  /** A report for each host. */
   readonly hosts: readonly HostReport[];
+  /** The errors and warnings that the check found. */
   readonly problems: readonly Problem[];
 }
 

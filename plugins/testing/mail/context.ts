@@ -11,6 +11,7 @@ import {
 
 /** The mailbox that {@link mailSuite} works on. It must be able to send, read and delete. */
 export interface MailFixture {
+  /** The mailbox under test, as `horn.mail(account)` returns it. */
   mail: RestEmail;
   /** The account's own address. Every message goes to it, and must arrive in its inbox. */
   address: string;

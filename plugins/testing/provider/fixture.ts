@@ -2,6 +2,7 @@ import type { AddAccountOptions, Provider } from '../../../core/index.js';
 
 /** A provider, and an account at a mock for its service, for one check of {@link providerSuite}. */
 export interface ProviderFixture {
+  /** The provider under test. */
   provider: Provider;
   /** The options of `accounts.add`, without `provider`. */
   account: AddAccountOptions & { [setting: string]: unknown };
@@ -26,5 +27,10 @@ export interface ProviderTools {
    * Returns a port on 127.0.0.1 that leads to this server. Point the account at it if the provider opens connections of
    * its own, so that the suite can break them. Requests through `context.request` need no relay.
    */
-  relay(server: { host: string; port: number }): Promise<number>;
+  relay(server: {
+    /** The name or address of the server. */
+    host: string;
+    /** The port of the server. */
+    port: number;
+  }): Promise<number>;
 }

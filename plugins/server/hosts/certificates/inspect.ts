@@ -7,9 +7,13 @@ import { type Identity, issued, nameOf } from './identity.js';
 
 /** The certificate that a host serves. */
 export interface CertificateReport {
+  /** Whom the certificate was issued to. */
   readonly subject: string;
+  /** Who issued the certificate. */
   readonly issuer: string;
+  /** The names that the certificate covers. */
   readonly names: readonly string[];
+  /** When the certificate expires. */
   readonly notAfter: Date;
   /** SHA-256, in hex with colons. */
   readonly fingerprint: string;

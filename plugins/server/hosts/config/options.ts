@@ -61,7 +61,14 @@ export interface HostOptions {
   /** HTTP: a folder served under `/.well-known/`. */
   wellKnownPath?: string | undefined;
   /** HTTP: where plain requests are sent. A URL without a path keeps the request's. Default status: 301. */
-  redirect?: { url: string; status?: 301 | 302 | 307 | 308 | undefined } | undefined;
+  redirect?:
+    | {
+        /** The address to redirect to. */
+        url: string;
+        /** The HTTP status of the redirect. Default: 301. */
+        status?: 301 | 302 | 307 | 308 | undefined;
+      }
+    | undefined;
   /** SMTP: the account that mail is relayed through. Default: the one that the client's user name or key names. */
   account?: string | undefined;
   /** SMTP: the address that is told of a message that failed after it was accepted. Default: the message's sender. */
@@ -72,11 +79,15 @@ export interface HostOptions {
 
 /** What a {@link CertificateSupplier} is asked for. */
 export interface CertificateRequest {
+  /** The names that the certificate must cover. */
   readonly names: readonly string[];
   /** The signing request, in PEM. Its key stays with the server. */
   readonly csr: string;
+  /** How control of the names is to be proved. */
   readonly challenge: (typeof challenges)[number];
+  /** The `product` of the host's order, if it has one. */
   readonly product: string | undefined;
+  /** Aborts when the server closes. */
   readonly signal: AbortSignal;
 }
 
@@ -86,8 +97,25 @@ export type CertificateSupplier = (request: CertificateRequest) => Promise<strin
 /** Publishes the TXT records of dns-01 challenges. One name may need several values at once. */
 export interface DnsHook {
   /** Resolve only when the record can be seen from outside. */
-  add(record: { name: string; value: string }, options: { signal: AbortSignal }): Promise<void>;
-  remove(record: { name: string; value: string }): Promise<void>;
+  add(
+    record: {
+      /** The name of the TXT record. */
+      name: string;
+      /** The text of the TXT record. */
+      value: string;
+    },
+    options: {
+      /** Aborts when the order is given up. */
+      signal: AbortSignal;
+    },
+  ): Promise<void>;
+  /** Removes a record once its challenge is over. */
+  remove(record: {
+    /** The name of the TXT record. */
+    name: string;
+    /** The text of the TXT record. */
+    value: string;
+  }): Promise<void>;
 }
 
 /** The settings that all hosts share. Those given here override the file's. */

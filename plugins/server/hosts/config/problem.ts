@@ -2,10 +2,13 @@ import { PosthornError } from '../../../../core/index.js';
 
 /** Something that a check found. An error stops the start; a warning does not. */
 export interface Problem {
+  /** An error keeps the server from starting, and a warning does not. */
   readonly level: 'error' | 'warning';
   /** The tag of the host that it concerns. */
   readonly host?: string | undefined;
+  /** Says what is wrong. */
   readonly message: string;
+  /** Says what to do about it. */
   readonly hint?: string | undefined;
 }
 
