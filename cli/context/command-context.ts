@@ -55,10 +55,10 @@ export async function openContext(
   const sandbox = flags.sandbox ? await (await import('./sandbox-connection.js')).connectSandbox(output) : undefined;
   let horn: PosthornBase | undefined;
   const close = async (): Promise<void> => {
-    await Promise.resolve(horn?.close()).finally(() => sandbox?.close());
+    await Promise.resolve(horn?.close()).finally(() => sandbox?.temporary?.close());
   };
   try {
-    const config = sandbox?.redirect(own) ?? own;
+    const config = (await sandbox?.redirect(own)) ?? own;
     const logger = flags.verbose ? output.logger('debug') : (config.logger ?? output.logger(logLevel));
     horn = createPosthorn({ ...config, logger });
     if (!hasPlugin<{ outbox: Outbox }>(horn, 'outbox', 'drain')) throw notBuiltIn('outbox');

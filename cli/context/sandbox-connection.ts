@@ -7,11 +7,13 @@ import { isProvider } from '../../core/pipeline/registry.js';
 import { silentLogger } from '../../core/runtime/logger.js';
 import { outbox } from '../../plugins/outbox/index.js';
 import { Browser } from '../../plugins/sandbox/harness/browser.js';
+import type { Sandbox } from '../../plugins/sandbox/index.js';
 import { google } from '../../providers/google/index.js';
 import { mailserver } from '../../providers/mailserver/index.js';
 import { microsoft } from '../../providers/microsoft/index.js';
 import { twitter } from '../../providers/twitter/index.js';
 import type { Output } from '../terminal/output.js';
+import { withAccountSnapshot } from './sandbox-store.js';
 
 const PROBE_MS = 5000;
 /** X itself needs the fixed port that the app registered. The sandbox's X takes any, and no port means a free one. */
@@ -53,7 +55,7 @@ async function fetchConfig(url: string): Promise<Config | undefined> {
 export async function connectSandbox(output: Output): Promise<SandboxConnection> {
   const named = process.env.POSTHORN_SANDBOX_URL;
   const running = await fetchConfig(named || (await readFile(sandboxUrlFile(), 'utf8').catch(() => '')).trim());
-  if (running) return new SandboxConnection(running, output, async () => {});
+  if (running) return new SandboxConnection(running, output);
   if (named) {
     throw new PosthornError('invalid-config', 'No sandbox answers on loopback at POSTHORN_SANDBOX_URL', {
       hint: 'Start it, or unset the variable.',
@@ -61,31 +63,33 @@ export async function connectSandbox(output: Output): Promise<SandboxConnection>
   }
   const box = await (await import('../../plugins/sandbox/index.js')).sandbox();
   if (!output.json) output.note('Sandbox for this command only. Run "posthorn sandbox" to keep and see what arrives.');
-  return new SandboxConnection(configSchema.parse(await fetchConfig(box.url)), output, () => box.close());
+  return new SandboxConnection(configSchema.parse(await fetchConfig(box.url)), output, box);
 }
 
 /** Points an instance at a sandbox. Its accounts are in a store of their own, so real ones are out of reach. */
 export class SandboxConnection {
-  readonly close: () => Promise<void>;
+  /** The sandbox that was started for this command alone, if no other was running. */
+  readonly temporary: Sandbox | undefined;
   readonly #config: Config;
   readonly #output: Output;
 
-  constructor(config: Config, output: Output, close: () => Promise<void>) {
+  constructor(config: Config, output: Output, temporary?: Sandbox) {
     this.#config = config;
     this.#output = output;
-    this.close = close;
+    this.temporary = temporary;
   }
 
   /** Other providers are left out, since they would reach their real services; so is an outbox with real jobs. */
-  redirect({ plugins, retry, logger }: PosthornOptions): PosthornOptions {
+  async redirect({ plugins, retry, logger }: PosthornOptions): Promise<PosthornOptions> {
     const config = this.#config;
+    const path = inDataFolder('sandbox.db');
     const clients = [config.google, config.microsoft, config.twitter];
     const origins = clients.flatMap(({ endpoints }) => Object.values(endpoints).map((url) => new URL(url).origin));
     const browser = new Browser(new Set(origins), config.ca);
     const providers = [google(config.google), microsoft(config.microsoft), twitter(config.twitter), mailserver()];
     return {
-      plugins: [...providers, outbox(), ...plugins.filter((plugin) => !isProvider(plugin) && plugin.id !== 'outbox')],
-      store: sqliteStore({ path: inDataFolder('sandbox.db') }),
+      plugins: [...providers, outbox({ path }), ...plugins.filter((one) => !isProvider(one) && one.id !== 'outbox')],
+      store: this.temporary ? await withAccountSnapshot(sqliteStore({ path })) : sqliteStore({ path }),
       http: { ca: config.ca, proxy: false },
       openBrowser: (url) => browser.open(url),
       retry,
@@ -118,12 +122,14 @@ export class SandboxConnection {
 
   /** Tokens end with the sandbox that issued them, so accounts of an earlier one sign in again. */
   async refreshAccounts(accounts: Accounts): Promise<void> {
-    const [file, identity] = [inDataFolder('sandbox.db.issuer'), JSON.stringify(this.#config)];
-    if ((await readFile(file, 'utf8').catch(() => '')) === identity) return;
-    for (const { name, provider, settings, grant } of await accounts.list()) {
-      await this.#signIn(accounts, name, provider, { ...settings, ...(grant === 'app' && { appOnly: true }) });
+    const [file, issuer] = [inDataFolder('sandbox.db.issuer'), JSON.stringify(this.#config)];
+    if ((await readFile(file, 'utf8').catch(() => '')) === issuer) return;
+    for (const { name, provider, settings, grant, address } of await accounts.list()) {
+      // The X user may have had another id in the earlier sandbox. Naming the user accepts the new one.
+      const identity = grant === 'app' ? { appOnly: true } : provider === 'twitter' && { address };
+      await this.#signIn(accounts, name, provider, { ...settings, ...identity });
     }
-    await writeFile(file, identity);
+    await writeFile(file, issuer);
   }
 
   async #signIn(accounts: Accounts, name: string, provider: string, settings: object): Promise<void> {

@@ -108,6 +108,17 @@ test.each([
   expect(ports).not.toContain('8080');
 });
 
+test('commands that each start a sandbox share their accounts and jobs, even when they overlap', async () => {
+  const { start, json } = terminal();
+  const first = start(['post', 'bot', '--sandbox', '--text-file', '-']);
+  await shown(first.output, /Signed "bot" in/);
+  // This signs the account in to another sandbox while the first command waits for its text.
+  await json(['send', 'work', '--sandbox', '--to', 'ada@example.com', '--text', 'Hi', '--queue']);
+  first.child.stdin.end('Hello');
+  expect(await first.ended).toMatchObject({ code: 0, stdout: expect.stringContaining('Hello') });
+  expect(await json(['outbox', 'run', '--sandbox'])).toMatchObject({ event: 'sent' });
+});
+
 test('a new key opens the store, and the old one no longer does', async () => {
   const { run, json } = terminal(undefined, { POSTHORN_KEY: 'old key' });
   const server = ['--smtp-host', '127.0.0.1', '--smtp-port', '1', '--smtp-security', 'none'];
