@@ -54,7 +54,7 @@ function usageError(text: string, json: boolean): string {
   return `posthorn: ${message.replaceAll('\n', '\n  ')}\n  ${hint}\n`;
 }
 
-/** Runs one command line and gives its exit code. */
+/** Runs one command line and returns its exit code. */
 export async function runCli(args: readonly string[]): Promise<number> {
   const cli = new Cli();
   try {

@@ -11,8 +11,8 @@ export function addAccounts(program: Command, cli: Cli): void {
   const add = (usage: string, description: string): Command =>
     program.command(usage).description(description).helpGroup('Accounts:');
 
-  const logout = add('logout <account>', 'Forget an account');
-  logout.option('--revoke', 'First end its grant at the service, for every copy of the tokens');
+  const logout = add('logout <account>', 'Remove an account from the store');
+  logout.option('--revoke', 'Also revoke its tokens at the service, which invalidates every copy of them');
   cli.action(logout, async ({ horn, output, signal }) => {
     const [account = ''] = logout.args;
     const { revoke } = logout.opts<{ revoke?: boolean }>();
@@ -23,23 +23,26 @@ export function addAccounts(program: Command, cli: Cli): void {
 
   cli.action(add('accounts', 'List the accounts'), async ({ horn, output }) => {
     const columns = ['name', 'provider', 'address', 'grant', 'status'];
-    await output.table(await horn.accounts.list(), 'No accounts yet. "posthorn login" makes one.', columns);
+    await output.table(await horn.accounts.list(), 'No accounts yet. "posthorn login" creates one.', columns);
   });
 
   const token = add('token <account>', 'Print a fresh access token, for mutt, msmtp or curl');
-  token.option('--scope <scopes>', "Another resource's scopes, as Microsoft needs for IMAP", collectWords);
+  token.option('--scope <scopes>', "Request a token for these scopes, such as Microsoft's for IMAP", collectWords);
   cli.action(token, async ({ horn, output, signal }) => {
     const { scope: scopes } = token.opts<{ scope?: string[] }>();
     const accessToken = await horn.accounts.token(token.args[0] ?? '', { scopes, signal });
     output.result({ accessToken }, accessToken);
   });
 
-  const doctor = add('doctor [account]', 'Check one account or all: store, redirect, network, clock, token, scopes');
+  const doctor = add(
+    'doctor [account]',
+    'Diagnose one account or all: store, redirect URI, network, clock, token and scopes',
+  );
   cli.action(doctor, async ({ horn, output, signal }) => {
     const names = doctor.args.length > 0 ? doctor.args : (await horn.accounts.list()).map(({ name }) => name);
     const findings: (Diagnosis & { account: string })[] = [];
     const lines =
-      names.length === 0 ? ['The store opens, and has no account to check. "posthorn login" makes one.'] : [];
+      names.length === 0 ? ['The store opens, and has no account to check. "posthorn login" creates one.'] : [];
     for (const account of names) {
       lines.push(account);
       for (const finding of await horn.accounts.diagnose(account, { signal })) {

@@ -3,8 +3,8 @@ import { findProvider } from '../../core/accounts/oauth-client-factory.js';
 import { type AddAccountOptions, type Provider, readCredentials } from '../../core/index.js';
 import { type Cli, declareLazily } from '../context/cli.js';
 import type { CommandContext } from '../context/command-context.js';
+import { badArguments } from '../errors.js';
 import { declareAccountFlags } from '../input/account-flags.js';
-import { badArguments } from '../input/arguments.js';
 import { Files } from '../input/files.js';
 import { loginPrompts, METHODS, type Method } from '../terminal/sign-in.js';
 
@@ -20,19 +20,13 @@ type Options = AddAccountOptions & { provider: string; [setting: string]: unknow
 export function addLogin(program: Command, cli: Cli, providers: readonly Provider[]): void {
   const byId = new Map(providers.map((provider) => [provider.id, provider]));
   const ids = [...byId.keys()].join(', ');
+  const methodFlag = new Option('--method <method>', 'How to sign in; none is for a relay without authentication');
+  methodFlag.choices([...METHODS, 'none']).default('browser');
   const add = (usage: string, description: string): Command =>
-    program
-      .command(usage)
-      .description(description)
-      .helpGroup('Accounts:')
-      .addOption(
-        new Option('--method <method>', 'How to sign in; none is for a relay that asks for nothing')
-          .choices([...METHODS, 'none'])
-          .default('browser'),
-      );
+    program.command(usage).description(description).helpGroup('Accounts:').addOption(methodFlag);
 
-  const login = add('login <account>', 'Sign in, or store a password or tokens got elsewhere');
-  login.option('--provider <id>', `For a new account: ${ids}`);
+  const login = add('login <account>', 'Sign in, or store a password or existing tokens');
+  login.option('--provider <id>', `The provider, required for a new account: ${ids}`);
   declareLazily(login, () => {
     const readAccount = declareAccountFlags(login, providers);
     cli.action(login, async (context) => {
@@ -41,16 +35,16 @@ export function addLogin(program: Command, cli: Cli, providers: readonly Provide
       const id = flags.provider ?? (await context.horn.accounts.get(name))?.provider;
       if (id === undefined) throw badArguments(`"${name}" is a new account, so it needs --provider: ${ids}`);
       const typed = await readAccount(findProvider(byId, id), new Files(context));
-      await store(context, name, { ...typed, provider: id }, flags.method);
+      await saveAccount(context, name, { ...typed, provider: id }, flags.method);
     });
   });
 
   const importFile = add(
     'import <account> <file>',
-    "Make an account from an ICS INI file or one of Google's JSON files",
+    'Import credentials from a Google JSON file or a Delphi ICS INI file',
   );
   importFile.option('--section <name>', "The INI file's section (default: RestEmail)");
-  importFile.option('--encoding <name>', "The file's code page, if it is not found by itself");
+  importFile.option('--encoding <name>', "The file's text encoding (default: detected)");
   declareLazily(importFile, () => {
     const readAccount = declareAccountFlags(importFile, providers);
     cli.action(importFile, async (context) => {
@@ -62,12 +56,12 @@ export function addLogin(program: Command, cli: Cli, providers: readonly Provide
       // The file's tokens work only with the file's app, whatever the environment names. A service account has no app.
       const { clientId, clientSecret, ...typed } = await readAccount(findProvider(byId, options.provider), files);
       const app = 'serviceAccount' in options ? {} : { clientId, clientSecret };
-      await store(context, name, { ...app, ...options, ...typed }, method);
+      await saveAccount(context, name, { ...app, ...options, ...typed }, method);
     });
   });
 }
 
-async function store(
+async function saveAccount(
   context: CommandContext,
   name: string,
   typed: Options,
@@ -77,7 +71,7 @@ async function store(
   const options = { ...typed, ...sandbox?.accountOptions(typed.provider, typed) };
   const { tokens, password, serviceAccount, appOnly } = options;
   const stored = method === 'none' || Boolean(tokens ?? password ?? serviceAccount ?? appOnly);
-  // The sandbox plays the user itself, so there is nothing to say to one.
+  // The sandbox consents by itself, so there is nobody to prompt.
   const prompts = method === 'none' || (sandbox && method === 'browser') ? {} : loginPrompts(method, output);
   const account = await (stored
     ? horn.accounts.add(name, options)
@@ -86,7 +80,7 @@ async function store(
   output.result(account, `${stored ? 'Stored' : 'Signed in'} "${name}"${as} (${account.provider}).`);
   if (account.withheldScopes) {
     const scopes = account.withheldScopes.join(' ');
-    output.note(`warning: the sign-in did not grant ${scopes}. Sign in again, and allow all that is asked for.`);
+    output.note(`warning: the sign-in did not grant ${scopes}. Sign in again, and allow every permission.`);
   }
   if (stored && !output.json) output.note(`"posthorn doctor ${name}" checks that it works.`);
 }

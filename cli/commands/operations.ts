@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import { type OperationInfo, PosthornError } from '../../core/index.js';
 import { type Cli, declareLazily, SHARED_FLAGS } from '../context/cli.js';
 import type { CommandContext } from '../context/command-context.js';
+import { badArguments } from '../errors.js';
 import { EXIT } from '../exit.js';
-import { badArguments, declareFlags, type FlagValue, fillInput } from '../input/arguments.js';
+import { declareFlags, type FlagValue, fillInput } from '../input/arguments.js';
 import { Files } from '../input/files.js';
 import { flagsOf, hasKeyword } from '../input/flags.js';
 import { assignPositionals, type Positional, positionalFlags, positionalsOf } from '../input/positionals.js';
@@ -14,7 +15,7 @@ import { noteRefusedRecipients } from '../terminal/receipt.js';
 import { isRow } from '../terminal/render.js';
 import { kebab } from '../terminal/text.js';
 
-interface OwnFlags {
+interface CommandFlags {
   input?: string;
   encoding?: string;
   dryRun?: boolean;
@@ -25,7 +26,7 @@ interface OwnFlags {
   output?: string;
 }
 
-const TAKEN = [...SHARED_FLAGS, 'input', 'encoding', 'dry-run', 'queue', 'at', 'key', 'page', 'output'];
+const RESERVED_FLAGS = [...SHARED_FLAGS, 'input', 'encoding', 'dry-run', 'queue', 'at', 'key', 'page', 'output'];
 const DEFAULT_LIMIT = 20;
 
 /** One command for each operation's name, whichever providers have it. */
@@ -41,39 +42,41 @@ export function addOperations(program: Command, cli: Cli, operations: readonly O
     const summaries = new Set(variants.map(({ summary }) => summary));
     const providers = variants.map(({ provider }) => provider).join(', ');
     const command = program.command(name).description([...summaries].join(' / '));
-    command.helpGroup(`Operations of ${providers}:`).usage('<account> [flags]');
+    command.helpGroup(`Commands for ${providers} accounts:`).usage('<account> [flags]');
     declareLazily(command, () => declare(command, cli, variants));
   }
 }
 
 function declare(command: Command, cli: Cli, variants: readonly OperationInfo[]): void {
-  const flags = new Map(variants.map(({ provider, input }) => [provider, flagsOf(input, TAKEN)]));
+  const flags = new Map(variants.map(({ provider, input }) => [provider, flagsOf(input, RESERVED_FLAGS)]));
   const any = (test: (operation: OperationInfo) => boolean): boolean => variants.some(test);
   const usages = variants.map((operation) =>
     positionalFlags(operation, flags.get(operation.provider) ?? [])
       .map(({ name, repeats }) => ` [${name}${repeats ? '...' : ''}]`)
       .join(''),
   );
-  command.argument('<account>').argument('[values...]');
+  command.argument('<account>', "The account's name, as listed by 'posthorn accounts'");
+  command.argument('[values...]', 'The other arguments in the usage line; each is also a flag');
   command.usage(`<account>${usages.reduce((one, other) => (other.length > one.length ? other : one))} [flags]`);
   const given = declareFlags(command, flags);
-  command.option('--input <file>', 'The input as JSON, or - for stdin; flags add to it');
-  command.option('--encoding <name>', 'The code page of text files, if it is not found by itself');
-  if (any(({ effect }) => effect !== 'read')) command.option('--dry-run', 'Make every check, and no request');
+  command.option('--input <file>', 'Read the input from a JSON file, or - for stdin; flags add to it');
+  command.option('--encoding <name>', 'The encoding of text files (default: detected)');
+  if (any(({ effect }) => effect !== 'read'))
+    command.option('--dry-run', 'Validate the input without making a request');
   if (any(({ effect }) => effect === 'deliver')) {
-    command.option('--queue', 'Put it in the outbox, for "posthorn outbox run" to send');
+    command.option('--queue', 'Add it to the outbox, for "posthorn outbox run" to send');
     command.option('--at <time>', 'Queue it for a time, such as 2027-01-31T09:00+01:00 or +2h');
     command.option('--key <text>', 'Queue it under an idempotency key: the same key never sends twice');
   }
-  if (any(({ kind }) => kind === 'list')) command.option('--page', 'Give one page, with the cursor of the next');
-  if (any(({ kind, output }) => kind === 'call' && (hasKeyword(output, 'x-bytes') || hasKeyword(output, 'x-stream')))) {
-    command.option('-o, --output <file>', 'Where to save the bytes');
+  if (any(({ kind }) => kind === 'list')) command.option('--page', 'Return one page and the next cursor');
+  if (any(({ kind, output }) => kind === 'call' && ['x-bytes', 'x-stream'].some((key) => hasKeyword(output, key)))) {
+    command.option('-o, --output <file>', 'Save the content to this file');
   }
 
   cli.action(command, async (context) => {
     const [account = ''] = command.args;
     const values = positionalsOf(command).slice(1);
-    const own = command.opts<OwnFlags>();
+    const own = command.opts<CommandFlags>();
     await context.sandbox?.ensureAccount(context.horn.accounts, account, variants[0]?.provider ?? '');
     const operation = await context.horn.operations.find(account, variants[0]?.name ?? '');
     const files = new Files(context, own.encoding);
@@ -81,17 +84,17 @@ function declare(command: Command, cli: Cli, variants: readonly OperationInfo[])
     await perform(context, account, operation, input, own);
     const takesBody = flags.get(operation.provider)?.some(({ kind }) => kind === 'body');
     if (takesBody) await files.warnOfUnreadInput();
-    // Said outright, so that output that cannot be written does not make a delivery look unsent.
+    // Explicit, so that output that cannot be written does not make a delivery look unsent.
     return operation.effect === 'deliver' ? EXIT.ok : undefined;
   });
 }
 
 async function readInput(
   operation: OperationInfo,
-  { own, given, values }: { own: OwnFlags; given: readonly FlagValue[]; values: readonly Positional[] },
+  { own, given, values }: { own: CommandFlags; given: readonly FlagValue[]; values: readonly Positional[] },
   files: Files,
 ): Promise<Record<string, unknown>> {
-  const flags = flagsOf(operation.input, TAKEN);
+  const flags = flagsOf(operation.input, RESERVED_FLAGS);
   const subject = `${kebab(operation.name)} on ${operation.provider}`;
   const base = own.input === undefined ? {} : await files.json(own.input);
   if (!isRow(base)) throw badArguments('--input must hold a JSON object');
@@ -119,7 +122,7 @@ async function perform(
   account: string,
   { name, kind, effect, input: schema }: OperationInfo,
   input: Record<string, unknown>,
-  own: OwnFlags,
+  own: CommandFlags,
 ): Promise<void> {
   const { horn, output, signal } = context;
   const at = own.at === undefined ? undefined : parseTime('at', own.at, { localByDefault: false });
@@ -127,7 +130,7 @@ async function perform(
     await horn.operations.validate(account, name, input, { signal });
     output.result({ valid: true }, 'It passes every check that needs no request. Nothing was sent.');
   } else if (own.queue || at || own.key !== undefined) {
-    if (effect !== 'deliver') throw badArguments(`${kebab(name)} is no delivery, so it cannot be queued`);
+    if (effect !== 'deliver') throw badArguments(`${kebab(name)} sends nothing, so it cannot be queued`);
     const job = await horn.outbox.add(account, name, input, { at, key: own.key });
     output.result(job, `Job ${job.id} is ${job.state}.`);
     if (job.state === 'queued') output.note('"posthorn outbox run" sends what is due.');
@@ -144,7 +147,7 @@ async function perform(
     for await (const item of horn.operations.iterate(account, name, query, { signal })) items.push(item);
     await print(items, output);
     if (limited && items.length === DEFAULT_LIMIT)
-      output.note(`These are the first ${DEFAULT_LIMIT}; --limit gives more.`);
+      output.note(`These are the first ${DEFAULT_LIMIT}; raise --limit for more.`);
   } else {
     const onProgress = output.progress.bind(output);
     const result = await horn.operations.call(account, name, input, { signal, onProgress });

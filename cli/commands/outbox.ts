@@ -1,8 +1,8 @@
 import { Argument, type Command, Option } from 'commander';
-import { PosthornError } from '../../core/index.js';
 import type { Job, JobQuery, JobSelection, JobState, Outbox, OutboxEvent } from '../../plugins/outbox/index.js';
 import { type Cli, interrupted } from '../context/cli.js';
 import type { CommandContext } from '../context/command-context.js';
+import { badArguments } from '../errors.js';
 import { EXIT } from '../exit.js';
 import { renderLine } from '../terminal/render.js';
 
@@ -10,14 +10,14 @@ const STATES: readonly JobState[] = ['queued', 'sending', 'sent', 'failed', 'unk
 const REPORTED: readonly OutboxEvent[] = ['retrying', 'parked', 'sent', 'failed', 'unknown', 'refused'];
 
 export function addOutbox(program: Command, cli: Cli): void {
-  const parent = program.command('outbox').description('Send, inspect and settle queued deliveries');
+  const parent = program.command('outbox').description('Send and manage queued mail and posts');
   parent.helpGroup('Services:');
 
   const list = parent.command('list').description('List jobs, newest first');
-  list.addOption(new Option('--state <state>').choices(STATES)).option('--account <name>').option('--key <text>');
-  list
-    .option('--limit <number>', 'At most 1000 (default: 100)', Number)
-    .option('--cursor <text>', 'From the page before');
+  list.addOption(new Option('--state <state>', 'Only jobs in this state').choices(STATES));
+  list.option('--account <name>', "Only this account's jobs").option('--key <text>', 'Only this idempotency key');
+  list.option('--limit <number>', 'How many jobs to list, up to 1000 (default: 100)', Number);
+  list.option('--cursor <text>', 'The cursor from the previous page');
   cli.action(list, async ({ horn, output }) => {
     const { state, account, key, limit, cursor } = list.opts<JobQuery>();
     const page = await horn.outbox.list({ state, account, key, limit, cursor });
@@ -30,26 +30,26 @@ export function addOutbox(program: Command, cli: Cli): void {
   const show = parent.command('show <id>').description('Show a job by its id, the start of its id, or its key');
   cli.action(show, async ({ horn, output }) => output.result(await horn.outbox.get(show.args[0] ?? '')));
 
-  const run = parent.command('run').description('Send what is due, settle what was cut off, and exit');
+  const run = parent.command('run').description('Send due jobs, confirm interrupted ones, and exit');
   run.option('--watch', 'Keep running, and send jobs as they fall due');
-  cli.action(run, (context) => work(context, run.opts<{ watch?: boolean }>().watch === true));
+  cli.action(run, (context) => runOutbox(context, run.opts<{ watch?: boolean }>().watch === true));
 
-  const retry = parent.command('retry [id]').description('Make jobs due now; an unknown one may then arrive twice');
+  const retry = parent.command('retry [id]').description('Retry jobs now; an unknown job may then arrive twice');
   addChange(retry, cli, {
     states: ['failed', 'queued', 'unknown'],
     done: 'Retried',
     one: (outbox, id) => outbox.retry(id),
     many: (outbox, selection) => outbox.retryMany(selection),
   });
-  addChange(parent.command('cancel [id]').description('Give up queued or failed jobs'), cli, {
+  addChange(parent.command('cancel [id]').description('Cancel queued or failed jobs'), cli, {
     states: ['queued', 'failed'],
     done: 'Cancelled',
     one: (outbox, id) => outbox.cancel(id),
     many: (outbox, selection) => outbox.cancelMany(selection),
   });
 
-  const resolve = parent.command('resolve <id>').description('Record what you found out about an unknown job');
-  resolve.addArgument(new Argument('<outcome>').choices(['sent', 'failed']));
+  const resolve = parent.command('resolve <id>').description('Mark an unknown job as sent or failed');
+  resolve.addArgument(new Argument('<outcome>', 'What happened to it').choices(['sent', 'failed']));
   cli.action(resolve, async ({ horn, output }) => {
     const [id = '', outcome] = resolve.args;
     const job = await horn.outbox.resolve(id, outcome === 'sent' ? 'sent' : 'failed');
@@ -66,7 +66,7 @@ interface Change<State extends JobState> {
 
 /** A command that changes one job, or all jobs in a state. */
 function addChange<State extends JobState>(command: Command, cli: Cli, change: Change<State>): void {
-  command.addOption(new Option('--state <state>', 'In place of an id: every job in this state').choices(change.states));
+  command.addOption(new Option('--state <state>', 'Instead of an id: every job in this state').choices(change.states));
   command.option('--account <name>', "With --state: only this account's jobs");
   cli.action(command, async ({ horn: { outbox }, output }) => {
     const [id] = command.args;
@@ -76,9 +76,8 @@ function addChange<State extends JobState>(command: Command, cli: Cli, change: C
       return output.result(job, `Job ${job.id} is ${job.state}.`);
     }
     if (id !== undefined || state === undefined) {
-      throw new PosthornError('invalid-input', 'Name either one job, or many with --state', {
-        hint: `For example: posthorn outbox ${command.name()} --state ${change.states[0]} --account work`,
-      });
+      const hint = `For example: posthorn outbox ${command.name()} --state ${change.states[0]} --account work`;
+      throw badArguments('Name either one job, or many with --state', hint);
     }
     const { count } = await change.many(outbox, { state, account });
     return output.result({ count }, `${change.done} ${count} ${count === 1 ? 'job' : 'jobs'}.`);
@@ -105,7 +104,7 @@ function reasonOf({ error, recipients = [] }: Job, event: OutboxEvent): string {
   return `: ${refused.map(({ address, reason }) => `${address} (${reason})`).join(', ')}`;
 }
 
-async function work({ horn: { outbox }, output, signal }: CommandContext, watch: boolean): Promise<number> {
+async function runOutbox({ horn: { outbox }, output, signal }: CommandContext, watch: boolean): Promise<number> {
   const seen = new Set<OutboxEvent>();
   for (const event of REPORTED) {
     outbox.on(event, ({ job }) => {
@@ -116,10 +115,9 @@ async function work({ horn: { outbox }, output, signal }: CommandContext, watch:
       );
     });
   }
-  await (watch ? outbox.start() : undefined);
-  const draining = watch ? undefined : outbox.drain();
-  await Promise.race([interrupted(signal), ...(draining ? [draining] : [])]);
-  // Deliveries under way are left to finish, since cutting them off would make their outcome unknown.
+  if (watch) await outbox.start();
+  await (watch ? interrupted(signal) : Promise.race([interrupted(signal), outbox.drain()]));
+  // Deliveries under way are left to finish, since aborting them would make their outcome unknown.
   await outbox.stop();
   const counts = Object.entries(await outbox.counts()).filter(([, count]) => count > 0);
   if (!output.json) output.note(`In the outbox: ${renderLine(Object.fromEntries(counts)) || 'nothing'}`);

@@ -6,10 +6,11 @@ import type { Sandbox, SandboxOptions } from '../../plugins/sandbox/index.js';
 import type { Cli, Invocation } from '../context/cli.js';
 
 const POLL_MS = 200;
+const EXAMPLE = 'posthorn send work --sandbox --to ada@example.com --subject Hi --text Hello';
 
 export function addSandbox(program: Command, cli: Cli): void {
   const command = program.command('sandbox').helpGroup('Services:');
-  command.description('Run local stand-ins for Google, Microsoft and X, with a page that shows what arrives');
+  command.description('Run local mocks of Google, Microsoft and X, with a web page that shows what arrives');
   command.option('--port <port>', "The page's port (default: a free one)", Number);
   command.option('--limits', "Apply the vendors' rate limits");
   cli.bareAction(command, async (invocation) => {
@@ -30,11 +31,7 @@ export function addSandbox(program: Command, cli: Cli): void {
 
 async function follow({ url, mail, posts }: Sandbox, { output, signal }: Invocation): Promise<void> {
   output.event(output.json ? { url } : `The sandbox is at ${url}`);
-  if (!output.json) {
-    output.note(
-      'In another terminal, try: posthorn send work --sandbox --to ada@example.com --subject Hi --text Hello',
-    );
-  }
+  if (!output.json) output.note(`In another terminal, try: ${EXAMPLE}`);
   for (let [mails, postsShown] = [0, 0]; !signal.aborted; [mails, postsShown] = [mail.length, posts.length]) {
     await delay(POLL_MS);
     for (const { service, from, recipients, subject, attachments } of mail.slice(mails)) {

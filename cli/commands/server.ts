@@ -3,8 +3,9 @@ import type { Plugin } from '../../core/index.js';
 import type { Server, ServerReport } from '../../plugins/server/index.js';
 import { type Cli, interrupted } from '../context/cli.js';
 import { type CommandContext, hasPlugin, notBuiltIn } from '../context/command-context.js';
+import { badArguments } from '../errors.js';
 import { EXIT, reportFailure } from '../exit.js';
-import { badArguments, collectWords } from '../input/arguments.js';
+import { collectWords } from '../input/arguments.js';
 import { oneLine } from '../terminal/text.js';
 
 interface ServeFlags {
@@ -29,14 +30,7 @@ interface KeyFlags {
 const PROTOCOLS = ['http', 'smtp', 'midware'] as const;
 
 async function withServer(configured: readonly Plugin[], flags: ServeFlags = {}): Promise<readonly Plugin[]> {
-  const {
-    address: addresses,
-    account,
-    bounceTo,
-    allowPlaintext,
-    hosts: hostsFile,
-    encoding: hostsFileEncoding,
-  } = flags;
+  const { address: addresses, account, bounceTo, allowPlaintext, hosts: hostsFile, encoding } = flags;
   const hosts = PROTOCOLS.filter((protocol) => flags[protocol] !== undefined).map((protocol) => ({
     protocol,
     port: flags[protocol],
@@ -51,7 +45,8 @@ async function withServer(configured: readonly Plugin[], flags: ServeFlags = {})
     throw badArguments('The configuration has a server() already, so its hosts cannot be given by flags');
   }
   const { server } = await import('../../plugins/server/index.js');
-  return [...configured, server({ ...(hosts.length > 0 && { hosts }), hostsFile, hostsFileEncoding, allowPlaintext })];
+  const options = { hostsFile, hostsFileEncoding: encoding, allowPlaintext };
+  return [...configured, server(hosts.length > 0 ? { ...options, hosts } : options)];
 }
 
 function serverOf({ horn }: CommandContext): Server {
@@ -77,58 +72,53 @@ function describe({ hosts, problems }: ServerReport): string {
 }
 
 export function addServer(program: Command, cli: Cli): void {
-  const serve = program
-    .command('serve')
-    .description('Serve the accounts to other programs over HTTP, SMTP and MidWare');
-  serve.helpGroup('Services:').option('--check', 'Report on the hosts and certificates without listening');
-  serve.option('--hosts <file>', 'An INI file of hosts').option('--encoding <name>', "That file's code page");
+  const serve = program.command('serve').helpGroup('Services:');
+  serve.description('Serve the accounts to other programs over HTTP, SMTP and MidWare');
+  serve.option('--check', 'Report on the hosts and certificates without listening');
+  serve.option('--hosts <file>', 'An INI file that lists the hosts to serve');
+  serve.option('--encoding <name>', "The hosts file's text encoding (default: detected)");
   for (const protocol of PROTOCOLS) serve.option(`--${protocol} <port>`, `Listen for ${protocol} on this port`, Number);
-  serve.option('--address <ip>', 'Where those ports listen (default: loopback)', collectWords);
+  serve.option('--address <ip>', 'The IP address to listen on (default: loopback)', collectWords);
   serve.option('--account <name>', 'The account that --smtp relays through');
-  serve.option('--bounce-to <address>', "Who is told of --smtp's failed messages (default: their sender)");
-  serve.option('--allow-plaintext', 'Accept API keys without TLS off loopback');
+  serve.option('--bounce-to <address>', "Where --smtp sends bounces (default: the message's sender)");
+  serve.option('--allow-plaintext', 'Accept API keys without TLS from other machines');
   cli.action(serve, (context) => run(context, serve.opts<ServeFlags>()), {
     plugins: (configured) => withServer(configured, serve.opts<ServeFlags>()),
   });
 
-  const keys = program
-    .command('keys')
-    .description("Make, list and revoke the server's API keys")
-    .helpGroup('Services:');
+  const keys = program.command('keys').description("Manage the server's API keys").helpGroup('Services:');
   const options = { plugins: withServer };
-  const create = keys.command('create <name>').description('Make a key, and print it this once');
-  create.requiredOption('--account <names>', "The accounts that it may use, or '*'", (name, earlier: string[] = []) => [
-    ...earlier,
-    ...name.split(','),
-  ]);
+  const create = keys.command('create <name>').description('Create a key and print it; it cannot be shown again');
+  const collectNames = (names: string, earlier: string[] = []): string[] => [...earlier, ...names.split(',')];
+  create.requiredOption('--account <names>', "The accounts that it may use, or '*'", collectNames);
   create.requiredOption('--operation <names>', "The operations that it may call, or '*'", collectWords);
-  create.option('--own-senders', "Refuse mail from any but the account's address and its aliases");
-  const make = async (context: CommandContext): Promise<void> => {
+  create.option('--own-senders', "Allow only the account's address and its aliases as the sender");
+  const createKey = async (context: CommandContext): Promise<void> => {
     const { account: accounts, operation: operations, ownSenders } = create.opts<KeyFlags>();
     const key = await serverOf(context).keys.create({ name: create.args[0] ?? '', accounts, operations, ownSenders });
     context.output.result(key, key.secret);
     if (context.output.json) return;
-    context.output.note('Keep it now: only its hash is stored.');
+    context.output.note('Save it now: only its hash is stored.');
     for (const name of accounts) {
       if (name === '*' || (await context.horn.accounts.get(name))) continue;
       context.output.note(
-        `There is no account "${oneLine(name)}" yet. The key will keep to the mailbox that it first finds there.`,
+        `There is no account "${oneLine(name)}" yet. The key will be bound to the first mailbox with that name.`,
       );
     }
   };
-  cli.action(create, make, options);
+  cli.action(create, createKey, options);
 
   const columns = ['name', 'accounts', 'operations', 'ownSenders', 'createdAt', 'revokedAt', 'id'];
   const list = async (context: CommandContext): Promise<void> =>
-    context.output.table(await serverOf(context).keys.list(), 'No keys. "posthorn keys create" makes one.', columns);
+    context.output.table(await serverOf(context).keys.list(), 'No keys. "posthorn keys create" creates one.', columns);
   cli.action(keys.command('list', { isDefault: true }).description('List the keys'), list, options);
 
-  const revoke = keys.command('revoke <name>').description('End a key, by its name or id');
-  const end = async (context: CommandContext): Promise<void> => {
+  const revoke = keys.command('revoke <name>').description('Revoke a key by its name or id');
+  const revokeKey = async (context: CommandContext): Promise<void> => {
     await serverOf(context).keys.revoke(revoke.args[0] ?? '');
     context.output.result({ revoked: true }, 'Revoked.');
   };
-  cli.action(revoke, end, options);
+  cli.action(revoke, revokeKey, options);
 }
 
 async function run(context: CommandContext, { check }: ServeFlags): Promise<number> {
@@ -145,7 +135,7 @@ async function run(context: CommandContext, { check }: ServeFlags): Promise<numb
   process.on('SIGHUP', () => running.recheck().then(show, (error: unknown) => reportFailure(error, output, false)));
   show(running.report);
   if ((await server.keys.list()).every(({ revokedAt }) => revokedAt)) {
-    output.note('Every call needs an API key: "posthorn keys create" makes one.');
+    output.note('Every call needs an API key: "posthorn keys create" creates one.');
   }
   await interrupted(signal);
   await running.close();

@@ -2,21 +2,21 @@ import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { PosthornError, sqliteStore } from '../../core/index.js';
 import type { Cli } from '../context/cli.js';
-import { badArguments } from '../input/arguments.js';
+import { badArguments } from '../errors.js';
 import { Files } from '../input/files.js';
 
 export function addStore(program: Command, cli: Cli): void {
-  const parent = program.command('store').description("Change the store's key, or copy it to PostgreSQL");
+  const parent = program.command('store').description('Re-encrypt the account store, or copy it to PostgreSQL');
   parent.helpGroup('Services:');
 
   const rotate = parent.command('rotate-key').description('Encrypt the store with a new key');
-  rotate.option('--key-file <file>', 'Holds the new key, or - to type it; without it, the key file gets a random one');
+  rotate.option('--key-file <file>', 'Read the new key from a file, or - to type it (default: a random key)');
   cli.action(rotate, async ({ horn, output, signal }) => {
     const { keyFile } = rotate.opts<{ keyFile?: string }>();
     await horn.accounts.rotateKey(
       keyFile === undefined ? undefined : await new Files({ signal, output }).secret('New key', keyFile),
     );
-    const next = keyFile === undefined ? 'Back up the key file again.' : 'Give it as POSTHORN_KEY from now on.';
+    const next = keyFile === undefined ? 'Back up the key file again.' : 'Set it as POSTHORN_KEY from now on.';
     output.result({ rotated: true }, `The store has a new key. ${next}`);
   });
 
@@ -30,15 +30,16 @@ export function addStore(program: Command, cli: Cli): void {
     const configured = config.store?.kind === 'sqlite' && from === undefined ? config.store : undefined;
     const source = configured ?? sqliteStore({ path: from });
     if ('path' in source && !existsSync(String(source.path))) {
-      throw new PosthornError('file-not-found', `There is no store at ${source.path}`, {
-        hint: 'Name it with --from.',
-      });
+      throw new PosthornError('file-not-found', `There is no store at ${source.path}`, { hint: 'Check --from.' });
     }
     const target = to === undefined ? config.store : postgres({ connectionString: to });
-    if (target?.kind !== 'postgres') throw badArguments('Give --to, or a configuration whose store is postgres()');
+    if (target?.kind !== 'postgres') throw badArguments('Pass --to, or a configuration whose store is postgres()');
     try {
       const copied = await copyStore(source, target);
-      output.result(copied, `Copied ${copied.entries} entries and ${copied.jobs} jobs. They open with the same key.`);
+      output.result(
+        copied,
+        `Copied ${copied.entries} entries and ${copied.jobs} jobs. They use the same encryption key.`,
+      );
     } finally {
       await Promise.all([source.close(), target.close()]);
     }

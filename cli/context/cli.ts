@@ -1,5 +1,5 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { systemCodeOf } from '../../core/errors/redact.js';
 import { EXIT, reportFailure } from '../exit.js';
 import { Output } from '../terminal/output.js';
@@ -8,14 +8,10 @@ import { type CommandContext, type ContextOptions, openContext, type SharedFlags
 export const SHARED_FLAGS = ['json', 'sandbox', 'config', 'verbose', 'help'];
 
 export function addSharedFlags(command: Command): void {
-  for (const option of [
-    new Option('--json', 'Write results and errors as JSON'),
-    new Option('--sandbox', 'Use local stand-ins and a store of their own; nothing leaves the machine'),
-    new Option('--config <file>', 'In place of ./posthorn.config.mjs'),
-    new Option('--verbose', 'Log each request, and show where an error came from'),
-  ]) {
-    command.addOption(option);
-  }
+  command.option('--json', 'Write results and errors as JSON');
+  command.option('--sandbox', 'Use local mock services and separate accounts; nothing leaves this machine');
+  command.option('--config <file>', 'The configuration file (default: ./posthorn.config.mjs)');
+  command.option('--verbose', 'Log each request, and show stack traces');
 }
 
 /** Finishes declaring a command only if it runs or its help is shown: making every schema would slow each start. */
@@ -32,7 +28,7 @@ export type Invocation = Pick<CommandContext, 'output' | 'signal'>;
 export class Cli {
   exitCode: number = EXIT.ok;
 
-  /** Makes `work` the command's action. It may give an exit code. */
+  /** Makes `work` the command's action. It may return an exit code. */
   action(command: Command, work: (context: CommandContext) => Promise<unknown>, options: ContextOptions = {}): void {
     this.bareAction(command, async (invocation, flags) => {
       const context = await openContext(invocation, flags, options);
@@ -62,7 +58,7 @@ export class Cli {
       process.stderr.on('error', () => {});
       try {
         const code = await work({ output, signal: stop.signal }, flags);
-        // A failed write is reported a turn later.
+        // A failed write is reported a tick later.
         await nextTick();
         if (lost) output.note(`posthorn: The output could not be written: ${lost.message}`);
         if (typeof code === 'number') this.exitCode = code;

@@ -21,7 +21,7 @@ export interface SharedFlags {
 export interface ContextOptions {
   /** The lowest level logged without `--verbose`. */
   logLevel?: keyof Logger;
-  /** Changes the plugins that the configuration gave. */
+  /** Changes the plugins that the configuration lists. */
   plugins?(configured: readonly Plugin[]): Promise<readonly Plugin[]>;
 }
 
@@ -36,7 +36,7 @@ export interface CommandContext {
   close(): Promise<void>;
 }
 
-/** Whether the plugin with this id gave the instance the API of the built-in one, which has `member`. */
+/** Whether the plugin with this id added to the instance the API of the built-in one, which has `member`. */
 export const hasPlugin = <Api>(horn: object, id: keyof Api & string, member: string): horn is Api & object => {
   const api: unknown = Reflect.get(horn, id);
   return typeof api === 'object' && api !== null && member in api;

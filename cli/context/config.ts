@@ -14,7 +14,7 @@ const BUILT_IN = { google, microsoft, mailserver, twitter, outbox };
 
 /**
  * The file is needed before the command line can be parsed, since its providers add commands. A `--config` that may be
- * another flag's value, such as a subject, is passed over: it would run code.
+ * another flag's value, such as a subject, is ignored: it would run code.
  */
 export function configFlagIn(args: readonly string[]): string | undefined {
   for (const [index, arg] of args.entries()) {

@@ -103,7 +103,7 @@ export class SandboxConnection {
     const { smtp, imap, pop3 } = own;
     if (provider === 'mailserver') return { ...own };
     if (provider !== 'google' && provider !== 'microsoft' && provider !== 'twitter') {
-      throw new PosthornError('unsupported', `The sandbox has no stand-in for ${provider}`);
+      throw new PosthornError('unsupported', `The sandbox has no mock of ${provider}`);
     }
     const servers = settings.transport === 'smtp' ? { smtp, imap } : settings.transport === 'pop3' && { smtp, pop3 };
     const shared = provider === 'twitter' ? { redirectUri: settings.redirectUri ?? X_REDIRECT_URI } : servers;
@@ -113,14 +113,14 @@ export class SandboxConnection {
     return { clientId: clients[provider].clientId, clientSecret: clients[provider].clientSecret, ...shared };
   }
 
-  /** Makes the account if it is new, so that any command can be tried at once. */
+  /** Creates the account if it is new, so that any command can be tried at once. */
   async ensureAccount(accounts: Accounts, name: string, provider: string): Promise<void> {
     if (await accounts.get(name)) return;
     await this.#signIn(accounts, name, provider, {});
     if (!this.#output.json) this.#output.note(`Signed "${name}" in to the sandbox's ${provider}.`);
   }
 
-  /** Tokens end with the sandbox that issued them, so accounts of an earlier one sign in again. */
+  /** Tokens expire with the sandbox that issued them, so accounts of an earlier one sign in again. */
   async refreshAccounts(accounts: Accounts): Promise<void> {
     const [file, issuer] = [inDataFolder('sandbox.db.issuer'), JSON.stringify(this.#config)];
     if ((await readFile(file, 'utf8').catch(() => '')) === issuer) return;

@@ -1,16 +1,17 @@
 import { type Command, Option } from 'commander';
 import { z } from 'zod';
 import type { AddAccountOptions, Provider } from '../../core/index.js';
+import { badArguments } from '../errors.js';
 import { kebab } from '../terminal/text.js';
-import { badArguments, collectWords, declareFlags, fillInput } from './arguments.js';
+import { collectWords, declareFlags, fillInput } from './arguments.js';
 import type { Files } from './files.js';
 import { flagsOf } from './flags.js';
 
 const SECRETS = {
-  clientSecret: "The app's secret (or POSTHORN_CLIENT_SECRET)",
-  password: 'Store a password in place of signing in',
-  accessToken: 'Store an access token got elsewhere',
-  refreshToken: 'Store a refresh token got elsewhere',
+  clientSecret: "The OAuth app's client secret (or POSTHORN_CLIENT_SECRET)",
+  password: 'Store a password instead of signing in',
+  accessToken: 'Store an existing access token',
+  refreshToken: 'Store an existing refresh token',
   tokenSecret: 'With --access-token: the OAuth 1.0a token secret',
 };
 type Secret = keyof typeof SECRETS;
@@ -30,22 +31,22 @@ export type ReadAccount = (provider: Provider, files: Files) => Promise<AddAccou
 /** Declares the flags that any account has, and those of each provider's own options. */
 export function declareAccountFlags(command: Command, providers: readonly Provider[]): ReadAccount {
   const declare = (option: Option): void => void command.addOption(option.helpGroup('Account:'));
-  declare(new Option('--address <address>', 'The mailbox or user name; a sign-in finds it out'));
-  declare(new Option('--client-id <id>', "The app's id (or POSTHORN_CLIENT_ID)"));
-  declare(new Option('--redirect-uri <url>', 'The redirect that the app has registered, if it must match exactly'));
-  declare(new Option('--scope <scopes>', "In place of the provider's choice").argParser(collectWords));
-  declare(new Option('--app-only', 'Act as the app itself, in place of signing in'));
-  declare(new Option('--certificate <file>', "The app's certificate and key, as PEM, in place of a secret"));
+  declare(new Option('--address <address>', 'The mailbox or user name (default: the user who signs in)'));
+  declare(new Option('--client-id <id>', "The OAuth app's client id (or POSTHORN_CLIENT_ID)"));
+  declare(new Option('--redirect-uri <url>', "The app's registered redirect URI"));
+  declare(new Option('--scope <scopes>', 'OAuth scopes to request instead of the defaults').argParser(collectWords));
+  declare(new Option('--app-only', 'Act as the app itself, instead of signing in'));
+  declare(new Option('--certificate <file>', "The app's certificate and key, as PEM, instead of a secret"));
   for (const [name, description] of Object.entries(SECRETS)) {
     declare(new Option(`--${kebab(name)} <secret>`, description).conflicts(`${name}File`));
-    declare(new Option(`--${kebab(name)}-file <file>`, 'The same from a file, or - to type it'));
+    declare(new Option(`--${kebab(name)}-file <file>`, `Read --${kebab(name)} from a file, or - to type it`));
   }
 
-  const taken = command.options.map((option) => option.name());
+  const reserved = command.options.map((option) => option.name());
   const flags = new Map(
     providers.map(({ id, settings }) => [
       id,
-      settings ? flagsOf(z.toJSONSchema(settings, { io: 'input', unrepresentable: 'any' }), taken) : [],
+      settings ? flagsOf(z.toJSONSchema(settings, { io: 'input', unrepresentable: 'any' }), reserved) : [],
     ]),
   );
   const given = declareFlags(command, flags, 'Account');
@@ -71,15 +72,11 @@ async function readCommon(flags: AccountFlags, files: Files): Promise<AddAccount
     (await secret('clientSecret')) ?? ((inherited && process.env.POSTHORN_CLIENT_SECRET) || undefined);
   const pem = flags.certificate === undefined ? undefined : await files.text(flags.certificate);
   const password = await secret('password');
-  const [accessToken, refreshToken, tokenSecret] = [
-    await secret('accessToken'),
-    await secret('refreshToken'),
-    await secret('tokenSecret'),
-  ];
+  const accessToken = await secret('accessToken');
+  const refreshToken = await secret('refreshToken');
+  const tokenSecret = await secret('tokenSecret');
   if (tokenSecret !== undefined && accessToken === undefined) throw badArguments('--token-secret needs --access-token');
-  return {
-    ...{ address, clientId, clientSecret, redirectUri, scopes, appOnly, password },
-    certificate: pem === undefined ? undefined : { certificate: pem, privateKey: pem },
-    tokens: (accessToken ?? refreshToken) === undefined ? undefined : { accessToken, refreshToken, tokenSecret },
-  };
+  const certificate = pem === undefined ? undefined : { certificate: pem, privateKey: pem };
+  const tokens = (accessToken ?? refreshToken) === undefined ? undefined : { accessToken, refreshToken, tokenSecret };
+  return { address, clientId, clientSecret, redirectUri, scopes, appOnly, password, certificate, tokens };
 }

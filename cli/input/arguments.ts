@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { PosthornError } from '../../core/index.js';
+import { badArguments } from '../errors.js';
 import { isRow } from '../terminal/render.js';
 import { type Files, parseJson } from './files.js';
 import type { Flag, FlagKind } from './flags.js';
@@ -13,14 +13,12 @@ export interface FlagValue {
 
 type Input = Record<string, unknown>;
 
-const PLACEHOLDERS: Readonly<Record<FlagKind, string>> = {
-  ...{ text: '<text>', body: '<text>', number: '<number>', time: '<time>', json: '<json>' },
-  ...{ file: '<file>', 'body-file': '<file>', pair: '<name: value>', switch: '' },
-};
+/** What the help calls a flag's value, where that is not the name of its kind. */
+const PLACEHOLDERS: Partial<Record<FlagKind, string>> = { body: 'text', 'body-file': 'file', pair: 'name: value' };
 
 /**
  * Declares the flags of several providers on one command, since the account that decides between them is not known yet.
- * The list that it gives fills as the command line is parsed, in the order typed.
+ * The list that it returns fills as the command line is parsed, in the order typed.
  */
 export function declareFlags(
   command: Command,
@@ -34,7 +32,7 @@ export function declareFlags(
     const flags = uses.map(({ flag }) => flag);
     const valued = flags.find(({ kind }) => kind !== 'switch');
     const isSwitch = flags.some(({ kind }) => kind === 'switch');
-    const placeholder = valued && (isSwitch ? ' [value]' : ` ${PLACEHOLDERS[valued.kind]}`);
+    const placeholder = valued && (isSwitch ? ' [value]' : ` <${PLACEHOLDERS[valued.kind] ?? valued.kind}>`);
     const providers = [...new Set(uses.map(({ provider }) => provider))];
     const option = new Option(`--${name}${placeholder ?? ''}`, describe(flags)).helpGroup(
       providers.length === byProvider.size ? `${heading}:` : `${heading} for ${providers.join(', ')}:`,
@@ -59,9 +57,6 @@ export const collectWords = (value: string, earlier: readonly string[] = []): st
   ...earlier,
   ...value.split(/[\s,]+/).filter(Boolean),
 ];
-
-export const badArguments = (message: string): PosthornError =>
-  new PosthornError('invalid-input', message, { hint: 'Add --help to see the flags.' });
 
 /** Puts what was typed into `input`, by the flags of the provider that `subject` names. */
 export async function fillInput(

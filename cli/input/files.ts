@@ -1,7 +1,8 @@
 import { fstatSync } from 'node:fs';
 import { messageOf } from '../../core/errors/redact.js';
-import { ByteSource, decodeText, PosthornError } from '../../core/index.js';
+import { ByteSource, decodeText } from '../../core/index.js';
 import type { Invocation } from '../context/cli.js';
+import { badArguments } from '../errors.js';
 import type { Output } from '../terminal/output.js';
 import { ask } from '../terminal/prompt.js';
 import { awaitStdin, mayHoldInput, type StdinState } from './stdin.js';
@@ -28,11 +29,7 @@ export class Files {
   }
 
   stdin(): AsyncIterable<Buffer> {
-    if (this.#stdinTaken) {
-      throw new PosthornError('invalid-input', 'Two arguments want to read stdin', {
-        hint: 'Give one of them a file.',
-      });
-    }
+    if (this.#stdinTaken) throw badArguments('Two arguments want to read stdin', 'Pass a file to one of them.');
     this.#stdinTaken = true;
     return process.stdin;
   }
@@ -51,9 +48,8 @@ export class Files {
     const bytes = await this.bytes(path);
     const { text, guessed } = decodeText(bytes, { encoding: this.#encoding });
     if (text.includes('\0')) {
-      throw new PosthornError('invalid-input', `${nameOf(path)} is not text: it holds a zero byte`, {
-        hint: 'Save it as plain UTF-8 text. A document or a picture can go as an attachment.',
-      });
+      const hint = 'Save it as plain UTF-8 text. Send a document or a picture as an attachment.';
+      throw badArguments(`${nameOf(path)} is not text: it holds a zero byte`, hint);
     }
     if (guessed) rejectDamagedUtf8(path, bytes);
     if (guessed) this.#output.logger('warn').warn({ file: path }, GUESSED);
@@ -75,7 +71,7 @@ export class Files {
     if (this.#stdinTaken || process.stdin.isTTY) return false;
     const stats = fstatSync(0);
     if (!stats.isSocket()) return stats.isFIFO() || stats.isFile();
-    // A parent program's or ssh's socket often stays open with nothing to say, so it must speak first.
+    // A parent program's or ssh's socket often stays open and sends nothing, so it counts only once data arrives.
     this.#stdinState = await awaitStdin(FIRST_BYTE_MS);
     return this.#stdinState === 'has-data';
   }
@@ -98,9 +94,8 @@ function rejectDamagedUtf8(path: string, bytes: Buffer): void {
   const text = bytes.toString();
   if (text.replace(/[^\x80-\ufffc]+/g, '').length <= text.replace(/[^\ufffd]+/g, '').length) return;
   const line = lineAt(text, text.indexOf('\ufffd'));
-  throw new PosthornError('invalid-input', `${nameOf(path)} is mostly UTF-8, but line ${line} is not`, {
-    hint: 'Mend that line and save the file as UTF-8, or name its code page with --encoding.',
-  });
+  const hint = 'Fix that line and save the file as UTF-8, or set --encoding.';
+  throw badArguments(`${nameOf(path)} is mostly UTF-8, but line ${line} is not`, hint);
 }
 
 export function parseJson(subject: string, text: string): unknown {
@@ -110,8 +105,7 @@ export function parseJson(subject: string, text: string): unknown {
     // The parser quotes the text, which may be a secret.
     const position = /at position (\d+)/.exec(messageOf(error))?.[1];
     const where = position === undefined ? '' : ` at line ${lineAt(text, Number(position))}`;
-    throw new PosthornError('invalid-input', `${subject} is ${text.trim() ? `not valid JSON${where}` : 'empty'}`, {
-      hint: 'JSON takes straight double quotes, and no comment, code fence or comma after the last item.',
-    });
+    const hint = 'JSON needs straight double quotes, and allows no comments, code fences or trailing commas.';
+    throw badArguments(`${subject} is ${text.trim() ? `not valid JSON${where}` : 'empty'}`, hint);
   }
 }

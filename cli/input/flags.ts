@@ -66,16 +66,17 @@ function flagsOfField(schema: Schema, path: string[], name: string): Flag[] {
   const flag: Flag = { name, path, kind, repeats: isList || kind === 'pair', description };
   const fields = shapes.flatMap(propertiesOf);
   if (kind === 'body') {
-    return [
-      flag,
-      { ...flag, name: `${name}-file`, kind: 'body-file', description: 'The same from a file, or - for stdin' },
-    ];
+    const fromFile = `Read --${name} from a file, or - for stdin`;
+    return [flag, { ...flag, name: `${name}-file`, kind: 'body-file', description: fromFile }];
   }
   if (kind === 'file' && isList) {
     const details = fields.filter(([key]) => !FILE_SOURCE_FIELDS.includes(key));
     const detail = ([key, field]: [string, Schema]): Flag => ({
-      ...{ name: kebab(key), path, fileField: key, kind: kindOf(field, shapesOf(field)), repeats: true },
-      description: `${field.description ?? `The ${kebab(key).replaceAll('-', ' ')}`} (of the --${name} before it)`,
+      ...flag,
+      name: kebab(key),
+      fileField: key,
+      kind: kindOf(field, shapesOf(field)),
+      description: `${field.description ?? `The ${kebab(key).replaceAll('-', ' ')}`} (for the preceding --${name})`,
     });
     return [flag, ...details.map(detail)];
   }
@@ -91,13 +92,13 @@ function flagsOfField(schema: Schema, path: string[], name: string): Flag[] {
 const flagName = (key: string, schema: Schema): string =>
   typeof schema['x-flag'] === 'string' ? schema['x-flag'] : kebab(key);
 
-/** A field whose name the command itself has `taken` gets `input-` in front. */
-export function flagsOf(schema: Schema, taken: readonly string[]): Flag[] {
+/** A field whose name the command itself has `reserved` gets `input-` in front. */
+export function flagsOf(schema: Schema, reserved: readonly string[]): Flag[] {
   const all = branchesOf(schema)
     .flatMap(propertiesOf)
     .flatMap(([key, field]) => flagsOfField(field, [key], flagName(key, field)));
   const fields = all.filter((flag) => !flag.fileField);
   return all
     .filter((flag) => !flag.fileField || !fields.some(({ name }) => name === flag.name))
-    .map((flag) => (taken.includes(flag.name) ? { ...flag, name: `input-${flag.name}` } : flag));
+    .map((flag) => (reserved.includes(flag.name) ? { ...flag, name: `input-${flag.name}` } : flag));
 }

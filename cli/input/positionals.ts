@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { type OperationInfo, PosthornError } from '../../core/index.js';
-import { badArguments, type FlagValue } from './arguments.js';
+import type { OperationInfo, PosthornError } from '../../core/index.js';
+import { badArguments } from '../errors.js';
+import type { FlagValue } from './arguments.js';
 import type { Flag } from './flags.js';
 
 /** An argument that is no flag and no flag's value. */
@@ -38,7 +39,7 @@ export function positionalsOf(command: Command): Positional[] {
   return [...found, ...words.map((value) => ({ value }))];
 }
 
-/** Gives each argument the flag that it stands for, and refuses one that may be a stray part of the flag before it. */
+/** Maps each argument to its flag, and throws for one that may be an unquoted part of the flag before it. */
 export function assignPositionals(
   positionals: readonly Positional[],
   { slots, flags, subject }: { slots: readonly Flag[]; flags: readonly Flag[]; subject: string },
@@ -78,7 +79,6 @@ function ambiguousArgument(
       : list
         ? `${flag} takes one value, so repeat it before each.`
         : `If it belongs to ${flag}, quote the whole value.`;
-  return new PosthornError('invalid-input', `It is not clear what ${JSON.stringify(word)} after ${flag} is`, {
-    hint: slot ? `${asPart} If it is the ${slot.name}, write --${slot.name} before it.` : asPart,
-  });
+  const hint = slot ? `${asPart} If it is the ${slot.name}, write --${slot.name} before it.` : asPart;
+  return badArguments(`It is not clear what ${JSON.stringify(word)} after ${flag} is`, hint);
 }

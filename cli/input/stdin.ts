@@ -2,19 +2,19 @@ import { fstatSync, type Stats, statSync } from 'node:fs';
 
 export type StdinState = 'has-data' | 'ended' | 'silent';
 
-/** Waits for stdin's first byte or its end. Unless it speaks, stdin is closed. */
+/** Waits for stdin's first byte or its end. Unless it has data, stdin is closed. */
 export function awaitStdin(ms: number): Promise<StdinState> {
   return new Promise((resolve) => {
-    const settle = (state: StdinState): void => {
+    const finish = (state: StdinState): void => {
       clearTimeout(timer);
       process.stdin.off('readable', onReadable);
       if (state !== 'has-data') process.stdin.destroy();
       resolve(state);
     };
-    const onReadable = (): void => settle(process.stdin.readableLength > 0 ? 'has-data' : 'ended');
-    // After one more turn of the loop, in case the timer was only late and the bytes are there.
+    const onReadable = (): void => finish(process.stdin.readableLength > 0 ? 'has-data' : 'ended');
+    // After one more event-loop tick, in case the timer was only late and the bytes are there.
     const timer = setTimeout(
-      () => setImmediate(() => process.stdin.listenerCount('readable') > 0 && settle('silent')),
+      () => setImmediate(() => process.stdin.listenerCount('readable') > 0 && finish('silent')),
       ms,
     );
     process.stdin.on('readable', onReadable);
@@ -25,7 +25,7 @@ export function awaitStdin(ms: number): Promise<StdinState> {
 export async function mayHoldInput(): Promise<boolean> {
   const stats = fstatSync(0);
   if (!stats.isSocket()) return stats.isFIFO() || (stats.isFile() && stats.size > 0);
-  // Programs give their children a socket whether or not they have anything to say. macOS tells what it holds.
+  // Programs give their children a socket whether or not they write to it. macOS tells what it holds.
   const parents = parentsStdin();
   if (!parents) return stats.size > 0;
   if (parents.ino === stats.ino) return true;

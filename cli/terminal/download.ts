@@ -6,12 +6,13 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { messageOf } from '../../core/errors/redact.js';
 import { PosthornError } from '../../core/index.js';
+import { badArguments } from '../errors.js';
 import type { Output } from './output.js';
 import { isRow } from './render.js';
 import { stripControlCodes } from './text.js';
 
 /**
- * Writes a result that is bytes, or holds a stream of them, and says whether it was one. Only `path` decides where: a
+ * Writes a result that is bytes, or holds a stream of them, and returns whether it was one. Only `path` decides where: a
  * name that the sender chose is never used, not even in the working folder, where it could be a configuration file.
  */
 export async function download(result: unknown, path: string | undefined, output: Output): Promise<boolean> {
@@ -27,11 +28,7 @@ export async function download(result: unknown, path: string | undefined, output
       output.result(key ? { ...fields, [key]: await buffer(source) } : result);
     } else if (!process.stdout.isTTY) await toStdout(source);
     else if (Buffer.isBuffer(result)) process.stdout.write(stripControlCodes(result.toString()));
-    else {
-      throw new PosthornError('invalid-input', 'A file is not written to the terminal', {
-        hint: 'Add --output FILE, or redirect the output.',
-      });
-    }
+    else throw badArguments('A file cannot be written to the terminal', 'Add --output FILE, or redirect the output.');
   } finally {
     source.destroy();
   }
@@ -47,10 +44,8 @@ async function toStdout(source: Readable): Promise<void> {
 
 async function save(source: Readable, path: string): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
-  if (existing?.isDirectory()) {
-    throw new PosthornError('invalid-input', `${path} is a folder`, { hint: "Give --output the file's own name." });
-  }
-  // A download that breaks off leaves the old file as it was. A device or a pipe cannot be replaced that way.
+  if (existing?.isDirectory()) throw badArguments(`${path} is a folder`, 'Pass a file name to --output.');
+  // A download that fails midway leaves the old file as it was. A device or a pipe cannot be replaced that way.
   const target = await realpath(path).catch(() => path);
   const temporary = existing && !existing.isFile() ? path : `${target}.${randomUUID()}.part`;
   try {

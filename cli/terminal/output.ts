@@ -7,7 +7,7 @@ const LONG_UPLOAD_BYTES = 1024 * 1024;
 const REDRAW_MS = 100;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Results go to stdout and all else to stderr. Whatever passes through here cannot command the terminal. */
+/** Results go to stdout and all else to stderr. Control codes are removed from both. */
 export class Output {
   readonly json: boolean;
   #drawnAt: number | undefined;
@@ -31,7 +31,7 @@ export class Output {
     this.#print(table(plain, process.stdout.columns || PIPED_WIDTH, columns));
   }
 
-  /** One of many, as it happens. */
+  /** Prints one event of a stream, on one line. */
   event(value: unknown): void {
     this.#print(this.json ? terminalJson(value) : renderLine(value));
   }

@@ -5,7 +5,7 @@ import { ask } from './prompt.js';
 export const METHODS = ['browser', 'paste', 'device', 'pin'] as const;
 export type Method = (typeof METHODS)[number];
 
-/** How each way of signing in talks to the person at the terminal. */
+/** The terminal prompts of each sign-in method. */
 export function loginPrompts(method: Method, output: Output): LoginOptions {
   switch (method) {
     case 'browser':

@@ -3,13 +3,13 @@
 const SEQUENCE = /(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b\n]{0,2000}(?:\x07|\x1b\\)/g;
 const CONTROL = /[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Text that cannot move the cursor, set a title or otherwise command a terminal. */
+/** Removes what could move the cursor, set a title or otherwise control a terminal. */
 export const stripControlCodes = (text: string): string => text.replace(SEQUENCE, '').replace(CONTROL, '');
 
 export const oneLine = (text: string): string =>
   stripControlCodes(text.replace(/\s+/g, (space) => (/[\r\n\t]/.test(space) ? ' ' : space)));
 
-/** JSON that reads back exactly and is safe for a terminal too: `JSON.stringify` leaves DEL and C1 controls as they are. */
+/** Exact JSON that is safe for a terminal: `JSON.stringify` leaves DEL and C1 controls unescaped. */
 export const terminalJson = (value: unknown, indent?: number): string =>
   JSON.stringify(value ?? null, bytesAsBase64, indent).replace(
     CONTROL,

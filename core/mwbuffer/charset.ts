@@ -1,8 +1,11 @@
 import { misuse } from './format.js';
 
 export interface Charset {
+  /** The name that `TextDecoder` uses for the encoding. */
   readonly name: string;
+  /** Throws for a character that a single-byte encoding lacks. */
   encode(text: string): Uint8Array;
+  /** Reads a range of the bytes as text, by default all of them. */
   decode(bytes: Buffer, start?: number, end?: number): string;
 }
 

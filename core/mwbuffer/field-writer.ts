@@ -3,7 +3,7 @@ import { BLOB_MARKER, ESCAPE, escapedSize, escapeInto, escapeOf, FIELD, type Fie
 import type { RecordStore } from './record-store.js';
 import { type FieldValue, formatValue } from './values.js';
 
-// Each function writes at an offset of the store, leaves room for two terminators and gives the offset after itself.
+// Each function writes at an offset of the store, leaves room for two terminators and returns the offset after itself.
 
 /** Beyond this length, Node's own encoder is faster than a loop and needs no guess at the size. */
 const SHORT_TEXT = 4096;

@@ -61,7 +61,7 @@ export function escapedSize(data: Uint8Array): number {
   return size;
 }
 
-/** Gives the offset after what it wrote. The target must have room for {@link escapedSize} bytes. */
+/** Returns the offset after what it wrote. The target must have room for {@link escapedSize} bytes. */
 export function escapeInto(target: Uint8Array, offset: number, data: Uint8Array): number {
   let at = offset;
   for (let i = 0; i < data.length; i++) {
@@ -73,7 +73,7 @@ export function escapeInto(target: Uint8Array, offset: number, data: Uint8Array)
   return at;
 }
 
-/** Gives the size of what it wrote, or undefined at a marker or at damage, which are for {@link decodeField}. */
+/** Returns the size of what it wrote, or undefined at a marker or at damage, which are for {@link decodeField}. */
 export function unescapeInto(target: Uint8Array, source: Uint8Array, start: number, end: number): number | undefined {
   let size = 0;
   for (let at = start; at < end; at++) {
@@ -94,7 +94,9 @@ export function encodeMetaData(letter: string, data: Uint8Array): Uint8Array {
 }
 
 export interface DecodedField {
+  /** A field with no marker is a string. */
   type: FieldType;
+  /** The content, without escapes and metadata. */
   data: Buffer;
   /** The first block of each letter, by the letter's code. */
   metaData?: Map<number, Buffer>;
@@ -138,7 +140,7 @@ export function decodeField(source: Uint8Array, start: number, end: number, base
   return { type: type ?? 'string', data: size === data.length ? data : data.subarray(0, size), metaData };
 }
 
-/** Checks the frame of a whole buffer and gives a copy that has the default delimiters and fits on one line. */
+/** Checks the frame of a whole buffer and returns a copy that has the default delimiters and fits on one line. */
 export function normalise(source: Uint8Array, base: number): Buffer {
   const [esc = 0, field = 0, record = 0] = source;
   if (source.length < EMPTY.length)

@@ -4,7 +4,7 @@ import type { Readable, Writable } from 'node:stream';
 import { putValue } from './field-writer.js';
 import { damaged, EMPTY, FIRST_RECORD, misuse, normalise, RECORD } from './format.js';
 import { RecordStore } from './record-store.js';
-import { frame, readFrame, storageFailure } from './storage.js';
+import { frame, readFrame, type StorageOptions, storageFailure } from './storage.js';
 import type { FieldValue } from './values.js';
 import { MWWriter } from './writer.js';
 
@@ -17,15 +17,15 @@ import { MWWriter } from './writer.js';
  * for (const [name, born] of MWBuffer.from(buffer.toBytes())) console.log(name, born);
  */
 export class MWBuffer extends MWWriter {
-  /** A buffer with a copy of these bytes, on its first record. Damage within a field is reported when that is read. */
+  /** Creates a buffer from a copy of these bytes. Damage within a field is reported when that field is read. */
   static from(bytes: Uint8Array): MWBuffer {
-    if (!(bytes instanceof Uint8Array)) throw misuse('MWBuffer.from needs bytes', 'Give a Buffer or a Uint8Array.');
+    if (!(bytes instanceof Uint8Array)) throw misuse('MWBuffer.from needs bytes', 'Pass a Buffer or a Uint8Array.');
     const buffer = new MWBuffer();
     buffer.#load(normalise(bytes, 0));
     return buffer;
   }
 
-  /** A copy of the content as it is sent: without the header, and never with a line feed. */
+  /** Returns a copy of the content as it is sent: without the header, and never with a line feed. */
   toBytes(): Buffer {
     return Buffer.from(this.hasData ? this.store.view() : EMPTY);
   }
@@ -54,11 +54,11 @@ export class MWBuffer extends MWWriter {
       current.raw.subarray(current.fieldEnd(index) + 1),
       Buffer.of(RECORD),
     ]);
-    this.claim(this.store.length + record.length - current.size - 1);
+    this.ensureCapacity(this.store.length + record.length - current.size - 1);
     this.store.replace(current.start, current.size + 1, record);
   }
 
-  /** Removes the current record and lands on the next, or on the previous one if it was the last. */
+  /** Removes the current record and moves to the next, or on the previous one if it was the last. */
   delete(): void {
     if (!this.hasData) throw misuse('The buffer has no record to delete', 'Write or load it first.');
     if (this.recordCount <= 1) {
@@ -105,14 +105,14 @@ export class MWBuffer extends MWWriter {
   }
 
   /** Writes the buffer to a file in the storage format. */
-  saveToFile(path: string | URL, { signal }: { signal?: AbortSignal } = {}): Promise<void> {
+  saveToFile(path: string | URL, { signal }: StorageOptions = {}): Promise<void> {
     return writeFile(path, this.#frame(), { signal }).catch((error: unknown) => {
       throw storageFailure(error, 'written', signal);
     });
   }
 
   /** Reads one saved buffer and leaves what follows on the stream. Set `headerSize` first if the writer had one. */
-  async loadFromStream(stream: Readable, { signal }: { signal?: AbortSignal } = {}): Promise<void> {
+  async loadFromStream(stream: Readable, { signal }: StorageOptions = {}): Promise<void> {
     const { bytes, offset } = await readFrame(stream, signal).catch((error: unknown) => {
       throw storageFailure(error, 'read', signal);
     });
@@ -122,7 +122,7 @@ export class MWBuffer extends MWWriter {
   }
 
   /** Reads the first buffer that is saved in a file. */
-  async loadFromFile(path: string | URL, options: { signal?: AbortSignal } = {}): Promise<void> {
+  async loadFromFile(path: string | URL, options: StorageOptions = {}): Promise<void> {
     const stream = createReadStream(path);
     try {
       await this.loadFromStream(stream, options);
@@ -136,7 +136,7 @@ export class MWBuffer extends MWWriter {
   }
 
   #load(bytes: Buffer): void {
-    this.claim(bytes.length);
+    this.ensureCapacity(bytes.length);
     this.store.reset(bytes);
     this.first();
   }

@@ -9,16 +9,26 @@ const BLOB_TEXT = '** BLOB **';
 
 /** How {@link MWReader.locate} compares. */
 export interface LocateOptions {
-  /** Treat A to Z as a to z. Default: false. */
+  /** Ignores the case of ASCII letters. Default: false. */
   caseInsensitive?: boolean;
   /** A field matches if it starts with the value. Default: false. */
   partial?: boolean;
 }
 
+interface StreamField {
+  /** The field's content, without escapes and metadata. */
+  bytes: Buffer;
+  /** Whether the field is marked as a string or a blob. */
+  type: FieldType;
+}
+
 /** The reading half of an MWBuffer: the cursor, and the fields of the record that it is on. */
 export class MWReader implements Iterable<(string | Buffer)[]> {
+  /** The buffer's bytes. */
   protected readonly store = new RecordStore();
+  /** The codec of `encoding`. */
   protected charset: Charset = utf8;
+  /** The field numbers by upper-case name, once a layout is set. */
   protected names: ReadonlyMap<string, number> | undefined;
   readonly #view = new RecordView(this.store);
   #headerSize = 0;
@@ -34,7 +44,7 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     this.charset = charsetFor(label);
   }
 
-  /** Zero bytes ahead of the content. They count in offsets and are saved, but never sent. Default: 0. */
+  /** The number of zero bytes ahead of the content. They count in offsets and are saved, but never sent. Default: 0. */
   get headerSize(): number {
     return this.#headerSize;
   }
@@ -47,17 +57,17 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     return this.store.length > 0;
   }
 
-  /** The bytes in use, header included. */
+  /** The number of bytes in use, header included. */
   get dataBufferCount(): number {
     return this.hasData ? this.#headerSize + this.store.length : 0;
   }
 
-  /** The records that the cursor can reach: those before the first empty one. */
+  /** The number of records that the cursor can reach: those before the first empty one. */
   get recordCount(): number {
     return this.store.count;
   }
 
-  /** The fields of the current record. */
+  /** The number of fields in the current record. */
   get fieldCount(): number {
     return this.current.count;
   }
@@ -82,7 +92,7 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     this.moveTo(this.store.last, false, true);
   }
 
-  /** Moves on one record. On the last it stays and sets `eof`. */
+  /** Moves to the next record. On the last it stays and sets `eof`. */
   next(): void {
     const { next, size } = this.current;
     const moves = size > 0 && this.store.hasRecordAt(next);
@@ -95,7 +105,7 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     this.moveTo(moves ? this.store.startOf(this.#position - 1) : FIRST_RECORD, !moves, false);
   }
 
-  /** The byte offset of the current record. */
+  /** Returns the byte offset of the current record. */
   tell(): number {
     return this.#headerSize + this.#position;
   }
@@ -119,7 +129,7 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     this.seek(bookmark);
   }
 
-  /** Does nothing, as in the original: a bookmark is only a number. */
+  /** Does nothing, as in MidWare for Delphi: a bookmark is only a number. */
   freeBookmark(_bookmark: number): void {}
 
   /** Moves to the first record whose fields `keys`, **counted from 1**, hold `values`; on a miss, to the last. */
@@ -143,14 +153,14 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     return found;
   }
 
-  /** A field as text: empty if it is missing, and `** BLOB **` for a blob. */
+  /** Returns a field as text: empty if it is missing, and `** BLOB **` for a blob. */
   field(index: number): string {
     if (!this.#has(index)) return '';
     const value = this.#view.value(index, this.charset, this.#headerSize);
     return typeof value === 'string' ? value : BLOB_TEXT;
   }
 
-  /** A field as text, by its name in the layout that was set with `setMetaDataLayout`. Case is ignored. */
+  /** Returns a field as text, by its name in the layout that was set with `setMetaDataLayout`. Case is ignored. */
   fieldByName(name: string): string {
     const index = this.names?.get(name.toUpperCase());
     if (index !== undefined) return this.field(index);
@@ -160,38 +170,38 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     );
   }
 
-  /** A copy of the bytes of a field, of either type. */
+  /** Returns a copy of the bytes of a field, of either type. */
   fieldBytes(index: number): Buffer {
     return this.#decode(index).data;
   }
 
-  /** A number with `.` or `,` as its decimal separator; null if the field is empty. */
+  /** Reads a field as a number, with `.` or `,` as its decimal separator. Returns null if it is empty. */
   fieldNumber(index: number): number | null {
     return this.#parse(index, parseNumber, 'a number');
   }
 
-  /** `1` or `0`; null if the field is empty. */
+  /** Reads a field that holds `1`, `0`, `true` or `false`. Returns null if it is empty. */
   fieldBoolean(index: number): boolean | null {
     return this.#parse(index, parseBoolean, 'a boolean');
   }
 
-  /** A `<ms since midnight>;<day>` date-time, taken as UTC; null if the field is empty. */
+  /** Reads a `<ms since midnight>;<day>` field as a UTC date and time. Returns null if it is empty. */
   fieldDate(index: number): Date | null {
     return this.#parse(index, parseDate, 'a date-time');
   }
 
-  /** The bytes of a field together with its type. */
-  getStreamField(index: number): { bytes: Buffer; type: FieldType } {
+  /** Returns the bytes of a field together with its type. */
+  getStreamField(index: number): StreamField {
     const { data, type } = this.#decode(index);
     return { bytes: data, type };
   }
 
-  /** A missing field counts as a string. */
+  /** Returns a field's type. A missing field counts as a string. */
   fieldType(index: number): FieldType {
     return this.#decode(index).type;
   }
 
-  /** The bytes in a field, without escapes and metadata. */
+  /** Returns the number of bytes in a field, without escapes and metadata. */
   fieldSize(index: number): number {
     return this.#decode(index).data.length;
   }
@@ -201,19 +211,19 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     return Number.isInteger(index) && index >= 0 && index < this.fieldCount;
   }
 
-  /** A field's metadata block of this letter, ahead of its data or after it; empty if there is none. */
+  /** Returns a field's metadata block of this letter, ahead of its data or after it; empty if there is none. */
   metaData(index: number, letter: string): string {
     const code = checkLetter(letter);
     const block = this.#decode(index).metaData?.get(code);
     return block ? this.charset.decode(block) : '';
   }
 
-  /** The current record as `'it''s','','a,b'`. */
+  /** Returns the current record as `'it''s','','a,b'`. */
   recordToString(): string {
     return quoteRecord(Array.from({ length: this.fieldCount }, (_, index) => this.field(index)));
   }
 
-  /** Every record as an array of text, with a Buffer for each blob. The cursor does not move. */
+  /** Yields every record as an array of text, with a Buffer for each blob. The cursor does not move. */
   *[Symbol.iterator](): Generator<(string | Buffer)[], void> {
     const view = new RecordView(this.store);
     for (let start = FIRST_RECORD; this.store.hasRecordAt(start); start = view.at(start).next) {
@@ -224,10 +234,12 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     }
   }
 
+  /** The record that the cursor is on. */
   protected get current(): RecordView {
     return this.#view.at(this.#position);
   }
 
+  /** Moves the cursor. Where there is no record, both `bof` and `eof` are set. */
   protected moveTo(position: number, bof: boolean, eof: boolean): void {
     const none = !this.store.hasRecordAt(position);
     this.#position = position;
@@ -240,6 +252,7 @@ export class MWReader implements Iterable<(string | Buffer)[]> {
     return Buffer.from(typeof value === 'string' ? this.charset.encode(value) : value).toString('latin1');
   }
 
+  /** Returns a field in the form that `locate` and `sort` compare. */
   protected comparable(index: number): string {
     const { type, data } = this.#decode(index);
     return type === 'blob' ? BLOB_TEXT : data.toString('latin1');

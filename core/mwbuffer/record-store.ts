@@ -6,13 +6,14 @@ const NOTHING = Buffer.alloc(0);
  * The bytes of a buffer and where its records lie.
  *
  * Editing a record leaves a gap behind it instead of moving all that follows, which keeps a pass that edits or
- * deletes every record linear. The gap lies between records. Offsets do not count it; {@link place} adds it.
+ * deletes every record linear. The gap lies between records. Offsets do not count it; {@link indexOf} adds it.
  */
 export class RecordStore {
+  /** The content, with the gap and any spare capacity. */
   bytes: Buffer = NOTHING;
   /** 0 until something is written or loaded. */
   length = 0;
-  /** Changes with the content, so that readers know when to look again. */
+  /** Changes with the content, so that readers know when to rescan. */
   version = 0;
   #gapStart = 0;
   #gapSize = 0;
@@ -37,27 +38,29 @@ export class RecordStore {
   }
 
   /** Where an offset lies in {@link bytes}. */
-  place(offset: number): number {
+  indexOf(offset: number): number {
     return offset < this.#gapStart ? offset : offset + this.#gapSize;
   }
 
   /** An empty record reads as the end of the data. */
   hasRecordAt(offset: number): boolean {
-    return offset < this.length && this.bytes[this.place(offset)] !== RECORD;
+    return offset < this.length && this.bytes[this.indexOf(offset)] !== RECORD;
   }
 
   /** The start of the record that holds `offset`; a record's terminator is part of it. */
   startOf(offset: number): number {
     let start = offset;
-    while (start > FIRST_RECORD && this.bytes[this.place(start - 1)] !== RECORD) start--;
+    while (start > FIRST_RECORD && this.bytes[this.indexOf(start - 1)] !== RECORD) start--;
     return start;
   }
 
+  /** The number of records before the first empty one. */
   get count(): number {
     this.#countAppended();
     return this.#count;
   }
 
+  /** The offset of the last of those records. */
   get last(): number {
     this.#countAppended();
     return this.#last;
@@ -69,6 +72,7 @@ export class RecordStore {
     return this.bytes.subarray(0, this.length);
   }
 
+  /** Makes the content contiguous. */
   closeGap(): void {
     if (this.#gapSize === 0) return;
     this.#moveGap(this.length);

@@ -23,6 +23,7 @@ export class RecordView {
   start = -1;
   /** Its bytes, without the terminator. */
   size = 0;
+  /** The number of its fields. */
   count = 0;
   readonly #store: RecordStore;
   #version = -1;
@@ -37,6 +38,7 @@ export class RecordView {
     this.#store = store;
   }
 
+  /** Points the view at the record that starts at this offset. */
   at(start: number): this {
     return start === this.start && this.#store.version === this.#version ? this : this.#scan(start, FIELDS_AT_ONCE);
   }
@@ -45,30 +47,30 @@ export class RecordView {
     const store = this.#store;
     const { bytes } = store;
     const fields = this.#fields;
-    const place = store.place(start);
+    const storeIndex = store.indexOf(start);
     let count = 0;
     let kind = ASCII;
-    let at = place;
+    let at = storeIndex;
     for (let byte = bytes[at] ?? RECORD; byte !== RECORD; byte = bytes[++at] ?? RECORD) {
       if (byte >= ESCAPE) {
         kind |= byte === ESCAPE ? ESCAPED : NOT_ASCII;
       } else if (byte === FIELD) {
-        if (count < indexed) fields[count] = (at - place) * KINDS + kind;
+        if (count < indexed) fields[count] = (at - storeIndex) * KINDS + kind;
         count++;
         kind = ASCII;
       }
     }
-    if (at > place && bytes[at - 1] !== FIELD) {
-      if (count < indexed) fields[count] = (at - place) * KINDS + kind;
+    if (at > storeIndex && bytes[at - 1] !== FIELD) {
+      if (count < indexed) fields[count] = (at - storeIndex) * KINDS + kind;
       count++;
     }
     this.start = start;
-    this.size = at - place;
+    this.size = at - storeIndex;
     this.count = count;
     this.#indexed = indexed;
     if (this.#version !== store.version) this.#text = '';
     this.#version = store.version;
-    this.#storeIndex = place;
+    this.#storeIndex = storeIndex;
     return this;
   }
 
@@ -82,18 +84,21 @@ export class RecordView {
     return this.#store.bytes.subarray(this.#storeIndex, this.#storeIndex + this.size);
   }
 
+  /** The offset of a field within the record. */
   fieldStart(index: number): number {
     return index === 0 ? 0 : this.fieldEnd(index - 1) + 1;
   }
 
+  /** The offset of a field's terminator within the record. */
   fieldEnd(index: number): number {
     return Math.floor(this.#entry(index) / KINDS);
   }
 
+  /** Unescapes a field. `headerSize` is added to offsets in errors. */
   decode(index: number, headerSize: number): DecodedField {
-    const place = this.#storeIndex;
-    const base = headerSize + this.start - place;
-    return decodeField(this.#store.bytes, place + this.fieldStart(index), place + this.fieldEnd(index), base);
+    const storeIndex = this.#storeIndex;
+    const base = headerSize + this.start - storeIndex;
+    return decodeField(this.#store.bytes, storeIndex + this.fieldStart(index), storeIndex + this.fieldEnd(index), base);
   }
 
   /** Text, or the bytes of a blob. */
@@ -111,7 +116,7 @@ export class RecordView {
     }
     if (kind === NOT_ASCII || !isShort) return charset.decode(bytes, start, end);
     if (start < this.#textIndex || end > this.#textIndex + this.#text.length) {
-      this.#text = bytes.toString('latin1', start, Math.min(start + WINDOW, this.#store.place(length)));
+      this.#text = bytes.toString('latin1', start, Math.min(start + WINDOW, this.#store.indexOf(length)));
       this.#textIndex = start;
     }
     return this.#text.slice(start - this.#textIndex, end - this.#textIndex);

@@ -12,6 +12,12 @@ const DIGITS_BY_VERSION = new Map([
   ['2', 10],
 ]);
 
+/** Options of the methods that read or write a file or a stream. */
+export interface StorageOptions {
+  /** Aborts the read or write. */
+  signal?: AbortSignal;
+}
+
 /** A buffer as it is saved. */
 export function frame(headerSize: number, content: Uint8Array): Buffer {
   const count = String(headerSize + content.length);
@@ -56,7 +62,7 @@ export async function readFrame(stream: Readable, signal?: AbortSignal): Promise
   return { bytes, offset };
 }
 
-/** Gives fewer bytes only at the end of the stream. Memory grows with what arrives, not with what is asked for. */
+/** Returns fewer bytes only at the end of the stream. Memory grows with what arrives, not with what is asked for. */
 async function read(stream: Readable, count: number, signal: AbortSignal | undefined): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   for (let missing = count; missing > 0; ) {
@@ -67,7 +73,7 @@ async function read(stream: Readable, count: number, signal: AbortSignal | undef
       chunks.push(chunk.subarray(0, missing));
       missing -= chunk.length;
     } else if (chunk !== null) {
-      throw damaged('the stream gives text or objects, not bytes', 0);
+      throw damaged('the stream yields text or objects, not bytes', 0);
     } else if (stream.errored) {
       throw stream.errored;
     } else if (stream.readableEnded || stream.destroyed) {

@@ -14,10 +14,10 @@ import {
 } from './format.js';
 import { MWReader } from './reader.js';
 import { parseRecord } from './record-text.js';
-import { storageFailure } from './storage.js';
+import { type StorageOptions, storageFailure } from './storage.js';
 import { type FieldValue, parseLayout } from './values.js';
 
-/** What the original keeps free beyond the content. */
+/** What MidWare for Delphi keeps free beyond the content. */
 const SPARE_BYTES = 6;
 
 /** Adds appending to the reader. Writes go to the last record and leave the cursor alone; a failed one adds nothing. */
@@ -46,7 +46,7 @@ export class MWWriter extends MWReader {
     this.first();
   }
 
-  /** Secures capacity for this many more bytes. False if they do not fit and `autoExpand` is 0. */
+  /** Reserves capacity for this many more bytes. Returns false if they do not fit and `autoExpand` is 0. */
   expandBuffer(bytes: number): boolean {
     return this.#fits(this.store.length + checkCount('size', bytes));
   }
@@ -96,7 +96,7 @@ export class MWWriter extends MWReader {
     newRecord: boolean,
     type: FieldType,
     stream: AsyncIterable<Uint8Array | string>,
-    { signal }: { signal?: AbortSignal } = {},
+    { signal }: StorageOptions = {},
   ): Promise<void> {
     const chunks: Uint8Array[] = [];
     const read = async (): Promise<void> => {
@@ -115,7 +115,7 @@ export class MWWriter extends MWReader {
   appendStreamField(
     type: FieldType,
     stream: AsyncIterable<Uint8Array | string>,
-    options: { signal?: AbortSignal } = {},
+    options: StorageOptions = {},
   ): Promise<void> {
     return this.writeStreamField(false, type, stream, options);
   }
@@ -137,7 +137,7 @@ export class MWWriter extends MWReader {
     const block = encodeMetaData(letter, typeof data === 'string' ? this.charset.encode(data) : data);
     const { store } = this;
     const end = this.#begin(false, false);
-    this.claim(store.length + block.length);
+    this.ensureCapacity(store.length + block.length);
     const afterField = store.bytes[end - 1] === FIELD;
     this.#commit(afterField ? putByte(store, putRaw(store, end - 1, block), FIELD) : putRaw(store, end, block));
   }
@@ -148,7 +148,7 @@ export class MWWriter extends MWReader {
     this.#layout = layout;
   }
 
-  /** Adds a record from text such as `'it''s', "b", c`. Gives back what follows the `;` that ended it, if one did. */
+  /** Adds a record from text such as `'it''s', "b", c`. Returns what follows the `;` that ended it, if one did. */
   stringToRecord(text: string): string {
     const { fields, end } = parseRecord(text, 0);
     if (fields.length > 0) this.writeRecord(fields);
@@ -167,7 +167,7 @@ export class MWWriter extends MWReader {
   }
 
   /** Throws unless content of this length fits the capacity, or the capacity may grow. */
-  protected claim(length: number): void {
+  protected ensureCapacity(length: number): void {
     if (this.#fits(length)) return;
     throw new PosthornError('too-large', `${length} bytes do not fit in a buffer of ${this.#capacity}`, {
       hint: 'Raise dataBufferSize, or set autoExpand above 0.',
@@ -184,12 +184,12 @@ export class MWWriter extends MWReader {
 
   #writeBytes(newRecord: boolean, type: FieldType, bytes: Uint8Array): void {
     if (!(bytes instanceof Uint8Array) || (type !== 'blob' && type !== 'string')) {
-      throw misuse('A binary field needs bytes and a type', "Give a Uint8Array, and 'blob' or 'string'.");
+      throw misuse('A binary field needs bytes and a type', "Pass a Uint8Array, and 'blob' or 'string'.");
     }
     this.#commit(putBytes(this.store, this.#begin(newRecord, true), bytes, type));
   }
 
-  /** Gives the offset to write at. The closing terminators may be overwritten until the write is committed. */
+  /** Returns the offset to write at. The closing terminators may be overwritten until the write is committed. */
   #begin(newRecord: boolean, addsField: boolean): number {
     if (!this.hasData) this.rewrite();
     const { store } = this;
@@ -221,7 +221,7 @@ export class MWWriter extends MWReader {
   #commit(end: number): void {
     const fits = this.#fits(end + 2);
     this.#terminate(fits ? end : this.store.length - 2);
-    if (!fits) this.claim(end + 2);
+    if (!fits) this.ensureCapacity(end + 2);
   }
 
   #terminate(end: number): void {

@@ -12,7 +12,7 @@ afterAll(() => box.close());
 // The command runs as a bundle, so a file that it loads cannot find the source tree by the package's name.
 const providerUrl = (id) => pathToFileURL(bundled(`providers/${id}/index.ts`)).href;
 
-/** With no --sandbox: a configuration names the stand-ins' endpoints, as it would a tenant's. */
+/** With no --sandbox: a configuration names the mocks' endpoints, as it would a tenant's. */
 function configured(env = {}) {
   const cli = terminal(undefined, env);
   writeFileSync(

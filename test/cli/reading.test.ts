@@ -47,7 +47,7 @@ test('a list is a table, newest first, and mail cannot command the terminal', as
 });
 
 test('columns line up after wide, narrow and invisible characters, and after truncation', async () => {
-  // Each subject with the number of columns that a terminal gives it.
+  // Each subject with the number of columns that a terminal returns it.
   const subjects = { ＡＢ年度: 8, '👩‍👩‍👧🇸🇪': 4, 'e\u0301a\u200bb': 3, 'ꀀ︰': 4, 𛀁ㄅ: 4 };
   const own = await sandbox();
   onTestFinished(() => own.close());

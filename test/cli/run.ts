@@ -5,7 +5,7 @@ const MAIN = join(root, 'cli/main.ts');
 
 /**
  * The `posthorn` command with a home and a working folder of its own. Given a sandbox, every command uses it.
- * `run` gives `{ code, stdout, stderr }`, `json` the parsed result of a command that must succeed, and `start` a
+ * `run` returns `{ code, stdout, stderr }`, `json` the parsed result of a command that must succeed, and `start` a
  * command that keeps running.
  */
 export function terminal(box = undefined, env = {}) {

@@ -84,7 +84,7 @@ test.each([
   expect(result.stderr).not.toContain('hunter2');
 });
 
-test('a lost reply has an exit code of its own, and is not repeated', async () => {
+test('a lost response has an exit code of its own, and is not retried', async () => {
   const before = box.mail.length;
   box.fail({ fault: 'accept-then-drop', match: 'send' });
   const { code, stderr } = await terminal(box).run(['send', 'work', ...TO, '--text', 'Once']);

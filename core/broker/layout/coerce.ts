@@ -6,8 +6,8 @@ import type { Shape } from './shape.js';
 const SINGLE_TYPES = ['string', 'number', 'integer', 'boolean', 'object'];
 
 /**
- * Gives what was written with WriteFields the types that the operation asks for. What does not fit is left as it is,
- * for the operation's schema to refuse by name.
+ * Converts what was written with WriteFields to the types that the operation asks for. What does not fit is left as it is,
+ * for the operation's schema to reject by name.
  */
 export function coerce(value: unknown, shape: Shape, name = ''): unknown {
   if (Array.isArray(value)) return value.map((item, index) => coerce(item, shape.item(index), name));

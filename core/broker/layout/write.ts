@@ -43,7 +43,7 @@ export async function writeValue(buffer: MWBuffer, root: unknown, signal?: Abort
   if (root !== undefined) await write('', root, 0);
 }
 
-/** Reads a file or a stream into memory, with the errors that an operation would give for it. */
+/** Reads a file or a stream into memory, with the errors that an operation would throw for it. */
 export async function bytesOf(
   origin: { path: string } | AsyncIterable<unknown> | ByteSource,
   signal: AbortSignal | undefined,
@@ -70,5 +70,5 @@ function fieldOf(value: unknown): Field {
   if (typeof value === 'boolean') return { value, kind: 'boolean' };
   if (value instanceof Date) return { value: Number.isNaN(value.getTime()) ? null : value, kind: 'date' };
   if (value === null || value === undefined) return { value, kind: String(value) };
-  throw badLayout(`A ${typeof value} cannot be sent over MidWare`, 'Give data only.');
+  throw badLayout(`A ${typeof value} cannot be sent over MidWare`, 'Pass data only.');
 }

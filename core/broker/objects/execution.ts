@@ -12,21 +12,26 @@ import {
   STATUS,
 } from './server-object.js';
 
-/** A server object's answer. */
+/** A server object's response. */
 export interface BrokerReply {
+  /** The status that the server object set. By convention 200 means success. */
   readonly status: number;
-  /** On its first record. */
+  /** The records that the server object wrote, with the cursor on the first. */
   readonly response: MWBuffer;
 }
 
-/** Whoever asked: a socket, a worker's parent or code in this process. */
+/** The source of a request: a socket, a worker's parent or code in this process. */
 export interface Caller {
+  /** What the server object sees as its connection. */
   readonly connection: BrokerConnection;
-  reply(status: number, response: MWBuffer): void;
+  /** Receives the response, at most once. */
+  respond(status: number, response: MWBuffer): void;
+  /** Resolves when the caller can take another datagram. */
   sendDatagram(type: string, data: Buffer): Promise<void>;
 }
 
 export interface Registration {
+  /** Creates the server object for one request. */
   create(): ServerObject;
   /** True once `initialize` has succeeded; a promise while it runs. */
   initialized: boolean | Promise<void>;
@@ -40,7 +45,7 @@ export function oneRecord(...fields: string[]): MWBuffer {
   return buffer;
 }
 
-/** One request from its arrival to its reply. A synchronous server object is answered before `run` returns. */
+/** One request from its arrival to its response. A synchronous server object is answered before `run` returns. */
 export class Execution implements Exchange {
   readonly code: string;
   readonly request: MWBuffer;
@@ -72,6 +77,7 @@ export class Execution implements Exchange {
     return this.#finished ? Promise.resolve() : this.#caller.sendDatagram(type, Buffer.from(data));
   }
 
+  /** Creates the server object and executes it. If it throws, the response has status 404. */
   run(registration: Registration, logger: Logger): void {
     this.#logger = logger;
     this.#guard(() => {
@@ -84,15 +90,17 @@ export class Execution implements Exchange {
     });
   }
 
+  /** Passes a client's datagram to the server object. */
   receive(datagram: Datagram): void {
     if (!this.#finished) this.#guard(() => this.#object?.onDatagram(datagram));
   }
 
+  /** Tells the server object that the server is stopping. */
   stop(): void {
     if (!this.#finished) this.#guard(() => this.#object?.onStop());
   }
 
-  /** No reply follows. */
+  /** No response follows. */
   abort(reason: unknown): void {
     if (this.#finished) return;
     this.#finished = true;
@@ -100,10 +108,11 @@ export class Execution implements Exchange {
     this.#controller.abort(reason);
   }
 
+  /** Responds, unless the request has already ended. */
   finish(status: number, response: MWBuffer): void {
     if (this.#finished) return;
     this.#finished = true;
-    this.#caller.reply(status, response);
+    this.#caller.respond(status, response);
   }
 
   #execute(object: ServerObject): void | Promise<void> {
@@ -134,7 +143,7 @@ export class Execution implements Exchange {
     const kind = error instanceof Error ? error.constructor.name : 'Error';
     const text = `ServerObject crashed. Function "${code}". ${kind}: ${messageOf(error)}`;
     this.abort(error);
-    this.#caller.reply(STATUS.crashed, oneRecord(text.replace(/[\r\n]/g, ' ')));
+    this.#caller.respond(STATUS.crashed, oneRecord(text.replace(/[\r\n]/g, ' ')));
   }
 }
 

@@ -12,11 +12,17 @@ export type ServerObjectClass<Dependencies extends unknown[] = []> = new (
 
 /** Options of {@link RequestBroker.execute}. */
 export interface ExecuteOptions {
+  /** Rejects the call and aborts the server object's own signal. */
   signal?: AbortSignal | undefined;
-  /** Gets the datagrams that the server object sends. */
+  /** Receives the datagrams that the server object sends. */
   onDatagram?: ((datagram: Datagram) => void | Promise<void>) | undefined;
   /** What the server object sees as its connection. Default: a new one with no address. */
   connection?: BrokerConnection | undefined;
+}
+
+interface BrokerOptions {
+  /** Logs server objects that crash. Default: none. */
+  logger?: Logger | undefined;
 }
 
 export const dispatch = Symbol('dispatch');
@@ -30,13 +36,19 @@ export function checkFunctionCode(code: string): void {
   });
 }
 
-/** Finds the server object for each function code, and runs a new one for each request. */
+/**
+ * Maps function codes to server object classes, and creates a new object for each request.
+ *
+ * @example
+ * const broker = new RequestBroker().register('BASE', ServerObject);
+ * const { status, response } = await broker.execute('BASE');
+ */
 export class RequestBroker {
   readonly #registrations = new Map<string, Registration>();
   readonly #logger: Logger;
 
-  /** `logger` is told of server objects that crash. Default: none. */
-  constructor({ logger = silentLogger }: { logger?: Logger | undefined } = {}) {
+  /** Creates a broker with no server objects. */
+  constructor({ logger = silentLogger }: BrokerOptions = {}) {
     this.#logger = logger;
   }
 
@@ -50,7 +62,7 @@ export class RequestBroker {
     return this.#registrations.has(code.toUpperCase());
   }
 
-  /** Registers a class, in place of any other with this code. Its constructor is given `dependencies`. */
+  /** Registers a class, replacing any other with this code. Its constructor is given `dependencies`. */
   register<Dependencies extends unknown[]>(
     code: string,
     type: ServerObjectClass<Dependencies>,
@@ -59,14 +71,14 @@ export class RequestBroker {
     checkFunctionCode(code);
     if (type !== ServerObject && !(type?.prototype instanceof ServerObject)) {
       throw new PosthornError('invalid-input', `What is registered as ${code} does not extend ServerObject`, {
-        hint: 'Give the class itself, not an instance.',
+        hint: 'Pass the class itself, not an instance.',
       });
     }
     this.#registrations.set(code.toUpperCase(), { create: () => new type(...dependencies), initialized: false });
     return this;
   }
 
-  /** Registers a class under its name less a leading `TServerObject`, `TSObj` or `T`, as the original does. */
+  /** Registers a class under its name without a leading `TServerObject`, `TSObj` or `T`, as MidWare for Delphi does. */
   addServerObject<Dependencies extends unknown[]>(
     type: ServerObjectClass<Dependencies>,
     ...dependencies: Dependencies
@@ -74,20 +86,20 @@ export class RequestBroker {
     return this.register(type.name.toUpperCase().replace(/^T(SERVEROBJECT|SOBJ)?/, ''), type, ...dependencies);
   }
 
-  /** Runs a request in this process, with no socket. */
+  /**
+   * Runs a request in this process, with no socket. An unknown code returns status 401, and a crash 404.
+   *
+   * @throws `aborted` or `timeout` if the signal aborts.
+   */
   execute(code: string, request: MWBuffer = new MWBuffer(), options: ExecuteOptions = {}): Promise<BrokerReply> {
     const { signal, onDatagram } = options;
+    const { connection = { remoteAddress: undefined, encrypted: false, tag: undefined, state: new Map() } } = options;
     return new Promise((resolve, reject) => {
       throwIfAborted(signal);
       const execution = new Execution(code, MWBuffer.from(request.toBytes()), {
-        connection: options.connection ?? {
-          remoteAddress: undefined,
-          encrypted: false,
-          tag: undefined,
-          state: new Map(),
-        },
+        connection,
         sendDatagram: async (type, data) => onDatagram?.({ type, data }),
-        reply: (status, response) => {
+        respond: (status, response) => {
           signal?.removeEventListener('abort', onAbort);
           resolve({ status, response: MWBuffer.from(response.toBytes()) });
         },
@@ -101,7 +113,7 @@ export class RequestBroker {
     });
   }
 
-  /** @internal */
+  /** Runs a request, or responds with 401 if its code is not registered. @internal */
   [dispatch](execution: Execution): void {
     const registration = this.#registrations.get(execution.code.toUpperCase());
     if (registration) execution.run(registration, this.#logger);

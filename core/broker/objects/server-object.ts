@@ -12,10 +12,11 @@ export const STATUS = {
   noBroker: 501,
 } as const;
 
-/** A message beside the request and its reply. It gets no answer. */
+/** A one-way message that is sent while a request is running. */
 export interface Datagram {
-  /** Letters, digits and `_`. */
+  /** The kind of datagram, made of letters, digits and `_`. */
   readonly type: string;
+  /** The content, which may be any bytes. */
   readonly data: Buffer;
 }
 
@@ -23,28 +24,24 @@ export interface Datagram {
 export interface BrokerConnection {
   /** The peer's IP address; undefined for a call made in this process or over a pipe. */
   readonly remoteAddress: string | undefined;
-  /** Whether it uses TLS. */
+  /** Whether the connection uses TLS. */
   readonly encrypted: boolean;
-  /** What was given to `accept`, such as the name of the host that took the connection. */
+  /** The tag that was passed to `accept`, such as the name of the host that took the connection. */
   readonly tag: string | undefined;
-  /** For server objects to remember things, such as a login, until the connection ends. */
+  /** Holds what server objects need to remember, such as a login, until the connection ends. */
   readonly state: Map<unknown, unknown>;
 }
 
 /** One request, as its server object sees it. */
-export interface Exchange {
+export type Exchange = Pick<ServerObject, 'request' | 'response' | 'connection' | 'signal' | 'sendDatagram'> & {
+  /** The function code as the client wrote it. */
   readonly code: string;
-  readonly request: MWBuffer;
-  readonly response: MWBuffer;
-  readonly connection: BrokerConnection;
-  readonly signal: AbortSignal;
-  sendDatagram(type: string, data: string | Uint8Array): Promise<void>;
-}
+};
 
 export const attach = Symbol('attach');
 
 /**
- * Answers one request. The reply is sent when `execute` returns, or when the promise that it returns settles.
+ * Answers one request. The response is sent when `execute` returns, or when the promise that it returns settles.
  *
  * @example
  * class Upper extends ServerObject {
@@ -55,7 +52,7 @@ export const attach = Symbol('attach');
  * }
  */
 export class ServerObject {
-  /** The status of the reply: 400 unless set. By convention 200 means success. */
+  /** The status of the response: 400 unless set. By convention 200 means success. */
   status: number = STATUS.unset;
   #exchange: Exchange | undefined;
 
@@ -64,22 +61,22 @@ export class ServerObject {
     return this.#attached.code;
   }
 
-  /** What the client sent, on its first record. */
+  /** The records that the client sent, with the cursor on the first. */
   get request(): MWBuffer {
     return this.#attached.request;
   }
 
-  /** What the client will get. It starts empty. */
+  /** The records to send back. The buffer starts empty. */
   get response(): MWBuffer {
     return this.#attached.response;
   }
 
-  /** Who is asking. */
+  /** The connection that the request came on. */
   get connection(): BrokerConnection {
     return this.#attached.connection;
   }
 
-  /** Aborts when the client goes, or when the server stops waiting for the reply. */
+  /** Aborts when the client disconnects, or when the server stops waiting for the response. */
   get signal(): AbortSignal {
     return this.#attached.signal;
   }
@@ -87,16 +84,16 @@ export class ServerObject {
   /** Runs once for each registration, before its first `execute`. If it fails, the next request runs it again. */
   initialize(): void | Promise<void> {}
 
-  /** Does the work. */
+  /** Handles the request. Override it to read `request`, write `response` and set `status`. */
   execute(): void | Promise<void> {
     this.response.writeRecord(['Base TServerObject called']);
     this.status = STATUS.crashed;
   }
 
-  /** Gets each datagram that the client sends while this object runs. */
+  /** Receives each datagram that the client sends while this object runs. */
   onDatagram(_datagram: Datagram): void | Promise<void> {}
 
-  /** The server has begun to stop. Work with no end of its own should finish now. */
+  /** Is called when the server begins to stop. Work with no end of its own should finish now. */
   onStop(): void {}
 
   /** Sends a datagram to the client. Await it, so that a slow client slows the sender. */
@@ -104,7 +101,7 @@ export class ServerObject {
     return this.#attached.sendDatagram(type, data);
   }
 
-  /** @internal */
+  /** Connects the object to its request. @internal */
   [attach](exchange: Exchange): void {
     this.#exchange = exchange;
   }

@@ -4,7 +4,10 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 
 const IDLE_MS = 30_000;
 
-/** Threads that each take one job at a time. Idle ones end after a while, and never hold the process. */
+/** Starts the work on a thread, and returns the listener for that thread's messages. */
+type Job<Message> = (worker: Worker, done: () => void) => (message: Message) => void;
+
+/** Threads that each take one job at a time. Idle ones end after a while, and never keep the process alive. */
 export class WorkerPool {
   readonly #start: () => Worker;
   readonly #idle = new Map<Worker, NodeJS.Timeout>();
@@ -23,11 +26,7 @@ export class WorkerPool {
     };
   }
 
-  /** `job` starts the work and gives the listener for the thread's messages. */
-  async run<Message>(
-    signal: AbortSignal,
-    job: (worker: Worker, done: () => void) => (message: Message) => void,
-  ): Promise<void> {
+  async run<Message>(signal: AbortSignal, job: Job<Message>): Promise<void> {
     await this.#acquireSlot(signal);
     try {
       throwIfAborted(signal);
@@ -46,20 +45,16 @@ export class WorkerPool {
       return Promise.resolve();
     }
     return new Promise((resolve, reject) => {
-      const go = (): void => {
-        this.#waiting.delete(go);
+      const grant = (): void => {
+        this.#waiting.delete(grant);
         resolve();
       };
-      this.#waiting.add(go);
-      signal.addEventListener('abort', () => this.#waiting.delete(go) && reject(abortError(signal)));
+      this.#waiting.add(grant);
+      signal.addEventListener('abort', () => this.#waiting.delete(grant) && reject(abortError(signal)));
     });
   }
 
-  #use<Message>(
-    worker: Worker,
-    signal: AbortSignal,
-    job: (worker: Worker, done: () => void) => (message: Message) => void,
-  ): Promise<void> {
+  #use<Message>(worker: Worker, signal: AbortSignal, job: Job<Message>): Promise<void> {
     return new Promise((resolve, reject) => {
       const release = (): void => {
         worker.off('message', onMessage).off('error', fail).off('exit', onExit);

@@ -20,7 +20,7 @@ type ToWorker =
   | { kind: 'stop' }
   | DatagramMessage;
 type FromWorker =
-  { kind: 'reply'; status: number; bytes: Uint8Array } | { kind: 'read'; size: number } | DatagramMessage;
+  { kind: 'response'; status: number; bytes: Uint8Array } | { kind: 'read'; size: number } | DatagramMessage;
 
 /** Datagrams wait in memory while a thread is busy. Each counts for more than its data, so that empty ones add up. */
 const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
@@ -28,7 +28,7 @@ const sizeOf = (data: Uint8Array): number => data.length + 1024;
 
 /**
  * A server object that hands its requests to worker threads, for work that would block others. `file` registers the
- * same function codes on a broker of its own and calls {@link serveWorker}. A thread ends when its client goes.
+ * same function codes on a broker of its own and calls {@link serveWorker}. A thread ends when its client disconnects.
  */
 export function inWorker(file: string | URL, options: InWorkerOptions = {}): ServerObjectClass {
   const { threads = availableParallelism(), ...workerOptions } = options;
@@ -102,7 +102,7 @@ export function serveWorker(broker: RequestBroker): void {
     }
     execution = new Execution(message.code, MWBuffer.from(message.bytes), {
       connection: { ...message.connection, state: new Map() },
-      reply: (status, response) => post({ kind: 'reply', status, bytes: response.toBytes() }),
+      respond: (status, response) => post({ kind: 'response', status, bytes: response.toBytes() }),
       sendDatagram: (type, data) =>
         new Promise((resolve) => {
           sending.push(resolve);

@@ -1,5 +1,4 @@
 import { PosthornError } from '../../errors/posthorn-error.js';
-import type { Operations } from '../../plugin/dispatch.js';
 import { isMembers } from '../layout/paths.js';
 import type { RequestBroker } from '../objects/request-broker.js';
 import { type AuthorizedRequest, type ExposeOptions, type Exposure, KeyedObject } from './keyed-object.js';
@@ -32,19 +31,19 @@ class FindObject extends KeyedObject {
 
 /**
  * Registers a server object for each operation of each of an instance's providers, such as `GOOGLE.SEND`, and
- * `MAIL.SEND` and its like for any mail account. A caller can name no file on this machine.
+ * `MAIL.SEND` and so on for any mail account. A caller cannot name a file on this machine.
  *
  * @example
  * exposeProviders(broker, horn, { authorize: ({ key }) => knownKeys.has(key) });
  */
 export function exposeProviders(
   broker: RequestBroker,
-  { operations }: { readonly operations: Operations },
+  { operations }: Pick<Exposure, 'operations'>,
   options: ExposeOptions,
 ): void {
   if (typeof options?.authorize !== 'function') {
     throw new PosthornError('invalid-config', 'exposeProviders needs an authorize function', {
-      hint: 'Give one, or use server() from posthorn/server, which checks API keys.',
+      hint: 'Pass one, or use server() from posthorn/server, which checks API keys.',
     });
   }
   const { restrict, explain } = options;

@@ -11,43 +11,49 @@ import { FLAG, OUTCOME } from './protocol.js';
 
 /** A request for a provider, before its input is read. */
 export interface ProviderCall {
-  /** The request's first field. */
+  /** The API key, which is the request's first field. */
   readonly key: string;
-  /** Undefined when the client only lists the operations. */
+  /** The account's name. It is undefined when the client only lists the operations. */
   readonly account: string | undefined;
-  /** Such as `send`. Undefined when the client only asks what can be done. */
+  /** The operation's name, such as `send`. It is undefined when the client only lists or looks up operations. */
   readonly operation: string | undefined;
+  /** The connection that the request came on. */
   readonly connection: BrokerConnection;
-  /** The size of the request. */
+  /** The size of the request in bytes. */
   readonly bytes: number;
   /** Resolves when the request is over, however it ends. */
   readonly finished: Promise<void>;
-  /** True when a stream that is already open asks whether it may go on. */
+  /** True when the key of an open stream is checked again. */
   readonly again: boolean;
 }
 
-/** What a request asks of an account, once its input is read. `info` is missing when it only asks what can be done. */
+/** What a request asks of an account, once its input is read. */
 interface AccountRequest {
+  /** The account's name. */
   readonly account: string;
+  /** The operation's description. It is missing when the client only looks up an operation. */
   readonly info?: OperationInfo | undefined;
+  /** The operation's input, which its schema has not checked yet. */
   readonly input?: unknown;
+  /** The options that the operation will be called with. */
   readonly options: DispatchOptions;
 }
 
 /** Options of {@link exposeProviders}. */
 export interface ExposeOptions {
-  /** Only `true` lets a call through. Anything else is `unauthorized`, or throw a `PosthornError` of your own. */
+  /** Returns `true` to allow a call. Any other result is `unauthorized`; it may also throw its own `PosthornError`. */
   authorize(call: ProviderCall): boolean | Promise<boolean>;
   /**
-   * Runs once the input is read, with the `call` that `authorize` let through. It may throw to refuse the input, and
-   * may name the mailbox that the account must lead to.
+   * Runs once the input is read, with the `call` that `authorize` allowed. It may throw to reject the input, and
+   * may name the mailbox that the account must belong to.
    */
   restrict?: ((call: ProviderCall, request: AccountRequest) => Promise<Pick<DispatchOptions, 'mailbox'>>) | undefined;
-  /** Chooses what a client is told of a failure. Default: the error without its stack and cause. */
+  /** Chooses the error that a client receives. Default: the error without its stack and cause. */
   explain?: ((error: unknown) => PosthornError) | undefined;
 }
 
 export interface Exposure extends ExposeOptions {
+  /** The instance's operations, as in `horn.operations`. */
   readonly operations: Operations;
 }
 
@@ -55,9 +61,9 @@ export interface AuthorizedRequest {
   readonly account: string;
   readonly flags: readonly string[];
   readonly input: unknown;
-  /** Gives the options to call with, or rejects if the request is refused. */
+  /** Returns the options to call with, or rejects if the request is refused. */
   optionsFor(request: Omit<AccountRequest, 'account'>): Promise<DispatchOptions>;
-  /** Rejects once the key is no longer good. */
+  /** Rejects once the key is no longer valid. */
   stillAllowed(): Promise<void>;
 }
 
@@ -65,7 +71,7 @@ const FLAGS: readonly string[] = Object.values(FLAG);
 const MAX_FIELDS = 500_000;
 const MAX_HEAD_FIELD_BYTES = 4096;
 
-/** A server object whose request starts with a key and an account, and whose reply is a result or an error. */
+/** A server object whose request starts with a key and an account, and whose response is a result or an error. */
 export abstract class KeyedObject extends ServerObject {
   protected readonly exposure: Exposure;
   /** What a failure at this moment would mean, if the object delivers. */

@@ -10,7 +10,7 @@ import { DATAGRAM, FLAG, type Scope } from './protocol.js';
 /** How often a stream with no events checks its key. */
 const RECHECK_MS = 15_000;
 
-/** One operation. A list gives one page, and a stream its events as datagrams. */
+/** One operation. A list returns one page, and a stream its events as datagrams. */
 export class OperationObject extends KeyedObject {
   readonly #info: OperationInfo;
   readonly #scope: Scope;
@@ -33,8 +33,8 @@ export class OperationObject extends KeyedObject {
     const { account, flags } = authorized;
     const { name, kind } = this.#info;
     const input = flags.includes(FLAG.exact) ? authorized.input : coerce(authorized.input, new Shape(this.#info.input));
-    const usual = { ...this.#scope, remote: true, signal: this.signal };
-    const options = await authorized.optionsFor({ info: this.#info, input, options: usual });
+    const defaults = { ...this.#scope, remote: true, signal: this.signal };
+    const options = await authorized.optionsFor({ info: this.#info, input, options: defaults });
     if (flags.includes(FLAG.progress))
       options.onProgress = (progress) => void this.#sendValue(DATAGRAM.progress, progress);
     if (kind === 'stream') return this.#stream({ ...authorized, input }, options);
@@ -49,10 +49,8 @@ export class OperationObject extends KeyedObject {
     this.signal.addEventListener('abort', () => end(this.signal.reason));
     const recheck = setInterval(() => stillAllowed().catch(end), RECHECK_MS).unref();
     try {
-      for await (const event of this.exposure.operations.iterate(account, this.#info.name, input, {
-        ...options,
-        signal,
-      })) {
+      const events = this.exposure.operations.iterate(account, this.#info.name, input, { ...options, signal });
+      for await (const event of events) {
         await stillAllowed();
         await this.#sendValue(DATAGRAM.event, event);
       }

@@ -1,6 +1,6 @@
 import type { DispatchOptions } from '../../plugin/dispatch.js';
 
-/** The statuses of a provider's reply. They keep clear of those that MidWare itself gives. */
+/** The statuses of a provider's response. They keep clear of those that MidWare itself returns. */
 export const OUTCOME = { done: 200, failed: 400, mayHaveDelivered: 500 } as const;
 
 /** Words that may follow the key and the account in a request's first record. */

@@ -8,7 +8,7 @@ type Made<P> = P extends (...options: never[]) => infer Result ? Result : P;
 
 /** A server's accounts. `Providers` is a union of providers or their factories, as in `typeof google | typeof twitter`. */
 export type RemotePosthorn<Providers = never> = AsyncDisposable & {
-  /** The mailbox of an account of any mail provider. */
+  /** Returns the mailbox of an account of any mail provider. */
   mail(account: string): RestEmail;
   /** Lets deliveries finish, ends other calls, and closes the connections. */
   close(): Promise<void>;
@@ -23,11 +23,13 @@ export type RemotePosthorn<Providers = never> = AsyncDisposable & {
 };
 
 /**
- * Connects to a MidWare host of a Posthorn server, and gives its providers' methods as they are in-process.
+ * Connects to a MidWare host of a Posthorn server, and returns its providers' methods as they are in-process.
  *
  * @example
  * const remote = await connectPosthorn<typeof twitter>({ port: 2106, key });
  * await remote.twitter('bot').post({ text: 'Hello' });
+ * @throws `invalid-config` if the key is missing or would be sent without TLS, `unauthorized` if the server rejects
+ * it, and `network` or `timeout` if the server cannot be reached.
  */
 export function connectPosthorn<Providers = never>(options: ConnectOptions): Promise<RemotePosthorn<Providers>>;
 export async function connectPosthorn(options: ConnectOptions): Promise<object> {

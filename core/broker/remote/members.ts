@@ -4,7 +4,7 @@ import { MAIL } from '../providers/protocol.js';
 import type { ConnectOptions } from './options.js';
 import { RemoteOperations } from './remote-operations.js';
 
-/** Makes what `connectPosthorn` gives: a member for each provider that the server lists. */
+/** Makes what `connectPosthorn` returns: a member for each provider that the server lists. */
 export async function openRemote(options: ConnectOptions): Promise<object> {
   const operations = new RemoteOperations(options);
   const close = (): Promise<void> => operations.close();

@@ -4,7 +4,7 @@ import type { MidwareClientOptions } from '../wire/client.js';
 export interface ConnectOptions extends MidwareClientOptions {
   /** An API key of that server. */
   key: string;
-  /** The most connections for calls at once; more calls wait. Each stream has its own besides. Default: 16. */
+  /** The most connections that calls share; further calls wait. Each stream opens one more. Default: 16. */
   connections?: number | undefined;
   /** Sends the key without TLS to a host other than this machine. Default: false. */
   allowPlaintext?: boolean | undefined;

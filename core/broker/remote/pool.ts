@@ -4,13 +4,13 @@ import { MidwareClient } from '../wire/client.js';
 import { limit } from '../wire/limits.js';
 import type { ConnectOptions } from './options.js';
 
-/** MidWare takes one request at a time on a connection, so calls at once need several. */
+/** MidWare takes one request at a time on a connection, so concurrent calls need several. */
 export class ClientPool {
   readonly #options: ConnectOptions;
   readonly #size: number;
-  /** How many calls each has been given. */
+  /** The number of unfinished calls on each. */
   readonly #shared = new Map<MidwareClient, number>();
-  readonly #own = new Set<MidwareClient>();
+  readonly #dedicated = new Set<MidwareClient>();
   #closed = false;
 
   constructor(options: ConnectOptions) {
@@ -27,7 +27,7 @@ export class ClientPool {
   /** Runs work on the connection that has the least to do. */
   async share<T>(work: (client: MidwareClient) => Promise<T>): Promise<T> {
     const [least] = [...this.#shared].sort(([, a], [, b]) => a - b);
-    const client = least && (least[1] === 0 || this.#shared.size >= this.#size) ? least[0] : this.#make();
+    const client = least && (least[1] === 0 || this.#shared.size >= this.#size) ? least[0] : this.#create();
     const count = (change: number): void => void this.#shared.set(client, (this.#shared.get(client) ?? 0) + change);
     count(1);
     try {
@@ -39,10 +39,10 @@ export class ClientPool {
 
   /** A connection for a stream, which would keep every call behind it waiting. */
   borrow(): { client: MidwareClient; release(): Promise<void> } {
-    const client = this.#make();
-    this.#own.add(client);
+    const client = this.#create();
+    this.#dedicated.add(client);
     const release = (): Promise<void> => {
-      this.#own.delete(client);
+      this.#dedicated.delete(client);
       return client.close();
     };
     return { client, release };
@@ -50,10 +50,10 @@ export class ClientPool {
 
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.all([...this.#shared.keys(), ...this.#own].map((client) => client.close()));
+    await Promise.all([...this.#shared.keys(), ...this.#dedicated].map((client) => client.close()));
   }
 
-  #make(): MidwareClient {
+  #create(): MidwareClient {
     const client = new MidwareClient(this.#options);
     if (this.#closed) void client.close();
     return client;

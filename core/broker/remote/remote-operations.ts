@@ -132,12 +132,12 @@ export class RemoteOperations implements MethodTarget {
     const events = new PassThrough({ objectMode: true, highWaterMark: 1 });
     const onDatagram = ({ type, data }: Datagram): Promise<void> | undefined =>
       type === DATAGRAM.event ? new Promise((resolve) => events.write(data, () => resolve())) : undefined;
-    const reply = client.send(code, request, { signal, onDatagram, timeoutMs: Number.POSITIVE_INFINITY });
-    // Events that came before a failure are still given.
-    void Promise.allSettled([reply]).then(() => events.end());
+    const response = client.send(code, request, { signal, onDatagram, timeoutMs: Number.POSITIVE_INFINITY });
+    // Events that came before a failure are still yielded.
+    void Promise.allSettled([response]).then(() => events.end());
     try {
       for await (const data of events) yield valueIn(MWBuffer.from(data));
-      resultOf(code, await reply);
+      resultOf(code, await response);
     } catch (error) {
       throw amend(toPosthornError(error), { delivery: undefined });
     } finally {
@@ -148,7 +148,7 @@ export class RemoteOperations implements MethodTarget {
 
 type Entry = Catalogue[number];
 
-/** The query's limit, or else the default that the operation gives it. */
+/** The query's limit, or else the default that the operation sets for it. */
 function limitOf(query: Record<string, unknown> | undefined, entry: Entry | undefined): number | undefined {
   const limit = query?.limit ?? new Shape(entry?.input ?? {}).member('limit').defaultValue;
   return typeof limit === 'number' ? limit : undefined;

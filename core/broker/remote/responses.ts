@@ -45,17 +45,17 @@ export const pageSchema = z.object({ items: z.array(z.unknown()), cursor: z.stri
 export const progressSchema = z.object({ bytes: z.number(), total: z.number() });
 
 export const expected = <T>(schema: z.ZodType<T>, value: unknown): T =>
-  parseOrThrow(schema, value, 'bad-response', 'The server’s reply has the wrong shape');
+  parseOrThrow(schema, value, 'bad-response', 'The server’s response has the wrong shape');
 
 export function valueIn(buffer: MWBuffer): unknown {
   try {
     return readValue(buffer);
   } catch (cause) {
-    throw new PosthornError('bad-response', `The server’s reply cannot be read: ${messageOf(cause)}`, { cause });
+    throw new PosthornError('bad-response', `The server’s response cannot be read: ${messageOf(cause)}`, { cause });
   }
 }
 
-/** The result in a reply. If it holds an error, that is thrown. */
+/** The result in a response. If it holds an error, that is thrown. */
 export function resultOf(code: string, { status, response }: BrokerReply): unknown {
   if (status === OUTCOME.done) return valueIn(response);
   if (status === OUTCOME.failed || status === OUTCOME.mayHaveDelivered) {

@@ -1,5 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls } from 'node:tls';
+import { amend } from '../../errors/amend.js';
 import { PosthornError } from '../../errors/posthorn-error.js';
 import { messageOf } from '../../errors/redact.js';
 import { connectionFailure } from '../../http/failure.js';
@@ -20,11 +21,11 @@ export interface PendingRequest {
   readonly line: Buffer;
   readonly timeoutMs: number;
   readonly onDatagram: ((datagram: Datagram) => void | Promise<void>) | undefined;
-  resolve(reply: BrokerReply): void;
+  resolve(response: BrokerReply): void;
   reject(error: PosthornError): void;
 }
 
-/** One connection of a client, with one request at a time. It holds the process only while that is under way. */
+/** One connection of a client, with one request at a time. It keeps the process alive only during a request. */
 export class ClientConnection {
   readonly #settings: ConnectionSettings;
   readonly #socket: Socket;
@@ -48,7 +49,7 @@ export class ClientConnection {
       this.#lines.push(chunk);
       this.#readLines();
     });
-    // What has arrived is still read, since the reply may be among it.
+    // What has arrived is still read, since the response may be among it.
     const end = (error?: unknown): void => {
       this.#ending ??= error instanceof Error ? error : new Error('the server closed it');
       this.#readLines();
@@ -73,18 +74,14 @@ export class ClientConnection {
     else this.#socket.write(line);
   }
 
-  /** Closes the connection and fails its request, saying whether the server may have got it. */
+  /** Closes the connection and fails its request, saying whether the server may have received it. */
   fail(cause: unknown): void {
     const { host, port } = this.#settings;
     const error = connectionFailure(cause, `${host}:${port}`, this.#written ? 'unknown' : 'not-sent');
     const hint =
       'Check that the server is running there, has room for another client, and agrees about TLS and its CA.';
     this.#socket.destroy();
-    this.#settle()?.reject(
-      cause instanceof PosthornError
-        ? error
-        : new PosthornError(error.code, error.message, { ...error.toJSON(), hint, cause }),
-    );
+    this.#takeRequest()?.reject(cause instanceof PosthornError ? error : amend(error, { hint, cause }));
   }
 
   #write(request: PendingRequest): void {
@@ -97,13 +94,13 @@ export class ClientConnection {
     clearTimeout(this.#timer);
     if (ms === Number.POSITIVE_INFINITY) return;
     this.#timer = setTimeout(() => {
-      const what = this.#written ? 'reply' : 'banner';
+      const what = this.#written ? 'response' : 'banner';
       const hint = this.#written ? 'Raise timeoutMs.' : 'Check the address, and whether the server expects TLS.';
       this.fail(new PosthornError('timeout', `No ${what} came within ${ms} ms`, { hint, retryable: true }));
     }, ms);
   }
 
-  #settle(): PendingRequest | undefined {
+  #takeRequest(): PendingRequest | undefined {
     const request = this.#request;
     this.#request = undefined;
     clearTimeout(this.#timer);
@@ -119,7 +116,7 @@ export class ClientConnection {
         this.#handle(line);
       }
       if (this.#lines.overflowed) {
-        throw new PosthornError('too-large', `The reply is longer than ${this.#settings.maxReplyBytes} bytes`, {
+        throw new PosthornError('too-large', `The response is longer than ${this.#settings.maxReplyBytes} bytes`, {
           hint: 'Ask for less at a time, or raise maxReplyBytes.',
         });
       }
@@ -138,9 +135,9 @@ export class ClientConnection {
     } else if (isDatagram(line)) {
       this.#receive(decodeDatagram(line) ?? malformed('a malformed datagram'));
     } else if (!isBlank(line)) {
-      const reply = this.#request ? decodeResponse(line) : malformed('a reply to no request');
-      if (reply.status === STATUS.overflow) this.#socket.destroy();
-      this.#settle()?.resolve(reply);
+      const response = this.#request ? decodeResponse(line) : malformed('a response to no request');
+      if (response.status === STATUS.overflow) this.#socket.destroy();
+      this.#takeRequest()?.resolve(response);
     }
   }
 
@@ -165,7 +162,7 @@ function decodeResponse(line: Buffer): BrokerReply {
   try {
     return { status: Number(word), response: decodeBody(body) };
   } catch (error) {
-    return malformed(`an unreadable reply. ${messageOf(error)}`);
+    return malformed(`an unreadable response. ${messageOf(error)}`);
   }
 }
 

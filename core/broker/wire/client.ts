@@ -11,15 +11,15 @@ import { DEFAULT_PORT, encodeDatagram, encodeMessage, LOOPBACK } from './message
 
 /** Where a MidWare server is, and how long to wait for it. */
 export interface MidwareClientOptions {
-  /** Default: `127.0.0.1`. */
+  /** The server's host name or address. Default: `127.0.0.1`. */
   host?: string | undefined;
-  /** Default: 2106. */
+  /** The server's port. Default: 2106. */
   port?: number | undefined;
-  /** True, or Node's TLS options such as `ca`. Default: plain TCP. */
+  /** Turns on TLS: `true`, or Node's TLS options such as `ca`. Default: plain TCP. */
   tls?: boolean | ConnectionOptions | undefined;
-  /** From connecting to the banner. Default: 10,000. */
+  /** How long to wait for the connection and the server's banner. Default: 10,000. */
   connectTimeoutMs?: number | undefined;
-  /** From writing a request to its reply; `Infinity` waits for ever. Default: 300,000. */
+  /** How long to wait for each response; `Infinity` waits for ever. Default: 300,000. */
   timeoutMs?: number | undefined;
   /** The longest line that the server may send. Default: 256 MiB. */
   maxReplyBytes?: number | undefined;
@@ -29,16 +29,22 @@ export interface MidwareClientOptions {
 export interface MidwareSendOptions {
   /** Aborting a request that is under way closes the connection, which aborts the server object. */
   signal?: AbortSignal | undefined;
-  /** Gets the datagrams that arrive before the reply. Nothing more is read until its promise settles. */
+  /** Receives the datagrams that arrive before the response. Nothing more is read until its promise settles. */
   onDatagram?: ((datagram: Datagram) => void | Promise<void>) | undefined;
-  /** In place of the client's. */
+  /** Overrides the client's `timeoutMs` for this request. */
   timeoutMs?: number | undefined;
 }
 
 const timeout = (value: number | undefined, fallback: number): number =>
   value === Number.POSITIVE_INFINITY ? value : limit('timeoutMs', value, fallback);
 
-/** A MidWare client on one connection, made when it is needed. Requests take turns, and none is ever repeated. */
+/**
+ * A MidWare client with one connection, which opens on first use. Requests run one at a time and are never retried.
+ *
+ * @example
+ * await using client = new MidwareClient({ port: 2106 });
+ * const { status, response } = await client.send('GETTIME');
+ */
 export class MidwareClient implements AsyncDisposable {
   readonly #settings: ConnectionSettings;
   readonly #timeoutMs: number;
@@ -50,7 +56,7 @@ export class MidwareClient implements AsyncDisposable {
   constructor(options: MidwareClientOptions = {}) {
     const { port = DEFAULT_PORT, tls } = options;
     if (!Number.isInteger(port) || port < 1 || port > 65_535) {
-      throw new PosthornError('invalid-config', `${port} is not a port`, { hint: 'Give a number from 1 to 65535.' });
+      throw new PosthornError('invalid-config', `${port} is not a port`, { hint: 'Pass a number from 1 to 65535.' });
     }
     this.#timeoutMs = timeout(options.timeoutMs, 300_000);
     this.#settings = {
@@ -62,7 +68,12 @@ export class MidwareClient implements AsyncDisposable {
     };
   }
 
-  /** Gives the reply, whatever its status. If there is none, the error's `delivery` says whether the request left. */
+  /**
+   * Sends a request and returns the response, whatever its status.
+   *
+   * @throws `network`, `timeout`, `aborted`, `closed`, `too-large` or `bad-response`. The error's `delivery` says
+   * whether the server may have received the request.
+   */
   send(code: string, request: MWBuffer = new MWBuffer(), options: MidwareSendOptions = {}): Promise<BrokerReply> {
     return new Promise((resolve, reject) => {
       checkFunctionCode(code);
@@ -71,16 +82,16 @@ export class MidwareClient implements AsyncDisposable {
         signal?.removeEventListener('abort', onAbort);
         if (this.#current !== pending) return;
         this.#current = undefined;
-        // Not at once: lines that came with this reply must not be taken for the answer to the next request.
-        if (this.#waiting.size > 0) queueMicrotask(() => this.#advance());
+        // Not at once: lines that came with this response must not be taken for the answer to the next request.
+        if (this.#waiting.size > 0) queueMicrotask(() => this.#sendNext());
       };
       const pending: PendingRequest = {
         line: encodeMessage(code, request),
         timeoutMs: timeout(options.timeoutMs, this.#timeoutMs),
         onDatagram,
-        resolve: (reply) => {
+        resolve: (response) => {
           settled();
-          resolve(reply);
+          resolve(response);
         },
         reject: (error) => {
           settled();
@@ -92,7 +103,7 @@ export class MidwareClient implements AsyncDisposable {
       if (signal?.aborted) return onAbort();
       signal?.addEventListener('abort', onAbort);
       this.#waiting.add(pending);
-      this.#advance();
+      this.#sendNext();
     });
   }
 
@@ -107,7 +118,7 @@ export class MidwareClient implements AsyncDisposable {
     this.#connection.sendDatagram(encodeDatagram(type, Buffer.from(data)));
   }
 
-  /** Closes the connection. Requests that have no reply yet fail with `closed`. */
+  /** Closes the connection. Requests that have no response yet fail with `closed`. */
   async close(): Promise<void> {
     this.#closed = true;
     for (const pending of this.#waiting) this.#cancel(pending, closedError());
@@ -119,7 +130,7 @@ export class MidwareClient implements AsyncDisposable {
     return this.close();
   }
 
-  #advance(): void {
+  #sendNext(): void {
     const [next] = this.#waiting;
     if (this.#current || !next) return;
     this.#waiting.delete(next);
@@ -147,4 +158,4 @@ export class MidwareClient implements AsyncDisposable {
 }
 
 const closedError = (): PosthornError =>
-  new PosthornError('closed', 'The MidWare client has been closed', { hint: 'Make a new one.' });
+  new PosthornError('closed', 'The MidWare client has been closed', { hint: 'Create a new one.' });

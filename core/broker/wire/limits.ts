@@ -4,17 +4,17 @@ import { LONGEST_TIMER_MS } from '../../runtime/clock.js';
 
 /** What a MidWare server allows. `Infinity` turns a limit off. */
 export interface MidwareLimits {
-  /** The longest request line. Past it the reply is 406 and the connection ends. Default: 64 MiB. */
+  /** The longest request line. Past it the response is 406 and the connection ends. Default: 64 MiB. */
   maxRequestBytes?: number | undefined;
-  /** Unfinished requests of all clients together. Past it the largest gets a 406. Default: 4 × `maxRequestBytes`. */
+  /** The most bytes of unfinished requests in all. Past it the largest gets a 406. Default: 4 × `maxRequestBytes`. */
   maxBufferedBytes?: number | undefined;
-  /** Further connections are closed before the banner. Default: 1,024. */
+  /** The most open connections. Further ones are closed before the banner. Default: 1,024. */
   maxConnections?: number | undefined;
-  /** The same for one address. Default: 128, and no limit for loopback. */
+  /** The most open connections from one address. Default: 128, and no limit for loopback. */
   maxConnectionsPerAddress?: number | undefined;
-  /** Lines from one address. A faster client is read more slowly. Default: 1,000, and no limit for loopback. */
+  /** The most lines a second from one address; a faster client is slowed. Default: 1,000, and no limit for loopback. */
   maxRequestsPerSecond?: number | undefined;
-  /** Closes a connection that neither sends nor reads, unless it is waiting for a reply. Default: 300,000. */
+  /** Closes a connection that neither sends nor reads, unless it is waiting for a response. Default: 300,000. */
   idleTimeoutMs?: number | undefined;
   /** How long `close()` waits for running requests before it aborts them. Default: 10,000. */
   stopTimeoutMs?: number | undefined;
@@ -38,21 +38,21 @@ export const maxConnectionsOf = (limits: MidwareLimits): number => limit('maxCon
 export class Peer {
   connections = 0;
   readonly #perSecond: number;
-  #allowance: number;
+  #tokens: number;
   #checkedAt = performance.now();
 
   constructor(perSecond: number) {
-    this.#perSecond = this.#allowance = perSecond;
+    this.#perSecond = this.#tokens = perSecond;
   }
 
-  /** Counts one line, and gives the milliseconds for which it must be held back. */
+  /** Counts one line, and returns the milliseconds for which it must be delayed. */
   delayMs(): number {
     if (this.#perSecond === Number.POSITIVE_INFINITY) return 0;
     const now = performance.now();
     const earned = ((now - this.#checkedAt) * this.#perSecond) / 1000;
     this.#checkedAt = now;
-    this.#allowance = Math.min(this.#perSecond, this.#allowance + earned) - 1;
-    return this.#allowance >= 0 ? 0 : (-this.#allowance * 1000) / this.#perSecond;
+    this.#tokens = Math.min(this.#perSecond, this.#tokens + earned) - 1;
+    return this.#tokens >= 0 ? 0 : (-this.#tokens * 1000) / this.#perSecond;
   }
 }
 
@@ -86,7 +86,7 @@ export class ConnectionLimiter {
   release(peer: Peer, address = 'localhost'): void {
     this.#free++;
     if (--peer.connections > 0) return;
-    // Kept until its allowance has refilled, so that reconnecting gains nothing.
+    // Kept until its token bucket has refilled, so that reconnecting gains nothing.
     setTimeout(() => {
       if (peer.connections === 0 && this.#peers.get(address) === peer) this.#peers.delete(address);
     }, 1000).unref();

@@ -26,7 +26,7 @@ export function isBlank(line: Buffer): boolean {
   return line.every((byte) => byte === SPACE || byte === 0x09 || byte === 0x0d);
 }
 
-/** A request (`word` is its code) or a reply (`word` is its status). */
+/** A request (`word` is its code) or a response (`word` is its status). */
 export function encodeMessage(word: string, buffer: MWBuffer): Buffer {
   const bytes = buffer.toBytes();
   const line = Buffer.allocUnsafe(word.length + bytes.length + 3);

@@ -23,15 +23,15 @@ export interface ServerContext {
   readonly logger: Logger;
   readonly maxRequestBytes: number;
   readonly idleTimeoutMs: number;
-  /** The unfinished request of a session has grown or shrunk by this much. */
+  /** The unfinished request of a connection has grown or shrunk by this much. */
   buffered(change: number): void;
 }
 
 /** A request that arrives more slowly than this in each idle period does not count as activity. */
 const PROGRESS_BYTES = 64 * 1024;
-/** Closing with input unread resets the connection, which can cost the client its last reply. */
+/** Closing with input unread resets the connection, which can cost the client its last response. */
 const LINGER_MS = 1000;
-/** How many lines one client may have handled before the others get a turn. */
+/** How many lines one client may have handled before it yields to the others. */
 const LINES_PER_TICK = 128;
 
 /** The server's side of one connection. */
@@ -46,7 +46,8 @@ export class ServerConnection implements Caller {
   readonly #idle: NodeJS.Timeout;
   #running: Execution | undefined;
   #delay: NodeJS.Timeout | undefined;
-  #drained: { promise: Promise<void>; resolve: () => void } | undefined;
+  #drained: Promise<void> | undefined;
+  #resolveDrained = (): void => {};
   #progress = 0;
   #stopping = false;
   #ended = false;
@@ -68,7 +69,7 @@ export class ServerConnection implements Caller {
     socket.resume();
   }
 
-  reply(status: number, response: MWBuffer): void {
+  respond(status: number, response: MWBuffer): void {
     this.#running = undefined;
     this.#send(status, response);
     if (this.#stopping) this.#end();
@@ -76,17 +77,13 @@ export class ServerConnection implements Caller {
 
   sendDatagram(type: string, data: Buffer): Promise<void> {
     if (!this.#socket.writable || this.#socket.write(encodeDatagram(type, data))) return Promise.resolve();
-    if (!this.#drained) {
-      let resolve = (): void => {};
-      const promise = new Promise<void>((settle) => {
-        resolve = settle;
-      });
-      this.#drained = { promise, resolve };
-    }
-    return this.#drained.promise;
+    this.#drained ??= new Promise((resolve) => {
+      this.#resolveDrained = resolve;
+    });
+    return this.#drained;
   }
 
-  /** Ends the connection after the reply to the running request, if there is one. */
+  /** Ends the connection after the response to the running request, if there is one. */
   stop(): void {
     this.#stopping = true;
     if (this.#running) this.#running.stop();
@@ -114,7 +111,7 @@ export class ServerConnection implements Caller {
 
   #onDrain(): void {
     this.#touch();
-    this.#drained?.resolve();
+    this.#resolveDrained();
     this.#drained = undefined;
     this.#readLines();
   }
@@ -133,7 +130,7 @@ export class ServerConnection implements Caller {
   #readLines(): void {
     const socket = this.#socket;
     for (let handled = 1; !this.#ended; handled++) {
-      // A client that is not reading its replies, or is ahead of its rate, is not read from.
+      // A client that is not reading its responses, or is ahead of its rate, is not read from.
       if (this.#delay || socket.writableNeedDrain) {
         socket.pause();
         return;
@@ -217,6 +214,6 @@ export class ServerConnection implements Caller {
     this.#reportBuffered();
     this.#running?.abort(new PosthornError('aborted', reason));
     this.#running = this.#delay = undefined;
-    this.#drained?.resolve();
+    this.#resolveDrained();
   }
 }

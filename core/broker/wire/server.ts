@@ -15,7 +15,7 @@ import { ServerConnection, type ServerContext } from './server-connection.js';
 export interface MidwareServerOptions extends MidwareLimits {
   /** The line that greets each client. Default: `Welcome to MidWare server`. */
   banner?: string | undefined;
-  /** Told of refused connections, oversized requests and malformed datagrams. Default: none. */
+  /** Logs refused connections, oversized requests and malformed datagrams. Default: none. */
   logger?: Logger | undefined;
 }
 
@@ -23,10 +23,15 @@ export interface MidwareServerOptions extends MidwareLimits {
 export interface ServeMidwareOptions extends MidwareServerOptions {
   /** The address to listen on. Default: `127.0.0.1`. */
   host?: string | undefined;
-  /** 0 takes any free port. Default: 2106. */
+  /** The port to listen on; 0 picks any free port. Default: 2106. */
   port?: number | undefined;
-  /** `cert`, `key` and Node's other TLS options. Default: plain TCP. */
+  /** Turns on TLS, with `cert`, `key` and Node's other TLS options. Default: plain TCP. */
   tls?: TlsOptions | undefined;
+}
+
+interface CloseOptions {
+  /** Aborts the running requests at once, instead of after `stopTimeoutMs`. */
+  signal?: AbortSignal | undefined;
 }
 
 /** A MidWare server that is listening. */
@@ -36,7 +41,7 @@ export interface MidwareListener extends AsyncDisposable {
   /** The port that was bound. */
   readonly port: number;
   /** Stops listening, then stops as {@link MidwareServer.close} does. */
-  close(options?: { signal?: AbortSignal | undefined }): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
 }
 
 const HANDSHAKE_MS = 10_000;
@@ -50,7 +55,7 @@ export class MidwareServer {
   readonly #stopTimeoutMs: number;
   #closed = false;
 
-  /** With no broker, every request is answered 501. */
+  /** Creates a server for a broker. Without one, every request gets status 501. */
   constructor(broker: RequestBroker | undefined, options: MidwareServerOptions = {}) {
     const { banner = 'Welcome to MidWare server', logger = silentLogger } = options;
     if (!/^[^\r\n]+$/.test(banner)) {
@@ -76,16 +81,16 @@ export class MidwareServer {
     };
   }
 
-  /** The connections that are open now. */
+  /** The number of open connections. */
   get connectionCount(): number {
     return this.#connections.size;
   }
 
   /**
-   * Serves a connected socket (a TLS one after its handshake) until it closes, and gives what server objects will see
-   * as their `connection`. Past a limit, or once closed, it destroys the socket and gives undefined.
+   * Serves a connected socket (a TLS one after its handshake) until it closes, and returns what server objects will see
+   * as their `connection`. Past a limit, or once closed, it destroys the socket and returns undefined.
    */
-  accept(socket: Duplex, { tag }: { tag?: string | undefined } = {}): BrokerConnection | undefined {
+  accept(socket: Duplex, { tag }: Partial<Pick<BrokerConnection, 'tag'>> = {}): BrokerConnection | undefined {
     // An error is followed by `close`, which does all that is needed.
     socket.on('error', () => {});
     const remoteAddress =
@@ -117,8 +122,8 @@ export class MidwareServer {
     return client.connection;
   }
 
-  /** Lets running requests reply and ends every connection. After `stopTimeoutMs`, or on `signal`, it aborts them. */
-  async close({ signal }: { signal?: AbortSignal | undefined } = {}): Promise<void> {
+  /** Lets running requests finish and ends every connection. After `stopTimeoutMs`, or on `signal`, it aborts them. */
+  async close({ signal }: CloseOptions = {}): Promise<void> {
     const abort = (): void => {
       for (const client of this.#connections.keys()) client.destroy('The server has stopped');
     };
@@ -132,7 +137,13 @@ export class MidwareServer {
   }
 }
 
-/** Listens for MidWare clients, on loopback unless told otherwise. */
+/**
+ * Listens for MidWare clients, on loopback by default.
+ *
+ * @example
+ * await using listener = await serveMidware(new RequestBroker(), { port: 2106 });
+ * @throws `invalid-config` if an option is invalid or the port cannot be bound.
+ */
 export async function serveMidware(
   broker: RequestBroker | undefined,
   options: ServeMidwareOptions = {},

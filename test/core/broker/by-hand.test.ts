@@ -40,7 +40,7 @@ test('MAIL.SEND takes an account of any mail provider, and a whole message as a 
   }
 });
 
-test('a session id ahead of the key is passed over', async () => {
+test('a session id ahead of the key is ignored', async () => {
   const { secret, port } = await exposed();
   const request = new MWBuffer();
   request.sessionId = 'session-1';

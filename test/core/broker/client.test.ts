@@ -26,7 +26,7 @@ test('a request is one line, sent only after the banner', async () => {
   expect([status, response.field(0), seen]).toEqual([-7, 'b', ['banner', `Code ${wire(['a'])}\r\n`]]);
 });
 
-test('requests made at once take turns, and each gets its own reply', async () => {
+test('requests made at once run one at a time, and each gets its own response', async () => {
   const client = (await listen()).client();
   const numbers = Array.from({ length: 50 }, (_, n) => String(n).repeat(n * 200 + 1));
   const replies = await Promise.all(numbers.map((n) => client.send('ECHO', bufferOf([n]))));
@@ -72,7 +72,7 @@ test('after a 406 it connects again, and after close it refuses', async () => {
   await expect(client.send('ECHO')).rejects.toMatchObject({ code: 'closed', delivery: 'not-sent' });
 });
 
-test('a reply cut at any byte fails the request as unknown, and it is not repeated', async () => {
+test('a response cut at any byte fails the request as unknown, and it is not retried', async () => {
   const reply = `^D \x7fx\r\n200 ${wire(['a'])}\r\n`;
   let connections = 0;
   const client = await against((socket) => answering(reply.slice(0, connections++))(socket));

@@ -61,7 +61,7 @@ export async function exposed(options = {}, { plugins = [] as object[], ...rest 
     onTestFinished(() => remote.close());
     return remote;
   };
-  /** Writes records as a Delphi client would, and gives the status and the records of the reply. */
+  /** Writes records as a Delphi client would, and returns the status and the records of the response. */
   const byHand = async (code, ...records) => {
     const { status, response } = await clientOf({ port: served.port() }).send(code, bufferOf(...records));
     return { status, records: [...response], named: Object.fromEntries(response) };

@@ -57,7 +57,7 @@ test.each([
         .courier('work')
         .fail({ code: 'busy', retryable: true, retryAfterMs: 5, status: 429, details: { a: [1, null] } }),
   ],
-])('%s gives the error that it gives in-process', async (_, call) => {
+])('%s returns the error that it returns in-process', async (_, call) => {
   const { horn, connect } = await exposed();
   expect(await failureOf(call(await connect()))).toEqual(await failureOf(call(horn)));
 });

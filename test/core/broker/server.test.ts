@@ -159,7 +159,7 @@ describe('limits', () => {
     for (const buffer of numbers) expect(await line()).toBe(`200 ${buffer}`);
   });
 
-  test('an idle client is closed without a word, but not one that waits for its reply', async () => {
+  test('an idle client is closed without a word, but not one that waits for its response', async () => {
     const { server, waiter } = await listen({ idleTimeoutMs: 500 });
     const waiting = dial(server.port);
     waiting.socket.write('WAIT\r\n');
@@ -194,7 +194,7 @@ describe('limits', () => {
 });
 
 describe('closing', () => {
-  test('ends idle connections now, and others after their reply', async () => {
+  test('ends idle connections now, and others after their response', async () => {
     const { server, raw, waiter } = await listen({ stopTimeoutMs: Number.POSITIVE_INFINITY });
     const [idle, busy] = [await raw(), await raw()];
     const reply = busy.ask('WAIT');

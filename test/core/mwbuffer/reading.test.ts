@@ -39,7 +39,7 @@ test('the cursor never leaves the records', () => {
   }
 });
 
-test('iterating gives text and blobs, and leaves the cursor', () => {
+test('iterating returns text and blobs, and leaves the cursor', () => {
   const buffer = bufferOf(['a', Buffer.from('b')], ['é']);
   expect([[...buffer], where(buffer)]).toEqual([[['a', Buffer.from('b')], ['é']], 'a bof']);
 });

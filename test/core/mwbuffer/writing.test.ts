@@ -180,7 +180,7 @@ describe('record text', () => {
     expect([...buffer]).toEqual([['first'], ...records]);
   });
 
-  test('stringToRecord takes one record and gives the rest', () => {
+  test('stringToRecord takes one record and returns the rest', () => {
     const buffer = bufferOf(['a']);
     expect([buffer.stringToRecord("'b';'c'"), shown(buffer)]).toEqual(["'c'", 'a|/b|//']);
   });
