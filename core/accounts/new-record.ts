@@ -87,7 +87,9 @@ export function loginDraft(
     // New settings, such as more access, must be free to choose new scopes.
     const sameSettings = Object.keys(given).every((key) => key in commonSchema.shape);
     inherited = {
-      ...{ provider, address, ...settings },
+      provider,
+      address,
+      ...settings,
       ...(sameApp && { clientId, clientSecret, certificate, redirectUri }),
       ...(sameSettings && { scopes: askedScopes }),
     };
@@ -97,7 +99,7 @@ export function loginDraft(
   return record;
 }
 
-/** The record for credentials got elsewhere. */
+/** The record for existing credentials. */
 export function addedRecord(name: string, options: unknown, findKind: FindKind, now: number): AccountRecord {
   const { tokens, password, serviceAccount, appOnly, ...rest } = parse(credentialsSchema, options, name);
   const grants = [

@@ -3,7 +3,9 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import { parseOrThrow } from '../errors/validation.js';
 import { type Callback, pendingLoginSchema, stateOf } from '../oauth/flows/pending-login.js';
 import { type AuthorizeParams, splitLoginOptions } from '../oauth/options.js';
+import { microsoftClaims } from '../oauth/presets/microsoft.js';
 import type { OAuthUri } from '../oauth/presets/preset.js';
+import { oauth1Extensions } from '../oauth/presets/twitter.js';
 import type { RestOAuth } from '../oauth/rest-oauth.js';
 import { toAccess } from '../oauth/tokens/token-state.js';
 import type { Tokens } from '../oauth/tokens/tokens.js';
@@ -165,13 +167,19 @@ export class SignIn {
 }
 
 function ownerIn(claims: NonNullable<Tokens['claims']>, clientId: string | undefined): Owner {
-  const { email, preferred_username, upn, screen_name, oid, sub, iss, user_id } = claims;
-  // A `sub` may differ from app to app (OpenID Connect Core §8), as Microsoft's does. Its `oid` does not.
-  const ids = { user: user_id, [`oid ${iss}`]: oid, [`sub ${iss} ${clientId}`]: sub };
+  const { email, preferred_username, sub, iss } = claims;
+  const oauth1 = oauth1Extensions.claims;
+  // A `sub` may differ from app to app (OpenID Connect Core §8).
+  const ids = {
+    user: claims[oauth1.userId],
+    [`oid ${iss}`]: claims[microsoftClaims.userId],
+    [`sub ${iss} ${clientId}`]: sub,
+  };
+  const names = [email, preferred_username, claims[microsoftClaims.userName], claims[oauth1.userName]];
   const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
   return {
     userIds: Object.fromEntries(Object.entries(ids).flatMap(([realm, id]) => (isText(id) ? [[realm, id]] : []))),
-    addresses: [...new Set([email, preferred_username, upn, screen_name].filter(isText))],
+    addresses: [...new Set(names.filter(isText))],
   };
 }
 

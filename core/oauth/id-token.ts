@@ -9,7 +9,13 @@ import type { Tokens } from './tokens/tokens.js';
 
 type Claims = NonNullable<Tokens['claims']>;
 
-const SKEW_MS = 5 * 60_000;
+const CLOCK_TOLERANCE_S = 5 * 60;
+
+const CLAIM_PROBLEMS: Readonly<Record<string, string>> = {
+  aud: 'it is for another app',
+  exp: 'it has expired',
+  nbf: 'it is not valid yet',
+};
 
 const keysSchema = z.object({ keys: z.array(z.looseObject({})) });
 
@@ -28,31 +34,37 @@ export function isIssuer({ issuer, bareIssuer }: OAuthUri, named: unknown, tenan
 
 async function readClaims(client: Client, idToken: string, signal: AbortSignal | undefined): Promise<Claims> {
   const { jwks, name } = client.preset;
-  const { compactVerify, createLocalJWKSet, decodeJwt } = await import('jose');
+  const { createLocalJWKSet, decodeJwt, errors, jwtVerify, UnsecuredJWT } = await import('jose');
   const response = jwks && (await client.http.request({ url: jwks, maxBytes: MAX_RESPONSE_BYTES, signal }));
   const keys = response ? keysSchema.safeParse(readResponse(client, response, 'code')) : undefined;
   if (keys?.success === false) throw badResponse(name, 'no signing keys');
+  const checks = {
+    audience: client.clientId,
+    requiredClaims: ['exp'],
+    clockTolerance: CLOCK_TOLERANCE_S,
+    currentDate: new Date(client.clock.now()),
+  };
   try {
-    // OpenID Connect Core §3.1.3.7: straight from the token endpoint, TLS may stand in for the signature.
-    if (keys) await compactVerify(idToken, createLocalJWKSet(keys.data));
-    return z.record(z.string(), z.json()).parse(decodeJwt(idToken));
+    // OpenID Connect Core §3.1.3.7: for a token straight from the token endpoint, TLS may replace the signature check.
+    const { payload } = keys
+      ? await jwtVerify(idToken, createLocalJWKSet(keys.data), checks)
+      : UnsecuredJWT.decode(new UnsecuredJWT(decodeJwt(idToken)).encode(), checks);
+    return z.record(z.string(), z.json()).parse(payload);
   } catch (error) {
-    throw invalid(messageOf(error));
+    const aboutClaim = error instanceof errors.JWTClaimValidationFailed || error instanceof errors.JWTExpired;
+    throw invalid((aboutClaim && CLAIM_PROBLEMS[error.claim]) || messageOf(error));
   }
 }
 
-function problemOf({ preset, clientId, clock }: Client, claims: Claims, nonce: string | undefined): string | undefined {
+function problemOf({ preset, clientId }: Client, claims: Claims, nonce: string | undefined): string | undefined {
   if (!isIssuer(preset, claims.iss, claims.tid)) return `its issuer is not ${preset.issuer}`;
-  const audience = [claims.aud].flat();
-  if (!audience.includes(clientId) || (audience.length > 1 && claims.azp !== clientId)) return 'it is for another app';
-  if (typeof claims.exp !== 'number' || claims.exp * 1000 + SKEW_MS < clock.now()) return 'it has expired';
-  if (typeof claims.nbf === 'number' && claims.nbf * 1000 - SKEW_MS > clock.now()) return 'it is not valid yet';
+  if ([claims.aud].flat().length > 1 && claims.azp !== clientId) return CLAIM_PROBLEMS.aud;
   // Services that are not full OpenID providers, LinkedIn for one, leave the nonce out.
   const echoes = preset.issuer !== undefined || claims.nonce !== undefined;
   return nonce !== undefined && echoes && claims.nonce !== nonce ? 'it belongs to another sign-in' : undefined;
 }
 
-/** Completes a sign-in's tokens with the checked claims, and with the scopes asked for if the reply named none. */
+/** Completes a sign-in's tokens with the checked claims, and with the scopes asked for if the response named none. */
 export async function withVerifiedClaims(
   client: Client,
   tokens: Tokens,

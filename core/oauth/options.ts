@@ -67,7 +67,7 @@ export interface ListenerTls {
   passphrase?: string | undefined;
 }
 
-const WAYS = ['openBrowser', 'paste', 'embedded', 'device', 'pin'] as const;
+const METHODS = ['openBrowser', 'paste', 'embedded', 'device', 'pin'] as const;
 
 /** The options that belong to one sign-in. The others (`scopes`, `params`) are also an account's. */
 type LoginKey = Exclude<keyof LoginOptions, 'scopes' | 'params'>;
@@ -100,12 +100,20 @@ export const paramsSchema = z
 
 export const loginOptionsSchema = z
   .strictObject({
-    ...{ openBrowser: callbackSchema, paste: callbackSchema, embedded: callbackSchema, device: callbackSchema },
-    ...{ pin: callbackSchema, onWaiting: callbackSchema, page: callbackSchema },
+    openBrowser: callbackSchema,
+    paste: callbackSchema,
+    embedded: callbackSchema,
+    device: callbackSchema,
+    pin: callbackSchema,
+    onWaiting: callbackSchema,
+    page: callbackSchema,
     listenerTls: z.looseObject({}).optional(),
     timeoutMs: z.number().positive().max(LONGEST_TIMER_MS).optional(),
     scopes: scopesSchema,
     params: paramsSchema,
     signal: z.instanceof(AbortSignal).optional(),
   })
-  .refine((options) => WAYS.filter((way) => options[way]).length < 2, `give only one of ${WAYS.join(', ')}`);
+  .refine(
+    (options) => METHODS.filter((method) => options[method]).length < 2,
+    `give only one of ${METHODS.join(', ')}`,
+  );

@@ -4,7 +4,8 @@ import { retryAfterMs } from '../http/response.js';
 import type { HttpResponse } from '../http/types.js';
 import type { Client } from './client.js';
 import { maskOnInspect } from './mask-on-inspect.js';
-import { oauthError, type RequestKind } from './oauth-errors.js';
+import { oauthError } from './oauth-errors.js';
+import type { RequestKind } from './presets/error-mapping.js';
 import type { Tokens } from './tokens/tokens.js';
 
 export type ResponseFields = Readonly<Record<string, unknown>>;
@@ -30,14 +31,9 @@ export const lenientSeconds = z
 
 const objectSchema = z.record(z.string(), z.unknown());
 
-const errorSchema = z.object({
-  error: z.string().min(1),
-  error_description: lenientText,
-  error_subtype: lenientText,
-  error_codes: z.array(z.number()).optional().catch(undefined),
-});
+const errorSchema = z.looseObject({ error: z.string().min(1), error_description: lenientText });
 
-/** Reads JSON or a form, whatever the content type says, and throws unless the reply is a success. */
+/** Reads JSON or a form, whatever the content type says, and throws unless the response is a success. */
 export function readResponse({ preset, clock }: Client, response: HttpResponse, kind: RequestKind): ResponseFields {
   const { status, headers } = response;
   const text = response.text().trim();
@@ -49,7 +45,7 @@ export function readResponse({ preset, clock }: Client, response: HttpResponse, 
   // First, so that a service in trouble never costs the user a sign-in, whatever its body says.
   if (status >= 500 || status === 429 || status === 408) {
     throw new PosthornError(status === 429 ? 'rate-limited' : 'unavailable', `${preset.name} answered ${status}`, {
-      hint: 'This usually passes. The tokens already held are kept.',
+      hint: 'This is usually temporary. The tokens already held are kept.',
       status,
       retryable: true,
       retryAfterMs: retryAfterMs(headers, clock.now()),
@@ -57,8 +53,7 @@ export function readResponse({ preset, clock }: Client, response: HttpResponse, 
     });
   }
   if (errorResponse && isOAuthError(status, errorResponse.error)) {
-    const { error, error_description: description, error_subtype: subtype, error_codes: codes } = errorResponse;
-    throw oauthError(preset.name, { error, description, subtype, aadsts: codes?.[0] }, kind, status);
+    throw oauthError(preset, errorResponse, kind, status);
   }
   if (status >= 200 && status < 300) return body;
   if ((status === 401 && !isPage) || (status === 403 && 'errors' in body)) {
@@ -77,7 +72,7 @@ function isOAuthError(status: number, error: string): boolean {
   return status <= 401 || !/^(login|interaction|consent)_required$/.test(error);
 }
 
-/** An answer that is not the service's own, such as a proxy's page, says nothing of the grant and may pass. */
+/** A response that is not the service's own, such as a proxy's page, says nothing of the grant, so it is retryable. */
 export const badResponse = (service: string, what: string, status?: number): PosthornError =>
   new PosthornError('bad-response', `${service} answered with ${what}`, {
     hint: 'Check the endpoint, and any proxy or captive portal in between. Redirects are not followed.',
@@ -99,7 +94,7 @@ const tokensSchema = z.object({
     .catch(undefined),
 });
 
-/** `requestedAt` is when the request went out, so that a slow reply shortens the token's life and never extends it. */
+/** `requestedAt` is when the request went out, so that a slow response shortens the token's life and never extends it. */
 export function toTokens(service: string, body: ResponseFields, requestedAt: number): Tokens {
   const fields = tokensSchema.safeParse(body).data;
   if (!fields) throw badResponse(service, 'no usable access token');

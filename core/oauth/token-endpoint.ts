@@ -4,7 +4,7 @@ import { clientAssertion } from './assertions.js';
 import { type Client, endpoint, type Fields, setFields } from './client.js';
 import { invokeCallback } from './hooks.js';
 import { maskOnInspect } from './mask-on-inspect.js';
-import type { RequestKind } from './oauth-errors.js';
+import type { RequestKind } from './presets/error-mapping.js';
 import { MAX_RESPONSE_BYTES, type ResponseFields, readResponse, toTokens } from './response.js';
 import type { Tokens } from './tokens/tokens.js';
 
@@ -14,7 +14,7 @@ const SECRET_FIELDS = /token$|secret|assertion$|password|^code$|verifier|device_
 
 export const FORM = 'application/x-www-form-urlencoded';
 
-/** Adds the app's proof to `form`, or gives it as Basic credentials (RFC 6749 §2.3.1). */
+/** Adds the app's credentials to `form`, or returns them as Basic credentials (RFC 6749 §2.3.1). */
 async function authenticate(client: Client, url: URL, form: URLSearchParams): Promise<string | undefined> {
   const { clientId, clientSecret, certificate, preset } = client;
   if (certificate) {
@@ -68,8 +68,8 @@ export async function requestTokens(
   const url = kind === 'app' && preset.appToken ? new URL(preset.appToken) : endpoint(client, 'token');
   const params = setFields(new URLSearchParams(), fields);
   const step = kind === 'refresh' ? 'refresh' : 'token';
-  const given = await invokeCallback('beforeToken', () => hooks.beforeToken?.({ step, url, params }));
-  if (given?.accessToken) return maskOnInspect({ ...given });
+  const fromHook = await invokeCallback('beforeToken', () => hooks.beforeToken?.({ step, url, params }));
+  if (fromHook?.accessToken) return maskOnInspect({ ...fromHook });
   const requestedAt = clock.now();
   return toTokens(preset.name, await postForm(client, url, params, kind, signal), requestedAt);
 }

@@ -1,3 +1,4 @@
+import { createHash, randomBytes } from 'node:crypto';
 import { PosthornError } from '../../errors/posthorn-error.js';
 import { endpoint, joinScopes, setFields } from '../client.js';
 import { isIssuer, withVerifiedClaims } from '../id-token.js';
@@ -6,19 +7,21 @@ import { requestTokens } from '../token-endpoint.js';
 import { scopesForCodeExchange } from '../tokens/resources.js';
 import type { Flow } from './flow.js';
 
+// RFC 7636 §4.1 recommends 32 random bytes, which make 43 characters.
+const randomToken = (): string => randomBytes(32).toString('base64url');
+
 /** The authorization code grant (RFC 6749 §4.1), with PKCE (RFC 7636). */
 export const codeFlow: Flow = {
   async begin(client, request) {
     const { preset, clientId } = client;
     const { params } = request;
     const url = endpoint(client, 'authorize');
-    const oauth = await import('oauth4webapi');
     const omitted = new Set(params.omit);
-    const state = oauth.generateRandomState();
+    const state = randomToken();
     const redirectUri = omitted.has('redirect_uri') ? undefined : request.redirectUri;
     const scopes = omitted.has('scope') || !request.scopes?.length ? undefined : [...request.scopes];
-    const codeVerifier = (params.pkce ?? preset.pkce ?? true) ? oauth.generateRandomCodeVerifier() : undefined;
-    const nonce = scopes?.includes('openid') ? oauth.generateRandomNonce() : undefined;
+    const codeVerifier = (params.pkce ?? preset.pkce ?? true) ? randomToken() : undefined;
+    const nonce = scopes?.includes('openid') ? randomToken() : undefined;
     setFields(url.searchParams, { ...preset.authorizeParams, ...params.extra });
     setFields(url.searchParams, {
       response_type: 'code',
@@ -27,7 +30,7 @@ export const codeFlow: Flow = {
       scope: joinScopes(client, scopes),
       state: omitted.has('state') ? undefined : state,
       nonce,
-      code_challenge: codeVerifier && (await oauth.calculatePKCECodeChallenge(codeVerifier)),
+      code_challenge: codeVerifier && createHash('sha256').update(codeVerifier).digest('base64url'),
       code_challenge_method: codeVerifier && 'S256',
       login_hint: params.loginHint,
       prompt: params.prompt,
@@ -50,8 +53,8 @@ export const codeFlow: Flow = {
     const code = redirect.get('code');
     const error = redirect.get('error');
     if (code && error === null) return code;
-    const description = redirect.get('error_description') ?? undefined;
-    throw oauthError(preset.name, { error: error || 'without a code', description }, 'authorize');
+    const error_description = redirect.get('error_description') ?? undefined;
+    throw oauthError(preset, { error: error || 'without a code', error_description }, 'authorize');
   },
 
   async exchangeCode(client, code, pending, signal) {

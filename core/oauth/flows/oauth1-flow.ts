@@ -8,7 +8,8 @@ import { invokeCallback } from '../hooks.js';
 import { maskOnInspect } from '../mask-on-inspect.js';
 import { oauthError } from '../oauth-errors.js';
 import { type OAuth1Request, signOAuth1 } from '../oauth1/signer.js';
-import { badResponse, lenientText, MAX_RESPONSE_BYTES, type ResponseFields, readResponse } from '../response.js';
+import { oauth1Extensions } from '../presets/twitter.js';
+import { badResponse, MAX_RESPONSE_BYTES, type ResponseFields, readResponse } from '../response.js';
 import { FORM } from '../token-endpoint.js';
 import type { Flow } from './flow.js';
 
@@ -62,14 +63,11 @@ const postSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSign
     });
   });
 
-// X's number for a token that is already dead, which is the wanted state.
-const invalidTokenSchema = z.object({ errors: z.tuple([z.object({ code: z.literal(89) })], z.unknown()) });
-
 /** `false` if the service will not revoke the token: the keys are wrong, or the app's plan lacks the endpoint. */
 export const revokeSigned = (client: Client, url: URL, signed: Signed, signal?: AbortSignal): Promise<boolean> =>
   sendSigned(client, url, signed, signal, (response) => {
     if ([401, 402, 403, 404, 410].includes(response.status))
-      return invalidTokenSchema.safeParse(response.json()).success;
+      return oauth1Extensions.invalidTokenSchema.safeParse(response.json()).success;
     readResponse(client, response, 'revoke');
     return true;
   });
@@ -78,8 +76,6 @@ const credentialsSchema = z.object({
   oauth_token: z.string().min(1),
   oauth_token_secret: z.string(),
   oauth_callback_confirmed: z.unknown().optional(),
-  user_id: lenientText,
-  screen_name: lenientText,
 });
 
 function credentialsIn({ preset }: Client, body: ResponseFields): z.infer<typeof credentialsSchema> {
@@ -100,30 +96,27 @@ export const oauth1Flow: Flow = {
       });
     }
     setFields(url.searchParams, { ...client.preset.authorizeParams, ...params.extra });
-    setFields(url.searchParams, {
-      oauth_token,
-      force_login: params.forceLogin?.toString(),
-      screen_name: params.loginHint,
-    });
+    setFields(url.searchParams, { oauth_token, ...oauth1Extensions.authorizeFields(params) });
     return { url, pending: { state: oauth_token, tokenSecret: oauth_token_secret } };
   },
 
   parseCallback({ preset }, redirect) {
     const verifier = redirect.get('oauth_verifier');
     if (verifier) return verifier;
-    throw oauthError(preset.name, { error: 'access_denied' }, 'authorize');
+    throw oauthError(preset, { error: 'access_denied' }, 'authorize');
   },
 
   async exchangeCode(client, verifier, { state: token, tokenSecret }, signal) {
     const url = endpoint(client, 'token');
     const form = new URLSearchParams();
-    const given = await invokeCallback('beforeToken', () =>
+    const fromHook = await invokeCallback('beforeToken', () =>
       client.hooks.beforeToken?.({ step: 'token', url, params: form }),
     );
-    if (given?.accessToken) return maskOnInspect({ ...given });
+    if (fromHook?.accessToken) return maskOnInspect({ ...fromHook });
     const body = await postSigned(client, url, { token, tokenSecret, verifier, form }, signal);
-    const { oauth_token, oauth_token_secret, user_id, screen_name } = credentialsIn(client, body);
-    const claims = { ...(user_id && { user_id }), ...(screen_name && { screen_name }) };
+    const { oauth_token, oauth_token_secret } = credentialsIn(client, body);
+    const names = Object.values(oauth1Extensions.claims).filter((name) => body[name] && typeof body[name] === 'string');
+    const claims = Object.fromEntries(names.map((name) => [name, String(body[name])]));
     return maskOnInspect({ accessToken: oauth_token, tokenSecret: oauth_token_secret, claims });
   },
 };

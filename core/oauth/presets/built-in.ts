@@ -1,65 +1,10 @@
-import { presetAt } from './microsoft.js';
+import { google } from './google.js';
+import { microsoft, microsoftSmtp } from './microsoft.js';
 import type { OAuthUri } from './preset.js';
+import { twitter, twitterOAuth1 } from './twitter.js';
 
 // For services that want the port registered. ICS apps are registered in this form.
 const fixedRedirect = (path: string): string => `http://localhost:8080/${path}/`;
-
-const google: OAuthUri = {
-  name: 'Google',
-  consoleUrl: 'https://console.cloud.google.com/auth/clients',
-  authorize: 'https://accounts.google.com/o/oauth2/v2/auth',
-  token: 'https://oauth2.googleapis.com/token',
-  revoke: 'https://oauth2.googleapis.com/revoke',
-  device: 'https://oauth2.googleapis.com/device/code',
-  issuer: 'https://accounts.google.com',
-  bareIssuer: true,
-  jwks: 'https://www.googleapis.com/oauth2/v3/certs',
-  scopes: ['https://mail.google.com/'],
-  apiOrigins: ['gmail', 'www', 'people', 'sheets', 'docs', 'tasks', 'admin', 'pubsub', 'openidconnect'].map(
-    (api) => `https://${api}.googleapis.com`,
-  ),
-  loginHints: true,
-  reusableRefreshTokens: true,
-  // A web client gets a refresh token only offline, and only when the consent page is shown.
-  authorizeParams: { access_type: 'offline', prompt: 'consent' },
-};
-
-const microsoft = presetAt('common', 'global');
-
-const microsoftSmtp: OAuthUri = {
-  ...microsoft,
-  scopes: [
-    ...['openid', 'offline_access', 'email', 'profile'],
-    ...['SMTP.Send', 'POP.AccessAsUser.All'].map((scope) => `https://outlook.office.com/${scope}`),
-  ],
-  apiOrigins: [],
-};
-
-const x = {
-  name: 'X',
-  consoleUrl: 'https://console.x.com/',
-  appToken: 'https://api.x.com/oauth2/token',
-  // X wants an exact match, and does not take `localhost`.
-  redirectUri: 'http://127.0.0.1:8080/twitter/',
-  apiOrigins: ['https://api.x.com'],
-  clientAuth: 'basic',
-} as const;
-
-const twitter: OAuthUri = {
-  ...x,
-  authorize: 'https://x.com/i/oauth2/authorize',
-  token: 'https://api.x.com/2/oauth2/token',
-  revoke: 'https://api.x.com/2/oauth2/revoke',
-  scopes: ['tweet.read', 'users.read', 'tweet.write', 'media.write', 'offline.access'],
-};
-
-const twitterOAuth1: OAuthUri = {
-  ...x,
-  requestToken: 'https://api.x.com/oauth/request_token',
-  authorize: 'https://api.x.com/oauth/authorize',
-  token: 'https://api.x.com/oauth/access_token',
-  revoke: 'https://api.x.com/1.1/oauth/invalidate_token',
-};
 
 const sipgate: OAuthUri = {
   name: 'Sipgate',
@@ -169,6 +114,34 @@ const reddit: OAuthUri = {
 };
 
 export const builtInPresets = {
-  ...{ google, microsoft, microsoftSmtp, twitter, twitterOAuth1, sipgate, certCenter },
-  ...{ yahoo, aol, zoho, fastmail, github, linkedin, discord, reddit },
+  /** Google, with the full Gmail scope by default. */
+  google,
+  /** Microsoft Graph, for work, school and personal accounts. */
+  microsoft,
+  /** Microsoft, with the scopes for SMTP and POP3. */
+  microsoftSmtp,
+  /** X, with OAuth 2. */
+  twitter,
+  /** X, with OAuth 1.0a. */
+  twitterOAuth1,
+  /** Sipgate's API, with the scope for sending SMS. */
+  sipgate,
+  /** CertCenter's API. */
+  certCenter,
+  /** Yahoo Mail. */
+  yahoo,
+  /** AOL Mail. */
+  aol,
+  /** Zoho Mail in the `.com` region. For another region, use `withEndpoints`. */
+  zoho,
+  /** Fastmail, with the scopes for IMAP and SMTP. */
+  fastmail,
+  /** GitHub's API. */
+  github,
+  /** LinkedIn's API. */
+  linkedin,
+  /** Discord's API. */
+  discord,
+  /** Reddit's API, for apps that have a secret. */
+  reddit,
 };

@@ -39,7 +39,7 @@ export interface OAuthUri {
   readonly pkce?: boolean | undefined;
   /** It takes `login_hint` and `prompt=select_account`, so an account's sign-in sends one of them. */
   readonly loginHints?: boolean | undefined;
-  /** A refresh token still works after it has been used, so a refresh whose reply is lost can be repeated at once. */
+  /** A refresh token still works after it has been used, so a refresh whose response is lost can be retried at once. */
   readonly reusableRefreshTokens?: boolean | undefined;
   /** Added to each authorize request. */
   readonly authorizeParams?: Readonly<Record<string, string>> | undefined;
@@ -90,11 +90,15 @@ export type OAuthEndpoints = Pick<
 export function withEndpoints(preset: OAuthUri, { api, ...endpoints }: OAuthEndpoints = {}): OAuthUri {
   const given = Object.fromEntries(Object.entries(endpoints).filter(([, url]) => url !== undefined));
   const origin = URL.parse(endpoints.token ?? '')?.origin;
-  const beside = (url: string | undefined): string | undefined => url && `${origin}${new URL(url).pathname}`;
+  const atOrigin = (url: string | undefined): string | undefined => url && `${origin}${new URL(url).pathname}`;
   // Another token service has its own keys, and its tokens and secrets must not reach the vendor.
   const moved = origin !== undefined && {
-    ...{ issuer: undefined, jwks: undefined, revoke: undefined },
-    ...{ device: beside(preset.device), appToken: beside(preset.appToken), requestToken: beside(preset.requestToken) },
+    issuer: undefined,
+    jwks: undefined,
+    revoke: undefined,
+    device: atOrigin(preset.device),
+    appToken: atOrigin(preset.appToken),
+    requestToken: atOrigin(preset.requestToken),
   };
   return { ...preset, ...moved, ...given, ...(api !== undefined && { apiOrigins: [api] }) };
 }

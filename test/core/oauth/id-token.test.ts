@@ -9,6 +9,7 @@ const signedWith = (pair) => (claims) => new SignJWT(claims).setProtectedHeader(
 const now = Math.floor(Date.now() / 1000);
 const iss = 'https://id.test';
 const tenants = { issuer: 'https://id.test/{tenantid}/v2.0' };
+const noKeys = { jwks: undefined };
 
 async function signIn({ claims = {}, preset = {}, sign = signedWith(own) }) {
   let idToken = '';
@@ -23,6 +24,7 @@ async function signIn({ claims = {}, preset = {}, sign = signedWith(own) }) {
 
 test.each([
   ['as it should be', {}],
+  ['from a service with no published keys', { sign: signedWith(other), preset: noKeys }],
   ['that ended a minute ago', { claims: { exp: now - 60 } }],
   ['for several apps, ours in charge', { claims: { aud: ['app', 'other'], azp: 'app' } }],
   ["with Google's bare issuer", { claims: { iss: 'id.test' }, preset: { bareIssuer: true } }],
@@ -43,6 +45,9 @@ test.each([
   ['for several apps', { claims: { aud: ['app', 'other'] } }, 'another app'],
   ['that has expired', { claims: { exp: now - 3600 } }, 'expired'],
   ['from the future', { claims: { nbf: now + 3600 } }, 'not valid yet'],
+  ['with no expiry', { claims: { exp: undefined } }, 'expired'],
+  ['for another app, with no keys', { claims: { aud: 'other' }, preset: noKeys }, 'another app'],
+  ['that has expired, with no keys', { claims: { exp: now - 3600 }, preset: noKeys }, 'expired'],
   ['with another nonce', { claims: { nonce: 'other' } }, 'another sign-in'],
   ['with no nonce', { claims: { nonce: undefined } }, 'another sign-in'],
 ])('an id_token %s is refused', async (_, given, why) => {

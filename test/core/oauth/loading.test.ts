@@ -1,11 +1,10 @@
 import { expect, test, vi } from 'vitest';
-import { instance, scripted } from './fixtures.js';
+import { failure, instance, scripted } from './fixtures.js';
 
 const { loaded, noting } = vi.hoisted(() => {
   const loaded: string[] = [];
   return { loaded, noting: (name, load) => loaded.push(name) && load() };
 });
-vi.mock('oauth4webapi', (load) => noting('oauth4webapi', load));
 vi.mock('jose', (load) => noting('jose', load));
 vi.mock('jose/jwt/sign', (load) => noting('jose', load));
 vi.mock('open', (load) => noting('open', load));
@@ -15,6 +14,6 @@ test('the libraries for signing in are not loaded to import, to make an instance
   const { accounts } = instance();
   await accounts.add('me', { provider: 'oauth', preset, clientId: 'app', tokens: { refreshToken: 'r' } });
   expect([await accounts.token('me'), loaded]).toEqual(['a1', []]);
-  await oauth().beginLogin();
-  expect(loaded).toEqual(['oauth4webapi']);
+  await failure(oauth().password({ username: 'ada', password: 'p' }));
+  expect(loaded).toEqual(['jose']);
 });

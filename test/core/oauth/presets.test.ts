@@ -91,3 +91,18 @@ test.each([
   const oauth = (await scripted(...replies)).oauth({ clock: fastClock() });
   expect(await failure(oauth.login({ device: () => {} }))).toMatchObject({ code });
 });
+
+test.each([
+  ['github', { error: 'bad_refresh_token' }, 'login-required', /^The grant has expired or was revoked\.$/],
+  ['fastmail', { error: 'invalid_grant' }, 'login-required', /^The grant has expired or was revoked\.$/],
+  ['fastmail', { error: 'invalid_request', error_description: 'client_secret is missing' }, 'oauth-refused', /Look up/],
+  ['fastmail', { error: 'invalid_client', error_codes: [7000215] }, 'invalid-client', /client id and secret/],
+  ['google', { error: 'invalid_grant' }, 'login-required', /Google ends it after 7 days/],
+  ['microsoft', { error: 'invalid_client', error_codes: [7000215] }, 'invalid-client', /secret's Value/],
+  ['github', { error: 'invalid_client', error_description: 'AADSTS7000215: No' }, 'invalid-client', /secret's Value/],
+])("a stored copy of the preset %s explains %j in its own vendor's terms", async (name, body, code, hint) => {
+  const service = await scripted([400, body]);
+  const preset = JSON.parse(JSON.stringify(OAuthUri.withEndpoints(OAuthUri[name], { token: service.preset.token })));
+  const error = await failure(service.oauth({ preset }).refresh({ refreshToken: 'any' }));
+  expect(error).toMatchObject({ code, hint: expect.stringMatching(hint) });
+});
