@@ -6,10 +6,22 @@ import type { Account } from './account.js';
 /** What `accounts.on` reports. Events are local to the instance in which they happen. */
 export interface AccountEvents {
   /** An account was signed in or added. */
-  login: { account: Account };
-  refresh: { account: Account };
+  login: {
+    /** The account as it was stored. */
+    account: Account;
+  };
+  /** An access token was refreshed and stored. */
+  refresh: {
+    /** The account, with its new expiry time. */
+    account: Account;
+  };
   /** The service refused to renew the token, and only a new sign-in will help. */
-  'login-required': { account: Account; error: PosthornError };
+  'login-required': {
+    /** The account, whose `status` is now `login-required`. */
+    account: Account;
+    /** Why it needs a sign-in. Its `hint` says what to do. */
+    error: PosthornError;
+  };
 }
 
 type Listeners = { [Name in keyof AccountEvents]: Set<(event: AccountEvents[Name]) => unknown> };

@@ -9,7 +9,7 @@ export const identitySchema = z.object({
   provider: z.string(),
   /** The service's own ids of the user, by the realm within which each can be compared. */
   userIds: z.record(z.string(), z.string()),
-  /** Mail addresses or user names, as `plainAddress` gives them. */
+  /** Mail addresses or user names, as `plainAddress` returns them. */
   addresses: z.array(z.string()),
   login: z.string().optional(),
   /** Digests of the credentials that have led to it. */

@@ -31,7 +31,7 @@ export class MailboxHistory {
   }
 
   /**
-   * Adds what a record tells to the mailboxes that it leads to, and gives them, oldest first. There are several where
+   * Adds what a record tells to the mailboxes that it leads to, and returns them, oldest first. There are several where
    * two that seemed different have turned out to be one. With `onlyIfUsed`, a name that has no jobs or keys gets no entry.
    */
   async note(name: string, record: AccountRecord, identity: Identity, onlyIfUsed = false): Promise<KnownMailbox[]> {

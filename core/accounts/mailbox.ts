@@ -32,7 +32,7 @@ export interface OwnerSource {
 
 export class MailboxIdentities implements Mailboxes {
   readonly #repository: AccountRepository;
-  // The repository gives the same object for as long as the stored record stays the same.
+  // The repository returns the same object for as long as the stored record stays the same.
   readonly #known = new WeakMap<AccountRecord, KnownMailbox[]>();
   #source: OwnerSource = { kind: () => undefined, complete: async (_name, record) => ({ record }) };
 

@@ -49,7 +49,7 @@ export const recordSchema = z.object({
   owner: ownerSchema.optional(),
   /** The service failed when it was asked whose the sign-in is, so `address` does not count until it has answered. */
   unverified: z.boolean().optional(),
-  /** A refresh got no clear answer, and may have spent a single-use token. */
+  /** A refresh got no clear response, and may have spent a single-use token. */
   refreshInDoubt: z.boolean().optional(),
   /** The last refresh left the refresh token as it was. */
   refreshTokenKept: z.boolean().optional(),

@@ -36,7 +36,7 @@ export class AccountRepository {
     for await (const { id, value } of this.#vault.entries(ACCOUNTS)) yield [id, parseRecord(id, value)];
   }
 
-  /** Atomic. `change` gives the new record, or `undefined` to leave things be. Resolves to the record as it then is. */
+  /** Atomic. `change` returns the new record, or `undefined` to leave things be. Resolves to the record as it then is. */
   async update(
     name: string,
     change: (current: AccountRecord | undefined) => AccountRecord | undefined,

@@ -1,18 +1,21 @@
 import { createHash, createPrivateKey, type KeyObject, randomUUID, X509Certificate } from 'node:crypto';
 import type { JWTHeaderParameters, JWTPayload } from 'jose';
 import { PosthornError } from '../errors/posthorn-error.js';
-import { type Client, endpoint, joinScopes } from './client.js';
+import { type Client, type ClientCertificate, endpoint, joinScopes } from './client.js';
 
 /** A JWT bearer grant (RFC 7523 §2.1), as for a Google service account. */
 export interface JwtBearerOptions {
   /** The service account's address. */
   issuer: string;
-  /** As PEM text. */
+  /** Its private key, as PEM text. */
   privateKey: string;
+  /** The key's id, which is sent as `kid`. */
   keyId?: string | undefined;
   /** The user to act as, with domain-wide delegation. */
   subject?: string | undefined;
+  /** The scopes to ask for. They default to the instance's, and then to the preset's. */
   scopes?: readonly string[] | undefined;
+  /** Aborts the request. */
   signal?: AbortSignal | undefined;
 }
 
@@ -65,7 +68,7 @@ export function grantAssertion(client: Client, options: JwtBearerOptions): Promi
 }
 
 /** RFC 7523 §2.2. Microsoft finds the certificate by its digest: SHA-256 with PS256, SHA-1 with RS256. */
-export function clientAssertion(client: Client, pair: NonNullable<Client['certificate']>, url: URL): Promise<string> {
+export function clientAssertion(client: Client, pair: ClientCertificate, url: URL): Promise<string> {
   const key = readKey(pair.privateKey, pair.passphrase);
   const certificate = readCertificate(pair.certificate);
   if (!certificate.checkPrivateKey(key)) {

@@ -6,12 +6,22 @@ import type { Logger } from '../runtime/logger.js';
 import type { OAuthHooks, OAuthStep } from './hooks.js';
 import type { OAuthUri } from './presets/preset.js';
 
+/** A certificate and its key, as PEM text, that an app signs client assertions with. */
+export interface ClientCertificate {
+  /** The certificate that is registered with the app. */
+  certificate: string;
+  /** Its key: RSA of 2048 bits or more, or a NIST curve. */
+  privateKey: string;
+  /** Decrypts the key, if it is encrypted. */
+  passphrase?: string | undefined;
+}
+
 /** An app at a service: what every grant works with. */
 export interface Client {
   readonly preset: OAuthUri;
   readonly clientId: string;
   readonly clientSecret?: string | undefined;
-  readonly certificate?: { certificate: string; privateKey: string; passphrase?: string | undefined } | undefined;
+  readonly certificate?: ClientCertificate | undefined;
   readonly hooks: OAuthHooks;
   readonly http: HttpClient;
   readonly logger: Logger;
@@ -38,7 +48,7 @@ export function setFields(params: URLSearchParams, fields: Fields): URLSearchPar
   return params;
 }
 
-/** Logs how a step ended, and tells the hooks. */
+/** Logs how a step ended, and calls the hooks. */
 export async function withHooks<Result>(client: Client, step: OAuthStep, run: () => Promise<Result>): Promise<Result> {
   const result = await withErrorHook(client, step, run);
   client.logger.debug({ service: client.preset.name, step }, 'oauth step done');

@@ -31,9 +31,15 @@ function isOwnIssuer(asked: URL, published: string): boolean {
   return plain(asked.origin + asked.pathname.replace(WELL_KNOWN, '')) === plain(published);
 }
 
+/** Reads an OpenID provider's configuration, given its issuer or the document's URL. */
 export async function discover(
   issuer: string | URL,
-  options: { http?: HttpClient | HttpOptions | undefined; signal?: AbortSignal | undefined },
+  options: {
+    /** The HTTP client to use, or options for one. */
+    http?: HttpClient | HttpOptions | undefined;
+    /** Aborts the request. */
+    signal?: AbortSignal | undefined;
+  } = {},
 ): Promise<OAuthUri> {
   const url = new URL(secureUrl(issuer, 'The issuer'));
   if (!WELL_KNOWN.test(url.pathname))

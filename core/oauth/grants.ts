@@ -9,7 +9,9 @@ import type { Tokens } from './tokens/tokens.js';
 
 /** What any grant takes. */
 export interface GrantOptions {
+  /** The scopes to ask for, in place of the default ones. */
   scopes?: readonly string[] | undefined;
+  /** Aborts the call. A refresh of the tokens held still finishes, so that a rotated token is not lost. */
   signal?: AbortSignal | undefined;
 }
 
@@ -58,7 +60,7 @@ export async function revoke(
   if (isOAuth1(client)) return revokeSigned(client, url, { token: accessToken, tokenSecret }, signal);
   const post = (token: string, hint: string): Promise<unknown> =>
     postForm(client, url, new URLSearchParams({ token, token_type_hint: hint }), 'revoke', signal).catch((error) => {
-      // Google answers 400 for a token that is already dead, which is the wanted state.
+      // Google answers 400 for a token that is already revoked, which is the wanted state.
       if (!(error instanceof PosthornError && error.details?.error === 'invalid_token')) throw error;
     });
   if (refreshToken) await post(refreshToken, 'refresh_token');

@@ -8,12 +8,15 @@ export interface AuthorizeParams {
   loginHint?: string | undefined;
   /** Such as `none`, `consent` or `select_account`. */
   prompt?: string | undefined;
+  /** At Google, `offline` asks for a refresh token. */
   accessType?: 'online' | 'offline' | undefined;
+  /** At Google, adds the scopes that the user has granted before. */
   includeGrantedScopes?: boolean | undefined;
+  /** Whether the code comes back in the query or in a posted form. */
   responseMode?: 'query' | 'form_post' | undefined;
   /** OAuth 1.0a: ask for the password even if the user is signed in. */
   forceLogin?: boolean | undefined;
-  /** Defaults to the preset's choice. */
+  /** Whether to use PKCE. It defaults to the preset's choice. */
   pkce?: boolean | undefined;
   /** Parameters to leave out, for services that refuse them. Without `state`, only PKCE stops a forged redirect. */
   omit?: readonly ('redirect_uri' | 'scope' | 'state')[] | undefined;
@@ -32,38 +35,85 @@ export interface LoginPrompt {
 }
 
 /** What the browser shows after the redirect. `text` is escaped; `html` is sent as it is. */
-export type RedirectPage = { status?: number | undefined } & ({ text: string } | { html: string });
+export type RedirectPage = {
+  /** The HTTP status. It defaults to 200 after a success, and otherwise to 400. */
+  status?: number | undefined;
+} & (
+  | {
+      /** Replaces the explanation on the standard page. */
+      text: string;
+    }
+  | {
+      /** Replaces the whole page. */
+      html: string;
+    }
+);
 
-/** How to sign in. Give at most one of `openBrowser`, `paste`, `embedded`, `device` and `pin`. */
+/** How to sign in. Pass at most one of `openBrowser`, `paste`, `embedded`, `device` and `pin`. */
 export interface LoginOptions {
   /** Takes the URL in place of the system browser. The redirect is caught on a loopback port. */
   openBrowser?: ((url: string) => unknown) | undefined;
-  /** Shows `url` and gives the address that the user's browser ended on. Asked again, with `problem`, after a slip. */
-  paste?: ((prompt: LoginPrompt & { problem?: string | undefined }) => string | Promise<string>) | undefined;
-  /** Shows `url` in the application's own browser, and gives the first address that starts with `redirectUri`. */
-  embedded?: ((prompt: LoginPrompt & { redirectUri: string }) => string | Promise<string>) | undefined;
+  /** Shows `url` and returns the address that the user's browser ended on. It is called again after a wrong address. */
+  paste?:
+    | ((
+        prompt: LoginPrompt & {
+          /** What was wrong with the last address that was pasted. */
+          problem?: string | undefined;
+        },
+      ) => string | Promise<string>)
+    | undefined;
+  /** Shows `url` in the application's own browser, and returns the first address that starts with `redirectUri`. */
+  embedded?:
+    | ((
+        prompt: LoginPrompt & {
+          /** The address at which the sign-in ends. */
+          redirectUri: string;
+        },
+      ) => string | Promise<string>)
+    | undefined;
   /** Shows `url` and `userCode`, for the user to enter on any device (RFC 8628). */
-  device?: ((prompt: LoginPrompt & { userCode: string; completeUrl?: string | undefined }) => unknown) | undefined;
-  /** OAuth 1.0a: shows `url` and gives the PIN that the user was shown there. */
+  device?:
+    | ((
+        prompt: LoginPrompt & {
+          /** The code that the user must enter. */
+          userCode: string;
+          /** A link that already contains the code, if the service has one. */
+          completeUrl?: string | undefined;
+        },
+      ) => unknown)
+    | undefined;
+  /** OAuth 1.0a: shows `url` and returns the PIN that the user was shown there. */
   pin?: ((prompt: LoginPrompt) => string | Promise<string>) | undefined;
-  /** Told before the browser opens. With it, a system browser that cannot start does not end the sign-in. */
+  /** Called before the browser opens. With it, a system browser that cannot start does not end the sign-in. */
   onWaiting?: ((prompt: LoginPrompt) => unknown) | undefined;
   /** Replaces the page shown after the redirect. `error` is missing after a success. */
-  page?: ((result: { error?: PosthornError | undefined }) => RedirectPage) | undefined;
+  page?:
+    | ((result: {
+        /** Why the sign-in failed. */
+        error?: PosthornError | undefined;
+      }) => RedirectPage)
+    | undefined;
   /** The listener's certificate, for an https `redirectUri`. `cert` may be a PEM bundle that holds the key. */
   listenerTls?: ListenerTls | undefined;
   /** How long the user has. Defaults to 300000, or for `device` to the life of the code. */
   timeoutMs?: number | undefined;
+  /** The scopes to ask for, in place of the default ones. */
   scopes?: readonly string[] | undefined;
+  /** Further parameters of the authorize request. */
   params?: AuthorizeParams | undefined;
+  /** Aborts the sign-in. */
   signal?: AbortSignal | undefined;
 }
 
 /** A certificate and key as PEM, or a PKCS #12 file's bytes. */
 export interface ListenerTls {
+  /** The certificate chain, as PEM. It may hold the key too. */
   cert?: string | Buffer | undefined;
+  /** The private key, as PEM. */
   key?: string | Buffer | undefined;
+  /** A PKCS #12 file, in place of `cert` and `key`. */
   pfx?: Buffer | undefined;
+  /** Decrypts `key` or `pfx`. */
   passphrase?: string | undefined;
 }
 

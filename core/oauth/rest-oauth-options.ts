@@ -4,7 +4,7 @@ import { toHttpClient } from '../http/client.js';
 import type { HttpClient, HttpOptions } from '../http/types.js';
 import { type Clock, systemClock } from '../runtime/clock.js';
 import { type Logger, silentLogger } from '../runtime/logger.js';
-import type { Client } from './client.js';
+import type { Client, ClientCertificate } from './client.js';
 import type { OAuthHooks } from './hooks.js';
 import { type AuthorizeParams, callbackSchema, paramsSchema, scopesSchema } from './options.js';
 import { type OAuthUri, presetSchema } from './presets/preset.js';
@@ -20,25 +20,36 @@ export interface RestOAuthOptions {
   /** Left out by a public client. */
   clientSecret?: string | undefined;
   /** Signs client assertions in place of a secret. Both are PEM text. */
-  certificate?: { certificate: string; privateKey: string; passphrase?: string | undefined } | undefined;
-  /** Defaults to the preset's. */
+  certificate?: ClientCertificate | undefined;
+  /** The scopes to ask for. They default to the preset's. */
   scopes?: readonly string[] | undefined;
-  /** Defaults to the preset's. A loopback address with no port gets a free one. */
+  /** Replaces the preset's redirect URI. A loopback address with no port gets a free one. */
   redirectUri?: string | undefined;
+  /** Further parameters of each authorize request. */
   params?: AuthorizeParams | undefined;
   /** What `onTokens` was given, also after a trip through JSON; or just a refresh token from another device. */
-  tokens?: (Partial<Omit<Tokens, 'expiresAt'>> & { expiresAt?: Date | string | undefined }) | null | undefined;
+  tokens?:
+    | (Partial<Omit<Tokens, 'expiresAt'>> & {
+        /** When the access token expires, as a date or as JSON writes one. */
+        expiresAt?: Date | string | undefined;
+      })
+    | null
+    | undefined;
   /** Stores new tokens. They are not used until it has succeeded. */
   onTokens?: ((tokens: Tokens) => unknown) | undefined;
   /** How long before its end an access token is renewed. @defaultValue 60000 */
   refreshMarginMs?: number | undefined;
   /** Renews on a timer, not only on use. The timer does not keep the program alive. */
   autoRefresh?: boolean | undefined;
+  /** Functions that are called around each step. */
   hooks?: OAuthHooks | undefined;
   /** Used in place of the system browser. */
   openBrowser?: ((url: string) => unknown) | undefined;
+  /** The HTTP client to use, or options for one, such as a proxy or a CA. */
   http?: HttpClient | HttpOptions | undefined;
+  /** Receives each step and HTTP request at `debug`, without secrets. */
   logger?: Logger | undefined;
+  /** The source of time, for tests. */
   clock?: Clock | undefined;
 }
 

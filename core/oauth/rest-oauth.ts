@@ -41,7 +41,17 @@ export class RestOAuth implements AsyncDisposable {
     return this.#cache.tokens;
   }
 
-  /** Signs a user in and keeps the tokens. With no other way named, it opens the system browser. */
+  /**
+   * Signs a user in and keeps the tokens. Unless the options name another way, it opens the system browser.
+   *
+   * @example
+   * ```ts
+   * const oauth = new RestOAuth({ preset: 'github', clientId: 'your-client-id' });
+   * await oauth.login({ device: ({ url, userCode }) => console.log(`Enter ${userCode} at ${url}`) });
+   * ```
+   * @throws `login-denied` if the user declines, `login-timeout` if they take too long, `invalid-client` for a wrong
+   * client id or secret, and `port-busy` or `browser-failed` if the sign-in cannot start on this machine.
+   */
   async login(options: LoginOptions = {}): Promise<Tokens> {
     parseOrThrow(loginOptionsSchema, options, 'invalid-input', 'The login options');
     const openBrowser = options.openBrowser ?? this.#options.openBrowser;
@@ -49,14 +59,17 @@ export class RestOAuth implements AsyncDisposable {
   }
 
   /** Starts a sign-in in a web app. Send the visitor to `url`, and keep `pending` in their session on the server. */
-  async beginLogin(
-    options: Pick<LoginOptions, 'scopes' | 'params' | 'signal'> = {},
-  ): Promise<{ url: string; pending: PendingLogin }> {
+  async beginLogin(options: Pick<LoginOptions, 'scopes' | 'params' | 'signal'> = {}): Promise<{
+    /** The page to send the visitor to. */
+    url: string;
+    /** What `finishLogin` needs. It holds secrets. */
+    pending: PendingLogin;
+  }> {
     parseOrThrow(loginOptionsSchema, options, 'invalid-input', 'The login options');
     return withErrorHook(this.#client, 'authorize', () => begin(this.#client, this.#authorizationRequest(options)));
   }
 
-  /** Ends that sign-in. The tokens are the visitor's, so they are given back and not kept. */
+  /** Ends that sign-in. The tokens are the visitor's, so they are returned and not kept. */
   async finishLogin(
     callbackUrl: Callback,
     pending: PendingLogin,
@@ -70,8 +83,13 @@ export class RestOAuth implements AsyncDisposable {
     return exchangeCode(client, code, begun, signal);
   }
 
-  /** Renews the tokens held. Given a `refreshToken`, it makes one request with that, and keeps nothing. */
-  async refresh(options: GrantOptions & { refreshToken?: string | undefined } = {}): Promise<Tokens> {
+  /** Refreshes the tokens held. Given a `refreshToken`, it makes one request with that, and keeps nothing. */
+  async refresh(
+    options: GrantOptions & {
+      /** A refresh token to use in place of the one held. */
+      refreshToken?: string | undefined;
+    } = {},
+  ): Promise<Tokens> {
     if (options.refreshToken !== undefined) return grants.refresh(this.#client, options.refreshToken, options);
     return untilAborted(this.#cache.refresh(options.scopes), options.signal);
   }
@@ -83,7 +101,14 @@ export class RestOAuth implements AsyncDisposable {
   }
 
   /** The password grant (RFC 6749 §4.3). The password is not kept. */
-  async password(options: GrantOptions & { username: string; password: string }): Promise<Tokens> {
+  async password(
+    options: GrantOptions & {
+      /** The user's login name. */
+      username: string;
+      /** The user's password. */
+      password: string;
+    },
+  ): Promise<Tokens> {
     return this.#store(
       await grants.password(this.#client, { ...options, scopes: this.#authorizationRequest(options).scopes }),
     );
@@ -96,26 +121,47 @@ export class RestOAuth implements AsyncDisposable {
     return this.#store(await grants.jwtBearer(this.#client, { ...options, scopes, signal }), regrant);
   }
 
-  /** A fresh access token; with `scopes`, one for another resource. It never opens a browser. */
+  /**
+   * Returns a fresh access token, or with `scopes` one for another resource. It never opens a browser.
+   *
+   * @example
+   * ```ts
+   * const oauth = new RestOAuth({ preset: 'google', clientId: 'your-client-id', tokens: { refreshToken: 'saved' } });
+   * const authorization = `Bearer ${await oauth.accessToken()}`;
+   * ```
+   * @throws `login-required` if nobody is signed in or the grant has ended, and `callback-failed` if `onTokens` throws.
+   */
   async accessToken({ scopes, signal }: GrantOptions = {}): Promise<string> {
     return (await untilAborted(this.#cache.fresh(scopes), signal)).accessToken;
   }
 
-  /** An authorized request, repeated once with a new token after a 401. Resolves to a reply of any status. */
+  /**
+   * Sends an authorized request, and retries it once with a new token after a 401. It returns a response of any status.
+   *
+   * @example
+   * ```ts
+   * const oauth = new RestOAuth({ preset: 'github', clientId: 'your-client-id', tokens: { accessToken: 'saved' } });
+   * const user = (await oauth.request({ url: '/user' })).json();
+   * ```
+   * @throws `forbidden` for a URL outside the preset's `apiOrigins`, and `login-required` if the grant has ended.
+   */
   request(request: AuthorizedRequest): Promise<HttpResponse> {
     return authorizedRequest(this.#client, this.#cache, request);
   }
 
   /** Ends the grant of `tokens`, or of those held. `false` means that the service has no way to, or there are none. */
   async revoke(
-    options: { tokens?: Partial<Tokens> | undefined } & Pick<GrantOptions, 'signal'> = {},
+    options: {
+      /** The tokens to revoke in place of those held. */
+      tokens?: Partial<Tokens> | undefined;
+    } & Pick<GrantOptions, 'signal'> = {},
   ): Promise<boolean> {
     const revoked = await grants.revoke(this.#client, options.tokens ?? this.tokens ?? {}, options.signal);
     if (revoked && !options.tokens) await this.#cache.replace(undefined);
     return revoked;
   }
 
-  /** Starts the redirect listener and stops it again. Gives the redirect URI that it served, or throws why not. */
+  /** Starts the redirect listener and stops it again. Returns the redirect URI that it served, or throws why not. */
   async testRedirect({ listenerTls }: Pick<LoginOptions, 'listenerTls'> = {}): Promise<string> {
     const listener = new RedirectListener(this.#authorizationRequest({}).redirectUri, listenerTls);
     const redirectUri = await listener.start();
@@ -143,6 +189,7 @@ export class RestOAuth implements AsyncDisposable {
     if (this.#client.http !== this.#options.http) await this.#client.http.close();
   }
 
+  /** Calls `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

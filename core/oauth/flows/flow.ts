@@ -10,10 +10,10 @@ export interface AuthorizationRequest {
   signal: AbortSignal | undefined;
 }
 
-/** The legs of a sign-in by redirect, which OAuth 2 and OAuth 1.0a each fill in their own way. */
+/** The steps of a sign-in by redirect, which OAuth 2 and OAuth 1.0a each fill in their own way. */
 export interface Flow {
   begin(client: Client, request: AuthorizationRequest): Promise<{ url: URL; pending: PendingLogin }>;
-  /** Gives the code or verifier in a redirect, or throws the refusal in it. */
+  /** Returns the code or verifier in a redirect, or throws the error in it. */
   parseCallback(client: Client, redirect: URLSearchParams): string;
   exchangeCode(client: Client, code: string, pending: PendingLogin, signal: AbortSignal | undefined): Promise<Tokens>;
 }

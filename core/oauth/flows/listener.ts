@@ -46,7 +46,7 @@ export class RedirectListener {
     this.#tls = url.protocol === 'https:' ? tls : undefined;
   }
 
-  /** Gives the redirect URI with its port, and otherwise as it was written: services compare it letter for letter. */
+  /** Returns the redirect URI with its port, and otherwise as it was written: services compare it letter for letter. */
   async start(): Promise<string> {
     const fixed = Number(AUTHORITY.exec(this.#redirectUri)?.[2] ?? 0);
     for (let attempt = 1; ; attempt++) {

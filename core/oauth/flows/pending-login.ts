@@ -6,10 +6,15 @@ export interface PendingLogin {
   state: string;
   /** The request carried no `state`, so none comes back. */
   stateOmitted?: boolean | undefined;
+  /** The redirect URI that was sent, which the token request must send too. */
   redirectUri?: string | undefined;
+  /** The scopes that were asked for. */
   scopes?: string[] | undefined;
+  /** The PKCE secret (RFC 7636). */
   codeVerifier?: string | undefined;
+  /** The value that the id_token must contain. */
   nonce?: string | undefined;
+  /** The request token's secret, in OAuth 1.0a. */
   tokenSecret?: string | undefined;
 }
 
@@ -42,7 +47,7 @@ const stateIn = (params: URLSearchParams): string | undefined =>
 
 export const stateOf = (callback: Callback): string | undefined => stateIn(callbackParams(callback));
 
-/** Whether a redirect is the answer to this sign-in, be it a code or a refusal. */
+/** Whether a redirect belongs to this sign-in, with a code or an error. */
 export function matchesLogin(params: URLSearchParams, pending: PendingLogin): boolean {
   const decided = ['code', 'error', 'oauth_verifier', 'denied'].some((name) => params.has(name));
   return decided && (pending.stateOmitted === true || stateIn(params) === pending.state);

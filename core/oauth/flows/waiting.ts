@@ -5,7 +5,7 @@ import type { LoginPrompt } from '../options.js';
 
 export const loginTimeout = (ms: number): PosthornError =>
   new PosthornError('login-timeout', `The sign-in was not finished in ${Math.ceil(ms / 1000)} s`, {
-    hint: "Try again, or raise timeoutMs. If the service showed an error page, check the app's redirect URI.",
+    hint: "Retry, or raise timeoutMs. If the service showed an error page, check the app's redirect URI.",
   });
 
 /** Waits for the user, for `ms` at most and no longer than `signal` allows. */

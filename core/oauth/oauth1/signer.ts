@@ -4,15 +4,21 @@ import { PosthornError } from '../../errors/posthorn-error.js';
 
 /** A request to sign with HMAC-SHA1 (RFC 5849). */
 export interface OAuth1Request {
+  /** The HTTP method. */
   method: string;
-  /** With its query, as it will be sent. */
+  /** The URL with its query, as it will be sent. */
   url: string | URL;
   /** The decoded pairs of a form-encoded body. Other bodies are not signed. */
   form?: Iterable<readonly [key: string, value: string]> | undefined;
+  /** The app's API key. */
   consumerKey: string;
+  /** The app's API secret. */
   consumerSecret: string;
+  /** The access token or request token, if there is one yet. */
   token?: string | undefined;
+  /** The secret of that token. */
   tokenSecret?: string | undefined;
+  /** A value that is used only once. It is random by default. */
   nonce?: string | undefined;
   /** Seconds since 1970. */
   timestamp?: number | string | undefined;
@@ -22,10 +28,13 @@ export interface OAuth1Request {
   verifier?: string | undefined;
 }
 
-/** `header` is the value of `Authorization`. */
+/** The result of signing a request. */
 export interface OAuth1Signature {
+  /** The text that was signed (RFC 5849 §3.4.1), for debugging. */
   baseString: string;
+  /** The signature, in base64. */
   signature: string;
+  /** The value of the `Authorization` header. */
   header: string;
 }
 

@@ -7,12 +7,15 @@ export interface OAuthUri {
   readonly name: string;
   /** Where a developer registers an app. */
   readonly consoleUrl?: string | undefined;
+  /** The page where the user signs in. */
   readonly authorize?: string | undefined;
   /** For OAuth 1.0a, the access-token endpoint. */
   readonly token?: string | undefined;
   /** The endpoint for client credentials, if it is not `token`. */
   readonly appToken?: string | undefined;
+  /** The endpoint that revokes tokens (RFC 7009). */
   readonly revoke?: string | undefined;
+  /** The endpoint that issues device codes (RFC 8628). */
   readonly device?: string | undefined;
   /** Makes it an OAuth 1.0a service. */
   readonly requestToken?: string | undefined;
@@ -24,8 +27,9 @@ export interface OAuthUri {
   readonly jwks?: string | undefined;
   /** A loopback address with no port gets a free one. @defaultValue `http://127.0.0.1/` */
   readonly redirectUri?: string | undefined;
+  /** The scopes to ask for by default. */
   readonly scopes?: readonly string[] | undefined;
-  /** @defaultValue a space */
+  /** What joins the scopes in a request. @defaultValue a space */
   readonly scopeSeparator?: ' ' | ',' | undefined;
   /** Each access token is for one resource, which a scope names in front of its last `/`, as at Microsoft. */
   readonly tokenPerResource?: boolean | undefined;
@@ -35,7 +39,7 @@ export interface OAuthUri {
   readonly clientAuth?: 'body' | 'basic' | undefined;
   /** How an RSA certificate signs client assertions. @defaultValue `RS256` */
   readonly assertionAlgorithm?: 'RS256' | 'PS256' | undefined;
-  /** @defaultValue true */
+  /** Whether a sign-in uses PKCE (RFC 7636). @defaultValue true */
   readonly pkce?: boolean | undefined;
   /** It takes `login_hint` and `prompt=select_account`, so an account's sign-in sends one of them. */
   readonly loginHints?: boolean | undefined;
@@ -55,8 +59,7 @@ export const endpointSchema = z.string().refine(isSecure, 'must be an https URL,
 const endpoint = endpointSchema.optional();
 const words = z.array(z.string().min(1)).readonly().optional();
 
-/** Checks a preset, for a provider whose options or accounts may name one. */
-export const presetSchema = z.strictObject({
+const presetShape = {
   name: z.string().min(1),
   consoleUrl: endpoint,
   authorize: endpoint,
@@ -79,13 +82,22 @@ export const presetSchema = z.strictObject({
   loginHints: z.boolean().optional(),
   reusableRefreshTokens: z.boolean().optional(),
   authorizeParams: z.record(z.string(), z.string()).optional(),
-}) satisfies z.ZodType<OAuthUri>;
+};
+
+// Mapping over `OAuthUri` keeps its doc comments, and fails to compile if the shape lacks one of its fields.
+type PresetShape = { -readonly [Field in keyof OAuthUri]-?: (typeof presetShape)[Field] };
+
+/** Checks a preset, for a provider whose options or accounts may name one. */
+export const presetSchema: z.ZodObject<PresetShape, z.core.$strict> = z.strictObject(presetShape);
 
 /** Addresses to use in place of a preset's own, such as the sandbox's. `api` is an origin. */
 export type OAuthEndpoints = Pick<
   OAuthUri,
   'authorize' | 'token' | 'appToken' | 'revoke' | 'device' | 'requestToken' | 'issuer' | 'jwks'
-> & { readonly api?: string | undefined };
+> & {
+  /** The origin of the service's API. */
+  readonly api?: string | undefined;
+};
 
 export function withEndpoints(preset: OAuthUri, { api, ...endpoints }: OAuthEndpoints = {}): OAuthUri {
   const given = Object.fromEntries(Object.entries(endpoints).filter(([, url]) => url !== undefined));

@@ -1,5 +1,4 @@
 import { PosthornError } from '../../errors/posthorn-error.js';
-import type { HttpClient, HttpOptions } from '../../http/types.js';
 import { secureUrl } from '../../http/url.js';
 import { discover } from '../discovery.js';
 import { builtInPresets } from './built-in.js';
@@ -33,12 +32,7 @@ export const OAuthUri = Object.freeze({
   /** A preset at other addresses. A new `token` drops the vendor's `issuer`, `jwks` and `revoke`. */
   withEndpoints,
   /** Reads an OpenID provider's configuration, given its issuer or the document's URL. */
-  async discover(
-    issuer: string | URL,
-    options: { http?: HttpClient | HttpOptions | undefined; signal?: AbortSignal | undefined } = {},
-  ): Promise<Preset> {
-    return discover(issuer, options);
-  },
+  discover,
 });
 
 const plain = (name: string): string => name.replace(/[-_ ]/g, '').toLowerCase();
