@@ -59,7 +59,25 @@ export const endpointSchema = z.string().refine(isSecure, 'must be an https URL,
 const endpoint = endpointSchema.optional();
 const words = z.array(z.string().min(1)).readonly().optional();
 
-const presetShape = {
+type FieldSchema<Value> = [Value] extends [boolean]
+  ? z.ZodBoolean
+  : [Value] extends [string]
+    ? string extends Value
+      ? z.ZodString
+      : z.ZodEnum<{ [Choice in Value]: Choice }>
+    : [Value] extends [readonly string[]]
+      ? z.ZodReadonly<z.ZodArray<z.ZodString>>
+      : z.ZodRecord<z.ZodString, z.ZodString>;
+
+// Mapping over `OAuthUri` keeps its doc comments, and keeps the schema from drifting away from it.
+type PresetShape = {
+  -readonly [Field in keyof OAuthUri]-?: Field extends 'name'
+    ? z.ZodString
+    : z.ZodOptional<FieldSchema<NonNullable<OAuthUri[Field]>>>;
+};
+
+/** Checks a preset, for a provider whose options or accounts may name one. */
+export const presetSchema: z.ZodObject<PresetShape, z.core.$strict> = z.strictObject({
   name: z.string().min(1),
   consoleUrl: endpoint,
   authorize: endpoint,
@@ -82,13 +100,7 @@ const presetShape = {
   loginHints: z.boolean().optional(),
   reusableRefreshTokens: z.boolean().optional(),
   authorizeParams: z.record(z.string(), z.string()).optional(),
-};
-
-// Mapping over `OAuthUri` keeps its doc comments, and fails to compile if the shape lacks one of its fields.
-type PresetShape = { -readonly [Field in keyof OAuthUri]-?: (typeof presetShape)[Field] };
-
-/** Checks a preset, for a provider whose options or accounts may name one. */
-export const presetSchema: z.ZodObject<PresetShape, z.core.$strict> = z.strictObject(presetShape);
+});
 
 /** Addresses to use in place of a preset's own, such as the sandbox's. `api` is an origin. */
 export type OAuthEndpoints = Pick<

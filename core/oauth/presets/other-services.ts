@@ -1,12 +1,9 @@
-import { google } from './google.js';
-import { microsoft, microsoftSmtp } from './microsoft.js';
 import type { OAuthUri } from './preset.js';
-import { twitter, twitterOAuth1 } from './twitter.js';
 
 // For services that want the port registered. ICS apps are registered in this form.
 const fixedRedirect = (path: string): string => `http://localhost:8080/${path}/`;
 
-const sipgate: OAuthUri = {
+export const sipgate: OAuthUri = {
   name: 'Sipgate',
   consoleUrl: 'https://app.sipgate.com/',
   authorize: 'https://login.sipgate.com/auth/realms/third-party/protocol/openid-connect/auth',
@@ -16,7 +13,7 @@ const sipgate: OAuthUri = {
   apiOrigins: ['https://api.sipgate.com'],
 };
 
-const certCenter: OAuthUri = {
+export const certCenter: OAuthUri = {
   name: 'CertCenter',
   consoleUrl: 'https://my.certcenter.com/my/dashboard',
   authorize: 'https://www.certcenter.com/oauth2/auth',
@@ -36,14 +33,14 @@ const yahooLike = (name: string, origin: string, path: string): OAuthUri => ({
   clientAuth: 'basic',
 });
 
-const yahoo: OAuthUri = {
+export const yahoo: OAuthUri = {
   ...yahooLike('Yahoo', 'https://api.login.yahoo.com', 'yahoo'),
   consoleUrl: 'https://developer.yahoo.com/apps/',
 };
 
-const aol = yahooLike('AOL', 'https://api.login.aol.com', 'aol');
+export const aol = yahooLike('AOL', 'https://api.login.aol.com', 'aol');
 
-const zoho: OAuthUri = {
+export const zoho: OAuthUri = {
   name: 'Zoho',
   consoleUrl: 'https://api-console.zoho.com/',
   authorize: 'https://accounts.zoho.com/oauth/v2/auth',
@@ -56,7 +53,7 @@ const zoho: OAuthUri = {
   authorizeParams: { access_type: 'offline', prompt: 'consent' },
 };
 
-const fastmail: OAuthUri = {
+export const fastmail: OAuthUri = {
   name: 'Fastmail',
   consoleUrl: 'https://www.fastmail.com/dev/',
   authorize: 'https://api.fastmail.com/oauth/authorize',
@@ -66,7 +63,7 @@ const fastmail: OAuthUri = {
   apiOrigins: ['https://api.fastmail.com'],
 };
 
-const github: OAuthUri = {
+export const github: OAuthUri = {
   name: 'GitHub',
   consoleUrl: 'https://github.com/settings/developers',
   authorize: 'https://github.com/login/oauth/authorize',
@@ -76,7 +73,7 @@ const github: OAuthUri = {
   apiOrigins: ['https://api.github.com', 'https://uploads.github.com'],
 };
 
-const linkedin: OAuthUri = {
+export const linkedin: OAuthUri = {
   name: 'LinkedIn',
   consoleUrl: 'https://www.linkedin.com/developers/apps',
   authorize: 'https://www.linkedin.com/oauth/v2/authorization',
@@ -88,7 +85,7 @@ const linkedin: OAuthUri = {
   pkce: false,
 };
 
-const discord: OAuthUri = {
+export const discord: OAuthUri = {
   name: 'Discord',
   consoleUrl: 'https://discord.com/developers/applications',
   authorize: 'https://discord.com/oauth2/authorize',
@@ -99,7 +96,7 @@ const discord: OAuthUri = {
   apiOrigins: ['https://discord.com'],
 };
 
-const reddit: OAuthUri = {
+export const reddit: OAuthUri = {
   name: 'Reddit',
   consoleUrl: 'https://www.reddit.com/prefs/apps',
   authorize: 'https://www.reddit.com/api/v1/authorize',
@@ -111,37 +108,4 @@ const reddit: OAuthUri = {
   clientAuth: 'basic',
   pkce: false,
   authorizeParams: { duration: 'permanent' },
-};
-
-export const builtInPresets = {
-  /** Google, with the full Gmail scope by default. */
-  google,
-  /** Microsoft Graph, for work, school and personal accounts. */
-  microsoft,
-  /** Microsoft, with the scopes for SMTP and POP3. */
-  microsoftSmtp,
-  /** X, with OAuth 2. */
-  twitter,
-  /** X, with OAuth 1.0a. */
-  twitterOAuth1,
-  /** Sipgate's API, with the scope for sending SMS. */
-  sipgate,
-  /** CertCenter's API. */
-  certCenter,
-  /** Yahoo Mail. */
-  yahoo,
-  /** AOL Mail. */
-  aol,
-  /** Zoho Mail in the `.com` region. For another region, use `withEndpoints`. */
-  zoho,
-  /** Fastmail, with the scopes for IMAP and SMTP. */
-  fastmail,
-  /** GitHub's API. */
-  github,
-  /** LinkedIn's API. */
-  linkedin,
-  /** Discord's API. */
-  discord,
-  /** Reddit's API, for apps that have a secret. */
-  reddit,
 };
