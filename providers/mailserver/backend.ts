@@ -10,17 +10,9 @@ import { Sender } from './sending.js';
 import { readHandle } from './smtp/progress.js';
 import { SmtpSession } from './smtp/smtp-client.js';
 
-const REPLYING: readonly MailOperationName[] = ['reply', 'replyAll', 'forward'];
-const SENDING: readonly MailOperationName[] = ['send', 'sendDraft', ...REPLYING];
-const READING: readonly MailOperationName[] = [
-  'list',
-  'get',
-  'attachments',
-  'attachment',
-  'delete',
-  'changes',
-  'watch',
-];
+const REPLYING = ['reply', 'replyAll', 'forward'];
+const SENDING = ['send', 'sendDraft', ...REPLYING];
+const READING = ['list', 'get', 'attachments', 'attachment', 'delete', 'changes', 'watch', ...REPLYING];
 
 const SESSIONS: readonly [Protocol, new (endpoint: Endpoint) => PooledSession][] = [
   ['smtp', SmtpSession],
@@ -31,7 +23,7 @@ const SESSIONS: readonly [Protocol, new (endpoint: Endpoint) => PooledSession][]
 function whyUnsupported(operation: MailOperationName, { smtp, imap, pop3 }: MailServers): string | undefined {
   if (SENDING.includes(operation) && !smtp) return 'it has no SMTP server';
   if (imap || operation === 'send' || operation === 'profile') return undefined;
-  if ([...READING, ...REPLYING].includes(operation)) return pop3 ? undefined : 'it has no IMAP or POP3 server';
+  if (READING.includes(operation)) return pop3 ? undefined : 'it has no IMAP or POP3 server';
   return pop3 ? 'POP3 has no folders, marks or drafts, and it has no IMAP server' : 'it has no IMAP server';
 }
 

@@ -134,13 +134,8 @@ export const drafting = {
       const mayRead = threadId !== message.id && context.hasScope(...READ_HEADERS) === true;
       const earlier = mayRead ? (await sentInThread(context, threadId)).map((sent) => sent.id) : [];
       await context.checkpoint({ format: 1, threadId, subject, accepted, earlier });
-      const response = await context.request({
-        url: path`/drafts/send`,
-        method: 'POST',
-        json: { id },
-        cost: COST.send,
-      });
-      return receiptOf(response, accepted);
+      const request = { url: path`/drafts/send`, method: 'POST', json: { id }, cost: COST.send };
+      return receiptOf(await context.request(request), accepted);
     } catch (cause) {
       if (!triedBefore || !(hasErrorCode(cause, 'not-found') || isNotADraft(cause))) throw cause;
       throw new PosthornError('not-found', 'The draft is gone, and an earlier attempt may have sent it', {

@@ -73,13 +73,8 @@ export async function folders(context: OperationContext): Promise<MailFolder[]> 
 export async function ensureLabel(context: OperationContext, name: string, labels: readonly Label[]): Promise<Label> {
   const known = findLabel(labels, name);
   if (known) return known;
-  const response = await context.request({
-    ...LABELS,
-    method: 'POST',
-    json: { name },
-    cost: COST.modify,
-    accept: [409],
-  });
+  const request = { ...LABELS, method: 'POST', json: { name }, cost: COST.modify, accept: [409] };
+  const response = await context.request(request);
   if (response.status !== 409) return readJson(response, labelSchema);
   const raced = findLabel(await listLabels(context), name);
   if (raced) return raced;

@@ -28,12 +28,8 @@ async function move(id: string, folder: string, context: OperationContext): Prom
   // Labels are both folders and tags. Only a lone label on a message that is nowhere else is surely its folder.
   const homes = labelIds.filter((label) => HOMES.includes(label));
   const own = labelIds.filter(isOwnLabel);
-  await modify(
-    context,
-    id,
-    location.labelId ? [location.labelId] : [],
-    homes.length === 0 && own.length === 1 ? own : homes,
-  );
+  const removed = homes.length === 0 && own.length === 1 ? own : homes;
+  await modify(context, id, location.labelId ? [location.labelId] : [], removed);
   return { id };
 }
 
