@@ -1,4 +1,4 @@
-import { buildHeaderValue, encodeWord } from 'nodemailer/lib/mime-funcs';
+import { encodeWord } from 'nodemailer/lib/mime-funcs';
 import type { Address } from './address.js';
 
 const LINE_LENGTH = 76;
@@ -25,10 +25,21 @@ export function phrase(name: string): string {
 export const mailboxes = (addresses: readonly Address[]): string =>
   addresses.map(({ name, address }) => (name === '' ? address : `${phrase(name)} <${address}>`)).join(', ');
 
-/** RFC 2231, for Content-Disposition. A plain name is always quoted, so that a stored upload resumes with the same bytes. */
+/**
+ * RFC 2231, for Content-Disposition. Nodemailer's `buildHeaderValue` is not used: it leaves spaces in quoted sections,
+ * where `headerLine` would fold, and its bytes differ from those that a stored Gmail upload resumes from.
+ */
 export function filenameParameter(filename: string): string {
   if (!needsEncoding(filename) && filename.length <= 60) return `filename=${quoted(filename)}`;
-  return buildHeaderValue({ value: '', params: { filename } }).replace(/^; /, '');
+  const pieces = Buffer.from(filename).toString('hex').match(/../g) ?? [];
+  const escaped = pieces.map((hex) => {
+    const character = String.fromCharCode(Number.parseInt(hex, 16));
+    return /[\w.-]/.test(character) ? character : `%${hex.toUpperCase()}`;
+  });
+  // Some readers decode each section by itself, so a section ends between characters.
+  const sections = escaped.join('').match(/(?:[^%]|%..){1,15}(?:%[89AB].)*/g) ?? [];
+  if (sections.length === 1) return `filename*=utf-8''${sections[0]}`;
+  return sections.map((section, index) => `filename*${index}*=${index === 0 ? "utf-8''" : ''}${section}`).join('; ');
 }
 
 /** For Content-Type: against RFC 2047 §5, but the only form that some readers know. */
