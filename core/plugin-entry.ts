@@ -1,6 +1,10 @@
 // `posthorn/plugin`: all of the package root, and what only the authors of plugins need.
+
+export { untilAborted } from './errors/abort.js';
+export { amend } from './errors/amend.js';
 export * from './index.js';
 export { type ServiceTokens, tokens } from './plugin/tokens.js';
+export { closedError } from './runtime/closed.js';
 export {
   type Container,
   container,

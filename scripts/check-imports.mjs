@@ -5,8 +5,8 @@ import { posix } from 'node:path';
 const LAYERS = ['core', 'providers', 'plugins', 'cli'];
 const CORE_DOORS = ['core/index.ts', 'core/plugin-entry.ts', 'core/broker/index.ts'];
 const SIDEWAYS = {
-  'providers/google': ['providers/mailserver'],
-  'providers/microsoft': ['providers/mailserver'],
+  'providers/google': ['providers/mailserver/vendor.ts'],
+  'providers/microsoft': ['providers/mailserver/vendor.ts'],
   'plugins/server': ['plugins/outbox'],
   'plugins/postgres': ['plugins/outbox'],
 };
@@ -34,7 +34,9 @@ function directionFault({ from, to }) {
   if (fromLayer === 'core') return toLayer === 'core' ? undefined : 'points up';
   if (toLayer === 'cli') return 'points up';
   if (toLayer === 'core') return CORE_DOORS.includes(to) ? undefined : 'passes by what core exports';
-  return partOf(from) === partOf(to) || SIDEWAYS[partOf(from)]?.includes(partOf(to)) ? undefined : 'points sideways';
+  return partOf(from) === partOf(to) || SIDEWAYS[partOf(from)]?.some((allowed) => to.startsWith(allowed))
+    ? undefined
+    : 'points sideways';
 }
 
 /** The two siblings, files or folders, between which an import runs. */

@@ -29,7 +29,13 @@ export interface PosthornOptions<Plugins extends readonly Plugin[] = readonly Pl
    * Renews the token of an account in use before any call has to wait for it, by default 5 minutes ahead. An account
    * that has not been used since its last refresh has no timer.
    */
-  backgroundRefresh?: boolean | { aheadMs: number } | undefined;
+  backgroundRefresh?:
+    | boolean
+    | {
+        /** How long before a token expires it is renewed. */
+        aheadMs: number;
+      }
+    | undefined;
 }
 
 const unchecked = z.unknown().optional();

@@ -5,14 +5,14 @@ import type { Call } from './call.js';
 const NOTICE_AFTER_MS = 50;
 
 /**
- * Tells `onIdle` while a delivery only waits for its turn, so that a crash meanwhile leaves no doubt. That is known
+ * Tells `onIdle` while a delivery only waits to start, so that a crash meanwhile leaves no doubt. That is known
  * only if the delivering step is the call's first and only one.
  */
 export class IdleNotifier {
   readonly #call: Call;
   readonly #onIdle: DispatchOptions['onIdle'];
   #idle = false;
-  #told: Promise<void> = Promise.resolve();
+  #notified: Promise<void> = Promise.resolve();
 
   constructor(call: Call, onIdle: DispatchOptions['onIdle']) {
     this.#call = call;
@@ -29,15 +29,15 @@ export class IdleNotifier {
     } finally {
       clearTimeout(timer);
       this.#notify(false);
-      await this.#told;
+      await this.#notified;
     }
   }
 
   #notify(idle: boolean): void {
     if (idle === this.#idle) return;
     this.#idle = idle;
-    this.#told = this.#told.then(() => this.#onIdle?.(idle));
+    this.#notified = this.#notified.then(() => this.#onIdle?.(idle));
     // It is awaited once the wait ends.
-    this.#told.catch(() => {});
+    this.#notified.catch(() => {});
   }
 }

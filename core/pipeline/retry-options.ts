@@ -1,6 +1,6 @@
-/** How steps that are safe to repeat are repeated. */
+/** How requests are retried, where that is safe. */
 export interface RetryOptions {
-  /** Tries in all. @defaultValue 4 */
+  /** How many times a request is made at most, the first included. @defaultValue 4 */
   attempts?: number | undefined;
   /** The first wait. It doubles each time, and up to half as much again is added at random. @defaultValue 1000 */
   baseDelayMs?: number | undefined;

@@ -21,7 +21,7 @@ const EXCERPT_LENGTH = 200;
  */
 export const isRefusal = (status: number): boolean => status >= 400 && status < 500 && status !== 408 && status !== 499;
 
-/** The error for a reply that was not accepted: what the provider made of it, completed from the status. */
+/** The error for a response that was not accepted: what the provider made of it, completed from the status. */
 export function statusError(
   response: HttpResponse,
   host: string,
@@ -39,6 +39,8 @@ export function statusError(
     status,
     hint: error.hint ?? hint,
     retryAfterMs: error.retryAfterMs ?? retryAfterMs(response.headers, now),
+    // An API answers in its own format, so a web page comes from a proxy, a captive portal or a wrong address.
+    affects: error.affects ?? (isWebPage(response) && status !== 413 ? 'account' : undefined),
     delivery: error.delivery ?? (isRefusal(status) ? 'not-sent' : 'unknown'),
   });
 }
@@ -49,9 +51,12 @@ function defaultFor(status: number): [code: string, hint: string] {
   return ['bad-response', 'Redirects are not followed. Check the endpoint, and any proxy in between.'];
 }
 
-function excerpt({ headers, body }: HttpResponse): string {
+const isWebPage = ({ headers }: HttpResponse): boolean => headers['content-type']?.includes('html') === true;
+
+function excerpt(response: HttpResponse): string {
+  const { body } = response;
   // Cutting a longer text could leave half of an echoed token, which no later search would find.
-  if (body.length === 0 || body.length > EXCERPT_LENGTH || headers['content-type']?.includes('html')) return '';
+  if (body.length === 0 || body.length > EXCERPT_LENGTH || isWebPage(response)) return '';
   return `: ${body
     .toString()
     .replace(/\p{Cc}+/gu, ' ')

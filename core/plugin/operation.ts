@@ -8,16 +8,27 @@ export type Scopes = readonly (string | readonly string[])[];
 
 /** One page of a list. With a `cursor`, there may be more. */
 export interface Page<Item> {
+  /** The items of this page. */
   items: Item[];
+  /** Pass it with the same query to get the next page. */
   cursor?: string | undefined;
 }
 
-/** What a look for a lost delivery found. */
+/** What the search for a lost delivery found. */
 export type Confirmation<Output = unknown> =
-  | { state: 'sent'; output: Output }
-  /** Running again with the present handle is certain to duplicate nothing. Finding nothing does not show that. */
-  | { state: 'not-sent' }
   | {
+      /** The delivery was found. */
+      state: 'sent';
+      /** The operation's result. */
+      output: Output;
+    }
+  /** Running again with the present handle is certain to duplicate nothing. Finding nothing does not show that. */
+  | {
+      /** There is proof that it did not arrive. */
+      state: 'not-sent';
+    }
+  | {
+      /** Nothing was found, which proves nothing. */
       state: 'unknown';
       /** Looking again cannot help, as when the scopes allow no look-up. */
       final?: boolean | undefined;
@@ -51,7 +62,9 @@ export interface CallOperation<
   Output extends z.ZodType = z.ZodType,
   Argument extends string | undefined = string | undefined,
 > extends OperationBase<Input, Output, Argument> {
+  /** Whether it reads, is safe to retry, or delivers. Only a `deliver` operation can be queued. */
   readonly effect: Effect;
+  /** Does the work, through the steps of `context`. */
   run(input: z.output<Input>, context: OperationContext): Promise<z.input<Output>>;
   /** The subject and recipients that a queued delivery shows. It makes no request. */
   describe?(input: z.output<Input>): DeliveryDescription | Promise<DeliveryDescription>;
@@ -69,7 +82,9 @@ export interface PagedOperation<
   Output extends z.ZodType = z.ZodType,
   Argument extends string | undefined = string | undefined,
 > extends OperationBase<Input, Output, Argument> {
+  /** A list only reads. */
   readonly effect: 'read';
+  /** Returns the page that `input.cursor` names, or the first. */
   page(input: z.output<Input>, context: OperationContext): Promise<Page<z.input<Output>>>;
 }
 
@@ -79,7 +94,9 @@ export interface StreamOperation<
   Output extends z.ZodType = z.ZodType,
   Argument extends string | undefined = string | undefined,
 > extends OperationBase<Input, Output, Argument> {
+  /** A stream only reads. */
   readonly effect: 'read';
+  /** Yields events until `context.signal` aborts. */
   stream(input: z.output<Input>, context: OperationContext): AsyncIterable<z.input<Output>>;
 }
 

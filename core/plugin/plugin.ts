@@ -29,7 +29,7 @@ export interface PluginHost {
   readonly logger: Logger;
   /** The instance's clock. */
   readonly clock: Clock;
-  /** What another plugin's `setup` gave, or `undefined` if it is not installed. */
+  /** What another plugin's `setup` returned, or `undefined` if it is not installed. */
   plugin(id: string): unknown;
   /** Runs when the instance closes, while calls can still be made; the last registered runs first. */
   onClose(close: () => void | Promise<void>): void;
@@ -37,12 +37,17 @@ export interface PluginHost {
 
 /** A call, as a plugin's `wrap` sees it. */
 export interface CallInfo {
+  /** The account's name. */
   readonly account: string;
+  /** The provider's id. */
   readonly provider: string;
+  /** The operation's name. */
   readonly operation: string;
+  /** Whether the call reads, is safe to retry, or delivers. */
   readonly effect: Effect;
   /** Validated. It is `undefined` for `accounts.request` and for what a provider's `extend` runs. */
   readonly input: unknown;
+  /** Aborts when the caller gives up or the instance closes. */
   readonly signal: AbortSignal;
 }
 
@@ -62,7 +67,7 @@ export interface PluginBase<Id extends string = string> {
 
 /** A plugin that adds a member to the instance, or only wraps calls. */
 export interface ServicePlugin<Id extends string = string, Api = unknown> extends PluginBase<Id> {
-  /** Gives `horn.<id>`. It runs once for each instance, and should leave slow work until first use. */
+  /** Returns `horn.<id>`. It runs once for each instance, and should leave slow work until first use. */
   setup?(host: PluginHost): Api;
 }
 

@@ -18,7 +18,12 @@ export interface Pacing {
 /** Runs work on an account with the same context that an operation gets. */
 export type RunWithContext = <T>(
   work: (context: OperationContext) => Promise<T>,
-  options: { name: string; effect: Effect } & CallOptions,
+  options: {
+    /** The name under which wrappers and logs see the work. */
+    name: string;
+    /** Whether the work reads, is safe to retry, or delivers. */
+    effect: Effect;
+  } & CallOptions,
 ) => Promise<T>;
 
 /** A plugin that lists the operations of one service. `horn.<id>(account)` has a method for each. */
@@ -29,11 +34,13 @@ export interface Provider<
   Extras = unknown,
 > extends PluginBase<Id>,
     Omit<AccountKind, 'id'> {
+  /** The provider's operations by name. */
   readonly operations: Table;
   /** The provider's own account options, as a `z.strictObject` that gives JSON. It must accept its own output. */
   readonly settings?: Settings | undefined;
   /** The only origins that credentials are sent to. Paths are resolved against the first. */
   origins?(account: Account): readonly string[];
+  /** The limits to keep to for an account, or `false` for none. */
   pacing?(account: Account): Pacing | false;
   /** Reads the service's error format. What it leaves out is filled in from the status and `Retry-After`. */
   explain?(response: HttpResponse, account: Account): PosthornError | undefined;
@@ -43,7 +50,15 @@ export interface Provider<
    * In place of `identify`, for a service whose users can change their names: also finds the id that stays. It is asked
    * once about credentials that were added, too, when a job or an API key needs to know whose they are.
    */
-  identifyUser?(context: OperationContext): Promise<{ id: string; address?: string | undefined } | undefined>;
+  identifyUser?(context: OperationContext): Promise<
+    | {
+        /** The service's own id of the user. */
+        id: string;
+        /** The user's present address or name. */
+        address?: string | undefined;
+      }
+    | undefined
+  >;
   /** Whether an address is an alias of the account's own. It is asked before a sign-in is refused as another mailbox's. */
   hasAlias?(address: string, context: OperationContext): Promise<boolean>;
   /**
@@ -51,9 +66,17 @@ export interface Provider<
    * refuses. Without it, `profile` or `identify` is run. If no request is made, the account is reported as not tried.
    */
   probe?(context: OperationContext): Promise<{
+    /** The address that the service knows the account by. */
     address?: string | undefined;
     /** Something that is amiss or could not be tried, though nothing failed. */
-    warning?: { message: string; hint?: string | undefined } | undefined;
+    warning?:
+      | {
+          /** What is amiss. */
+          message: string;
+          /** What to do about it. */
+          hint?: string | undefined;
+        }
+      | undefined;
   }>;
   /** Members of `horn.<id>(account)` that are no operations, and so exist in-process only. */
   extend?(run: RunWithContext): Extras;

@@ -6,7 +6,13 @@ export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;
   /** Rejects once `signal` aborts. */
-  sleep(ms: number, options?: { signal?: AbortSignal | undefined }): Promise<void>;
+  sleep(
+    ms: number,
+    options?: {
+      /** Ends the wait early. */
+      signal?: AbortSignal | undefined;
+    },
+  ): Promise<void>;
 }
 
 // A longer delay overflows Node's timers, which then fire at once.

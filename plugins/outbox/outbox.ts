@@ -1,4 +1,4 @@
-import { definePlugin, type PluginHost, PosthornError, type ServicePlugin } from '../../core/index.js';
+import { closedError, definePlugin, type PluginHost, type ServicePlugin } from '../../core/plugin-entry.js';
 import type { Outbox, OutboxOptions } from './api.js';
 import { ByteBudget } from './byte-budget.js';
 import { enqueue } from './enqueue.js';
@@ -23,7 +23,7 @@ export function outbox(options: OutboxOptions = {}): ServicePlugin<'outbox', Out
 
 function createOutbox(host: PluginHost, settings: Settings): Outbox {
   const { operations, mailboxes, logger, vault } = host;
-  const queue = queueFor(host.store, settings.path, logger);
+  const queue = queueFor(host.container, settings.path);
   const events = new OutboxEvents(logger);
   const codec = new JobCodec(vault, host.clock);
   const payloads = new PayloadStore(queue, vault);
@@ -45,8 +45,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
   const pending = new Set<Promise<unknown>>();
   let closed = false;
   const refuseIfClosed = (): void => {
-    if (!closed) return;
-    throw new PosthornError('closed', 'This Posthorn has been closed', { hint: 'Make a new one with createPosthorn.' });
+    if (closed) throw closedError();
   };
   /** Runs work that closing waits for. */
   async function use<T>(work: () => Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 // Apart from store.ts, whose declarations would make every user install @types/pg.
 import { z } from 'zod';
-import { parseOrThrow, type Store } from '../../core/index.js';
-import { offerQueue } from '../outbox/queue/queue-factory.js';
+import { type Container, parseOrThrow, type Store, tokens } from '../../core/plugin-entry.js';
+import { queueToken } from '../outbox/queue/queue-factory.js';
 import { Database } from './database.js';
 import { PostgresQueue } from './queue.js';
 import { PostgresStore } from './store.js';
@@ -40,7 +40,8 @@ export function postgres(options: PostgresOptions): Store {
     'The options of postgres() are wrong',
   );
   const database = new Database(connectionString, schema);
-  const store = new PostgresStore(database, key);
-  offerQueue(store, (logger) => new PostgresQueue(database, logger));
-  return store;
+  const provide = (container: Container): void => {
+    container.register(queueToken, { useFactory: () => new PostgresQueue(database, container.resolve(tokens.logger)) });
+  };
+  return Object.assign(new PostgresStore(database, key), { provide });
 }

@@ -1,30 +1,37 @@
 import { resolve } from 'node:path';
-import { type Logger, PosthornError, SQLITE_IN_MEMORY, type Store } from '../../../core/index.js';
+import {
+  type Container,
+  defineToken,
+  PosthornError,
+  SQLITE_IN_MEMORY,
+  type Store,
+  tokens,
+} from '../../../core/plugin-entry.js';
 import type { Queue } from './queue.js';
-
 import { SqliteQueue } from './sqlite-queue.js';
 
-const offered = new WeakMap<Store, (logger: Logger) => Queue>();
+/** A store that keeps jobs itself provides its queue under this token. */
+export const queueToken = defineToken<Queue>('posthorn.outbox.queue');
 
-/** Says where the jobs of a store's instances go. */
-export const offerQueue = (store: Store, make: (logger: Logger) => Queue): void => void offered.set(store, make);
+// Instances that share a memory store share its jobs, as they would through a file.
+const inMemory = new WeakMap<Store, Queue>();
 
 export const sqlitePathOf = (store: Store): string | undefined =>
   store.kind === 'sqlite' && 'path' in store && typeof store.path === 'string' ? store.path : undefined;
 
 /** The queue that goes with a store. It opens nothing. */
-export function queueFor(store: Store, path: string | undefined, logger: Logger): Queue {
+export function queueFor(container: Container, path: string | undefined): Queue {
   if (path !== undefined) return new SqliteQueue(resolve(path));
-  const make = offered.get(store);
-  if (make) return make(logger);
+  if (container.isRegistered(queueToken, true)) return container.resolve(queueToken);
+  const store = container.resolve(tokens.store);
   const own = sqlitePathOf(store);
   if (own !== undefined) return new SqliteQueue(own);
   if (store.kind === 'memory') {
-    const queue = new SqliteQueue(SQLITE_IN_MEMORY);
-    offerQueue(store, () => queue);
+    const queue = inMemory.get(store) ?? new SqliteQueue(SQLITE_IN_MEMORY);
+    inMemory.set(store, queue);
     return queue;
   }
   throw new PosthornError('invalid-config', 'The outbox cannot keep its jobs in a Store of your own', {
-    hint: 'Give it a SQLite file with outbox({ path }), or use sqliteStore() or postgres().',
+    hint: 'Give it a SQLite file with outbox({ path }), or use sqliteStore() or postgres(). A wrapper of those must pass on kind, path and provide.',
   });
 }
