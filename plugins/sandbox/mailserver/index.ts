@@ -1,3 +1,4 @@
+import { createSecureContext } from 'node:tls';
 import { checked, type Harness, Mailboxes, type ReceiveOptions } from '../harness/index.js';
 import type { Host, Security } from './common/host.js';
 import { createLineServer } from './common/line-server.js';
@@ -67,6 +68,8 @@ export async function startMailserver(
   const host: Host = { harness, quirks, mailboxes };
   const submission = new Submission(host);
   const pems = await harness.certificate();
+  // One for all nine servers, since making a context is the slowest part of starting one.
+  const context = createSecureContext(pems);
 
   const folders = () => mailboxes.all().flatMap((mailbox) => [...mailbox.folders]);
   // Idling sessions look at their token when their folder changes.
@@ -76,9 +79,9 @@ export async function startMailserver(
 
   async function serve(security: Security): Promise<Servers> {
     const at = (port: number) => ({ host: '127.0.0.1', port, security, ...(security !== 'none' && { ca: pems.cert }) });
-    const smtp = createSmtpServer(host, submission, security, pems);
-    const imap = createLineServer(host, security, pems, (connection) => new ImapSession(connection).run());
-    const pop3 = createLineServer(host, security, pems, (connection) => new Pop3Session(connection).run());
+    const smtp = createSmtpServer(host, submission, security, context);
+    const imap = createLineServer(host, security, context, (connection) => new ImapSession(connection).run());
+    const pop3 = createLineServer(host, security, context, (connection) => new Pop3Session(connection).run());
     return {
       smtp: at(await harness.listen(smtp)),
       imap: at(await harness.listen(imap)),

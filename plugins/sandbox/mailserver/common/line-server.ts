@@ -1,6 +1,5 @@
 import { createServer, type Server } from 'node:net';
-import { createSecureContext, type SecureContext } from 'node:tls';
-import type { Certificate } from '../../harness/index.js';
+import type { SecureContext } from 'node:tls';
 import type { Host, Security } from './host.js';
 import { LineSocket } from './line-socket.js';
 
@@ -18,10 +17,9 @@ export const awaitsTls = ({ security, socket }: Connection): boolean => security
 export function createLineServer(
   host: Host,
   security: Security,
-  certificate: Certificate,
+  secureContext: SecureContext,
   session: (connection: Connection) => Promise<void>,
 ): Server {
-  const secureContext = createSecureContext(certificate);
   return createServer({ noDelay: true }, (plain) => {
     const socket = new LineSocket(plain);
     if (security === 'tls') socket.startTls(secureContext);

@@ -1,7 +1,7 @@
 import type { Server, Socket } from 'node:net';
+import type { SecureContext } from 'node:tls';
 import { SMTPServer, type SMTPServerDataStream, type SMTPServerSession } from 'smtp-server';
 import { SMTPConnection, type SMTPConnectionOptions } from 'smtp-server/lib/smtp-connection';
-import type { Certificate } from '../../harness/index.js';
 import { type Answer, type Host, type Outcome, perform, type Security, setup } from '../common/host.js';
 import { type Login, type LoginProblem, saslLogin } from '../common/login.js';
 import { accepted, faultReply, maxMessageBytes, type Submission } from './submission.js';
@@ -94,8 +94,18 @@ async function readMessage(stream: SMTPServerDataStream): Promise<Buffer | undef
   return stream.sizeExceeded ? undefined : Buffer.concat(chunks);
 }
 
+/** A server that is given its TLS context. SMTPServer's constructor would make a new one. */
+class SharedContextServer extends SMTPServer {
+  override updateSecureContext(): void {}
+}
+
 /** Message submission (RFC 6409). */
-export function createSmtpServer(host: Host, submission: Submission, security: Security, pems: Certificate): Server {
+export function createSmtpServer(
+  host: Host,
+  submission: Submission,
+  security: Security,
+  context: SecureContext,
+): Server {
   const clients = new WeakMap<SMTPServerSession, Client>();
 
   function step(session: SMTPServerSession, command: string, labels: string[], done: Done, work: Work): void {
@@ -109,8 +119,9 @@ export function createSmtpServer(host: Host, submission: Submission, security: S
   }
   type Work = (login: Login) => Answer | Promise<Answer>;
 
-  const server = new SMTPServer({
-    ...pems,
+  const server = new SharedContextServer({
+    // Otherwise it warns that it was given no certificate.
+    logger: false,
     name: 'mail.test',
     banner: 'Posthorn sandbox',
     secure: security === 'tls',
@@ -139,6 +150,7 @@ export function createSmtpServer(host: Host, submission: Submission, security: S
       if (login) submission.logins.delete(login);
     },
   });
+  server.secureContext = new Map([['*', context]]);
   server.connect = (socket: Socket, options?: SMTPConnectionOptions | null) => {
     const client = new Client(host, submission, security, server, socket, options);
     clients.set(client.session, client);
