@@ -119,8 +119,9 @@ export class Relay {
     const address = (await host.accounts.get(account))?.address;
     const given = splitMessage(raw);
     const message = completeMessage(given, now, address);
-    const input = inputOf(joinMessage(message), sender, envelope.to);
-    await this.#permit(route, input);
+    const bytes = joinMessage(message);
+    let recipients = [...envelope.to];
+    await this.#permit(route, inputOf(bytes, sender, recipients));
 
     const mailbox = route.mailbox === undefined ? await host.mailboxes.idOf(account) : route.mailbox;
     const from = isReachable(address) ? address : undefined;
@@ -133,16 +134,21 @@ export class Relay {
         to,
         from,
         hostName: gateway.names[0] ?? 'localhost',
-        recipients: [...envelope.to],
         headers: headersToQuote(message),
         acceptedAt: now,
       };
     const identity = `smtp:${isRecognizable(given) ? digestOf(account, raw, envelope) : randomUUID()}`;
     for (let key = identity; ; ) {
-      if (note) await bounces.expect({ ...note, key });
+      if (note) await bounces.expect({ ...note, recipients, key });
+      const input = inputOf(bytes, sender, recipients);
       const job = await outbox.add(account, operation, input, { key, owner, mailbox, remote: true });
       if (job.state !== 'failed' && job.state !== 'cancelled') return job.id;
-      // That copy will never go out, so this one is no duplicate.
+      // That copy will go no further, so this one is no duplicate, except for those whom it has already reached.
+      const reached = job.recipients?.flatMap(({ address, state }) =>
+        state === 'accepted' ? address.toLowerCase() : [],
+      );
+      recipients = recipients.filter((address) => !reached?.includes(address.toLowerCase()));
+      if (recipients.length === 0) return job.id;
       key = `${identity}:${job.id}`;
     }
   }
