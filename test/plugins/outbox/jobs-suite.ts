@@ -41,14 +41,14 @@ export function jobsSuite(database: Database) {
   test('values that JSON lacks come back as they were, and others are refused by name', async () => {
     const { box, seen } = await createOutbox(database);
     const extra = {
-      ...{
-        when: new Date(5),
-        big: 2n ** 70n,
-        bytes: Buffer.of(0, 255),
-        nan: Number.NaN,
-        url: new URL('https://a.test/'),
-      },
-      ...{ holes: [undefined, null], text: 'a\0\ud800é', lookalike: { $: ['file', 0, 1] } },
+      when: new Date(5),
+      big: 2n ** 70n,
+      bytes: Buffer.of(0, 255),
+      nan: Number.NaN,
+      url: new URL('https://a.test/'),
+      holes: [undefined, null],
+      text: 'a\0\ud800é',
+      lookalike: { $: ['file', 0, 1] },
     };
     await box.add('a', 'send', { text: '', extra });
     await box.drain();

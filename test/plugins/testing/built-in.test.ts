@@ -27,7 +27,8 @@ const onServers =
   async ({ mailserver: { address, password, ...servers } }, { relay }) => ({
     provider: mailserver(),
     account: {
-      ...{ address, password },
+      address,
+      password,
       smtp: { ...servers.smtp, port: await relay(servers.smtp) },
       [reading]: { ...servers[reading], port: await relay(servers[reading]) },
     },

@@ -61,7 +61,9 @@ function suiteWith({ post = {}, list = {}, relayed = false, calls = {}, waitMs =
       origins: () => [server.url],
       operations: {
         post: defineOperation({
-          ...{ summary: 'Post', input: z.strictObject({ text: z.string() }), output: note },
+          summary: 'Post',
+          input: z.strictObject({ text: z.string() }),
+          output: note,
           effect: 'deliver',
           run: (input, context) => publish(input, context),
           ...post,
@@ -77,7 +79,10 @@ function suiteWith({ post = {}, list = {}, relayed = false, calls = {}, waitMs =
     });
     const all = { post: (text) => ({ text }), list: () => ({}), ...calls };
     return {
-      ...{ provider, waitMs, delivered: server.delivered, close: server.close },
+      provider,
+      waitMs,
+      delivered: server.delivered,
+      close: server.close,
       account: { url, tokens: { accessToken } },
       calls: Object.fromEntries(Object.entries(all).filter(([, input]) => input)),
     };
