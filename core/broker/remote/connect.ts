@@ -1,10 +1,18 @@
 import type { z } from 'zod';
-import type { ProviderClient } from '../../instance/posthorn.js';
+import type { NamedClient, ProviderClient } from '../../instance/posthorn.js';
 import type { RestEmail } from '../../mail/contract.js';
 import type { Provider } from '../../plugin/provider.js';
 import type { ConnectOptions } from './options.js';
 
 type Made<P> = P extends (...options: never[]) => infer Result ? Result : P;
+
+/** A provider's client without the members that exist only in-process. */
+type RemoteClient<P> =
+  P extends Provider<string, infer Table, z.ZodType, infer Extras>
+    ? '~client' extends keyof P
+      ? Omit<NamedClient<P, ProviderClient<Table>>, keyof Extras>
+      : ProviderClient<Table>
+    : never;
 
 /** A server's accounts. `Providers` is a union of providers or their factories, as in `typeof google | typeof twitter`. */
 export type RemotePosthorn<Providers = never> = AsyncDisposable & {
@@ -13,13 +21,7 @@ export type RemotePosthorn<Providers = never> = AsyncDisposable & {
   /** Lets deliveries finish, ends other calls, and closes the connections. */
   close(): Promise<void>;
 } & {
-  readonly [P in Made<Providers> as P extends Provider ? P['id'] : never]: P extends Provider<
-    string,
-    infer Table,
-    z.ZodType
-  >
-    ? (account: string) => ProviderClient<Table>
-    : never;
+  readonly [P in Made<Providers> as P extends Provider ? P['id'] : never]: (account: string) => RemoteClient<P>;
 };
 
 /**
