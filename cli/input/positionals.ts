@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import type { Command } from 'commander';
 import type { OperationInfo, PosthornError } from '../../core/index.js';
 import { badArguments } from '../errors.js';
@@ -8,6 +8,8 @@ import type { Flag } from './flags.js';
 /** An argument that is no flag and no flag's value. */
 export interface Positional {
   value: string;
+  /** It came after `--`, so it means what it says. */
+  literal?: boolean;
   /** The flag that was typed right before it, with its value unless it is a switch. */
   after?: { name: string; value: string | undefined } | undefined;
 }
@@ -36,7 +38,7 @@ export function positionalsOf(command: Command): Positional[] {
     const takesNext = word === spelling && (option.required || (option.optional && !/^-\D/.test(words[0] ?? '')));
     after = { name: option.name(), value: takesNext ? words.shift() : attached };
   }
-  return [...found, ...words.map((value) => ({ value }))];
+  return [...found, ...words.map((value) => ({ value, literal: true }))];
 }
 
 /** Maps each argument to its flag, and throws for one that may be an unquoted part of the flag before it. */
@@ -44,7 +46,7 @@ export function assignPositionals(
   positionals: readonly Positional[],
   { slots, flags, subject }: { slots: readonly Flag[]; flags: readonly Flag[]; subject: string },
 ): FlagValue[] {
-  return positionals.map(({ value, after }, index) => {
+  return positionals.map(({ value, after, literal }, index) => {
     const slot = slots[index] ?? slots.slice(-1).find(({ repeats }) => repeats);
     const fromStdin = slot?.kind === 'body' && value === '-';
     if (after && !fromStdin) {
@@ -52,9 +54,16 @@ export function assignPositionals(
       if (isAmbiguous(value, after.value, list, slot)) throw ambiguousArgument(value, after, list, slot);
     }
     if (!slot) throw badArguments(`${subject} has no place for ${JSON.stringify(value)}; quote text that has spaces`);
+    if (slot.kind === 'body' && !literal && !fromStdin && isAddressOrFile(value)) {
+      const hint = `Write its flag before it, or --${slot.name} if it is the ${slot.name}.`;
+      throw badArguments(`${JSON.stringify(value)} looks like an address or a file, not the ${slot.name}`, hint);
+    }
     return { name: fromStdin ? `${slot.name}-file` : slot.name, value };
   });
 }
+
+const isAddressOrFile = (word: string): boolean =>
+  /^[^\s@/]+@[^\s@/.]+\.[^\s@/]+$/.test(word) || (existsSync(word) && statSync(word).isFile());
 
 function isAmbiguous(word: string, before: string | undefined, list?: Flag, slot?: Flag): boolean {
   const isBody = slot?.kind === 'body';

@@ -102,3 +102,15 @@ test('a direct send names the recipients that were refused', async () => {
   expect(code).toBe(0);
   expect(stderr).toMatch(/did not go to 1 of 2 recipients:\n +bo@nowhere\.invalid: .*550/);
 });
+
+test('a body that is only an address or a file name needs --text or --', async () => {
+  const { home, run, json } = terminal(box);
+  for (const name of ['a.pdf', 'b.pdf']) writeFileSync(join(home, name), 'PDF');
+  const send = ['send', 'work', '--to', 'ada@example.com'];
+  const before = box.mail.length;
+  const rejected = { code: 2, stderr: expect.stringMatching(/looks like an address or a file.*--text/s) };
+  expect(await run([...send, '--attach', 'a.pdf', '--queue', 'b.pdf'])).toMatchObject(rejected);
+  expect(await run(['send', 'work', 'bo@example.com', '--to', 'ada@example.com'])).toMatchObject(rejected);
+  await json([...send, '--', 'b.pdf']);
+  expect(box.mail.slice(before).map(({ text }) => text.trim())).toEqual(['b.pdf']);
+});
