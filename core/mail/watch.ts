@@ -63,12 +63,8 @@ export async function* watchMail(
       failures = refusals = 0;
     } catch (error) {
       const delayMs = Math.min(MAX_DELAY_MS, Math.min(FIRST_DELAY_MS, intervalMs) * 2 ** failures++);
-      await backOff(
-        error,
-        () => delayMs,
-        context,
-        (failure) => failure.retryable || isTransient(failure, ++refusals, hasWorked),
-      );
+      const canRetry = (cause: PosthornError): boolean => cause.retryable || isTransient(cause, ++refusals, hasWorked);
+      await backOff(error, ({ retryAfterMs }) => retryAfterMs ?? delayMs, context, canRetry);
     }
   }
 }

@@ -60,6 +60,8 @@ const CODES = new Map(
       'forbidden',
       'Sending as another takes Mail.Send.Shared and the Send As or On Behalf right.',
     ),
+    AuthenticationError: ofAccount('rejected', 'Sign in again, or check the app registration.'),
+    ResourceNotFound: { ...NO_USER, code: 'not-found' },
     ErrorInvalidUser: NO_USER,
     ErrorNonExistentMailbox: NO_USER,
     MailboxNotEnabledForRESTAPI: NO_MAILBOX,
@@ -98,6 +100,7 @@ const STATUSES = new Map<number, ErrorMapping>([
   // No request of ours has a precondition.
   [412, CHANGED_MEANWHILE],
   [413, { code: 'too-large' }],
+  [423, ofAccount('rejected', 'The mailbox is locked. Ask its administrator why.')],
   [429, { code: 'rate-limited' }],
   [507, FULL],
   [509, { code: 'rate-limited' }],

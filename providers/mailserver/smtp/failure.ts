@@ -101,7 +101,7 @@ function transactionRefused(error: NodemailerError, endpoint: Endpoint, facts: M
   if (trouble === 'login') return loginRefused(endpoint, reply, known);
   return new PosthornError(!toRecipient && !trouble && isAboutSize(reply) ? 'too-large' : 'rejected', message, {
     ...known,
-    retryable: replies.some(isTemporary),
+    retryable: !trouble && replies.some(isTemporary),
     hint:
       affects === 'account'
         ? 'The server will not send for this account; its reply says why.'

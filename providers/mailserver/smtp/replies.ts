@@ -14,9 +14,14 @@ const RATE =
   /^432[ -]4\.3\.2\b|^\d{3}[ -]4\.(?:4\.5|7\.28)\b|^421[ -]4\.7\.|(?:submission|sending) rate|send(?:er|ing)? (?:limit|quota)|too much mail|too many (?:\w+ )?(?:messages|e?mails|connections)|too many recipients (?:from|this|per (?:hour|day))|per (?:minute|hour|day)/i;
 // A policy server words a limit on one recipient's mail in the same way.
 const VAGUE_RATE = /rate[ -]?limit|throttl/i;
-const LOGIN = /^53[0458]\b|^\d{3}[ -]5\.7\.57\b|authentication (?:is )?required|not authenticated/i;
+const LOGIN =
+  /^53[0458]\b|^\d{3}[ -]5\.7\.57\b|auth(?:entication)? (?:is )?required|not authenticated|invalid credentials/i;
 const BLOCKED =
   /relay(?:ing)? (?:\w+ ){0,2}(?:denied|prohibited|not (?:permitted|allowed))|(?:unable|not (?:permitted|allowed)) to relay|(?:client host|helo command|SASL login name) rejected|client host .*blocked|bad outbound sender|OutboundSpam|SubmissionBlocked|WASCL|Submission\.Exception:(?:QuotaExceeded|AccountSuspend)|^\d{3}[ -]5\.7\.(?:50[1-3]|70[058]|750)\b|(?:sender|your account|sending) (?:\w+ ){0,3}(?:blocked|suspended|disabled|paused)/i;
+const SENDERS_ACCOUNT =
+  /your account|outgoing mail .*(?:suspended|blocked|disabled)|sending activity|\bcredits?\b|billing|not authorized to perform/i;
+// 5.7.133 to 5.7.136 are an Exchange group or mailbox that takes no mail from outside.
+const NAMES_RECIPIENT = /recipient address|this recipient|receiving|^\d{3}[ -]5\.7\.13[3-6]\b/i;
 const ACCOUNT_CLOSED = /account (?:\w+ ){0,3}(?:blocked|suspended|disabled|locked)/i;
 const SENDER =
   /^\d{3}[ -][45]\.(?:1\.[78]|7\.60)\b|sender (?:address rejected|verify failed|identity)|SendAsDenied|send as this sender|address is not verified|from address/i;
@@ -29,12 +34,15 @@ export type AccountError = 'daily-cap' | 'rate' | 'login' | 'blocked';
 export function accountErrorIn(reply: string, { toRecipient }: { toRecipient: boolean }): AccountError | undefined {
   // In answer to RCPT TO, x.2.x is the state of the recipient's mailbox, whatever words come with it.
   if (toRecipient && /^2\.[1-4]$/.test(detailOf(reply))) return undefined;
-  if (says(DAILY_CAP, reply)) return 'daily-cap';
+  const namesRecipient = toRecipient && says(NAMES_RECIPIENT, reply);
+  // Postfix starts a policy server's limit on the sender with "Recipient address rejected" too.
+  const mayBeSenders = !namesRecipient || says(/\bsend/i, reply);
+  if (says(DAILY_CAP, reply) && mayBeSenders) return 'daily-cap';
   if (says(/gr[ae]y-?list/i, reply)) return undefined;
-  const namesRecipient = toRecipient && says(/recipient address|this recipient|receiving/i, reply);
-  if (says(RATE, reply) && (!namesRecipient || says(/\bsend/i, reply))) return 'rate';
+  if (says(RATE, reply) && mayBeSenders) return 'rate';
   if (says(VAGUE_RATE, reply) && !namesRecipient) return 'rate';
-  if (says(LOGIN, reply)) return 'login';
+  if (says(LOGIN, reply) && !namesRecipient) return 'login';
+  if (says(SENDERS_ACCOUNT, reply) && !namesRecipient) return 'blocked';
   return says(BLOCKED, reply) || (!toRecipient && says(ACCOUNT_CLOSED, reply)) ? 'blocked' : undefined;
 }
 
@@ -53,8 +61,13 @@ export const mayBeTooManyRecipients = (reply: string): boolean =>
     !says(FULL, reply) &&
     !accountErrorIn(reply, { toRecipient: true }));
 
-/** Whether a recipient who got this reply may be taken later. A cap on the account passes, even when it says 5xx. */
+/** Whether a recipient who got this reply may be taken later. A cap or a block on the account can end, even under a 5xx. */
 export function isTemporary(reply: string): boolean {
   const trouble = accountErrorIn(reply, { toRecipient: true });
-  return !reply.startsWith('5') || trouble === 'daily-cap' || trouble === 'rate';
+  return (
+    !reply.startsWith('5') ||
+    trouble === 'daily-cap' ||
+    trouble === 'rate' ||
+    (trouble === 'blocked' && !says(/relay/i, reply))
+  );
 }

@@ -30,6 +30,12 @@ test.each([
   ['RCPT', '450 4.7.1 Error: too many recipients from 192.0.2.1', 'rate-limited'],
   ['RCPT', '550 5.4.5 Daily user sending limit exceeded', 'rate-limited'],
   ['RCPT', '421 4.3.2 Shutting down', 'unavailable'],
+  ['RCPT', '550 Outgoing mail from "user@mail.test" has been suspended.', 'rejected'],
+  ['RCPT', '550 SMTP AUTH is required for message submission on port 587', 'auth-failed'],
+  ['RCPT', '550 5.7.1 Your account has been locked', 'rejected'],
+  ['end', '550 5.4.6 Unusual sending activity detected. Please try after sometime.', 'rejected'],
+  ['end', '554 Access denied: User is not authorized to perform ses:SendRawEmail', 'rejected'],
+  ['end', '554 5.7.1 Insufficient credits', 'rejected'],
   ['end', '451 4.3.0 Error: queue file write error', 'unavailable'],
   ['end', '550 5.1.8 Access denied, bad outbound sender', 'rejected'],
   ['end', `${SUBMISSION}OutboundSpamException; Actual verdict is RefuseQuota, ShowTierUpgrade.`, 'rate-limited'],
@@ -46,6 +52,8 @@ test.each([
   ['RCPT', '450 4.2.1 The user is receiving too many messages', 'unavailable'],
   ['RCPT', '452 4.2.2 The email account that you tried to reach is over quota', 'unavailable'],
   ['RCPT', '550 5.2.1 The email account is disabled', 'rejected'],
+  ['RCPT', '550 5.7.1 <ada@example.com>: Recipient address rejected: user has exceeded daily quota', 'rejected'],
+  ['RCPT', '550 5.7.133 RESOLVER.RST.SenderNotAuthenticatedForGroup; authentication required', 'rejected'],
   ['RCPT', '550 5.1.1 <ratelimit@example.com>: User unknown', 'rejected'],
   ['MAIL', '552 5.3.4 Message size exceeds fixed limit', 'too-large'],
   ['end', '451 4.7.1 Try again later', 'unavailable'],
@@ -68,6 +76,15 @@ test.each([
     expect([affects, code]).toEqual(['message', reply.startsWith('4') ? 'unavailable' : 'rejected']);
   }
   expect(await refusal(stage, reply, { input: { from: 'USER@mail.test' } })).toMatchObject({ affects: 'account' });
+});
+
+test('a recipient who is refused because the account is suspended may be taken later', async () => {
+  let offered = 0;
+  const suspended = '550 5.7.1 Sending from your account is suspended';
+  const server = await scriptedSmtp((at) => (at === 'RCPT' && offered++ > 0 ? suspended : undefined));
+  const { mail } = await open({ smtp: server.at });
+  const { rejected } = await mail.send({ ...note, cc: 'bo@example.com' });
+  expect(rejected).toMatchObject([{ address: 'bo@example.com', temporary: true }]);
 });
 
 test('a 454 to STARTTLS may pass', async () => {

@@ -161,3 +161,12 @@ describe('an odd response', () => {
     ]);
   });
 });
+
+test.each([
+  [404, 'ResourceNotFound'],
+  [400, 'AuthenticationError'],
+  [423, 'Locked'],
+])('%i %s concerns the account', async (status, code) => {
+  const response = { status, headers: {}, json: () => ({ error: { code } }) };
+  expect(microsoft().explain(response)).toMatchObject({ affects: 'account' });
+});
