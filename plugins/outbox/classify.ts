@@ -38,8 +38,8 @@ const ACCOUNT_CODES: Readonly<Record<string, { reason: HoldReason; probeMs?: num
   'dependency-missing': OTHER,
 };
 
-/** RFC 9110: credentials, payment, permission, a proxy's credentials, and rate (RFC 6585). None is about the content. */
-const ACCOUNT_STATUSES = [401, 402, 403, 407, 429];
+/** Credentials, payment, permission, a wrong endpoint, a lock, the rate or the law. None is about the content. */
+const ACCOUNT_STATUSES = [401, 402, 403, 405, 407, 421, 423, 426, 429, 451];
 
 /**
  * Only a refusal of the message fails a job. A provider says which is which through `affects`; where it does not, a

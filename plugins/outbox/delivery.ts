@@ -8,7 +8,15 @@ import {
 import { classify } from './classify.js';
 import { type JobRecord, storedDescription } from './job-codec.js';
 import { Lease } from './lease.js';
-import { type Decision, onConfirmResult, onLostResponse, onNotSent, onSent, storedOutput } from './policy.js';
+import {
+  type Decision,
+  holdAfterLostResponses,
+  onConfirmResult,
+  onLostResponse,
+  onNotSent,
+  onSent,
+  storedOutput,
+} from './policy.js';
 import type { JobRow } from './queue/queue.js';
 import { announce, discard, type Services } from './services.js';
 
@@ -28,7 +36,12 @@ export async function advance(services: Services, row: JobRow, controller: Abort
     }
     await lease.finish(transition);
     const stored = { ...lease.job.row, heldUntil: hold?.until, heldFor: hold?.reason };
-    if (transition.state === 'sent') outages.succeeded(row.account);
+    if (transition.state === 'sent') {
+      // The service delivers after all, and only its responses get lost.
+      if (outages.losesResponses(row.account))
+        await queue.release({ account: row.account }, codec.now()).catch(() => {});
+      outages.succeeded(row.account);
+    }
     if (event) announce(services, event, { row: stored, record: lease.job.record });
     if (transition.state === 'failed' && !record.resumes) {
       await discard(services, { row, record: { ...lease.job.record, handle: record.handle } });
@@ -69,8 +82,12 @@ async function send(services: Services, lease: Lease): Promise<Decision> {
   } catch (caught) {
     if (lease.lost) throw lease.lost;
     const error = toPosthornError(caught);
-    if (started && error.delivery !== 'not-sent') return onLostResponse(error, codec.now());
     const now = codec.now();
+    if (started && error.delivery !== 'not-sent') {
+      const lostMs = outages.failed(row.account, now, { lostResponse: !lease.signal.aborted });
+      const hold = outages.losesResponses(row.account) ? holdAfterLostResponses(settings, lostMs, now) : undefined;
+      return { ...onLostResponse(error, now), hold };
+    }
     const outageMs = classify(error).affects === 'account' ? outages.failed(row.account, now) : 0;
     const othersSucceed = await sentSince(services, row.account, before.heldAt);
     return onNotSent(settings, { error, record: lease.job.record, before, outageMs, othersSucceed, now });

@@ -40,6 +40,8 @@ const recordSchema = z.object({
   resumes: z.boolean().optional(),
   /** The intent: an attempt was started and its outcome is not known. A worker must confirm before it sends. */
   inDoubt: z.boolean().optional(),
+  /** A person retried it while it was `unknown`. */
+  mayHaveArrived: z.boolean().optional(),
   /** The start of the earliest attempt that was not refused outright. */
   since: optionalNumber,
   lookingSince: optionalNumber,
@@ -154,7 +156,7 @@ export class JobCodec {
     const output = decode(record.output);
     const recipients = recipientsOf({
       state,
-      inDoubt: record.lookingSince !== undefined,
+      inDoubt: record.lookingSince !== undefined || (state === 'cancelled' && record.mayHaveArrived === true),
       addressed: description?.recipients ?? [],
       receipt: receiptIn(output ?? decode(record.partialOutput)),
       ifSent: receiptIn(decode(record.ifSent?.partialOutput)),

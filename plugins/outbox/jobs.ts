@@ -83,7 +83,10 @@ export class Jobs {
     const job = await this.#transition(await this.#find(reference, options), 'resolved', ['unknown'], ({ record }) => {
       if (state === 'sent') return onResolvedSent(settings, record, codec.now());
       const error = record.error && { ...record.error, delivery: 'not-sent' as const };
-      return { state, changes: { ...SETTLED, ...freshStart(record), since: undefined, error } };
+      return {
+        state,
+        changes: { ...SETTLED, ...freshStart(record), since: undefined, mayHaveArrived: undefined, error },
+      };
     });
     return announce(this.#services, job.row.state === 'queued' ? 'queued' : state, job);
   }
@@ -110,6 +113,7 @@ export class Jobs {
         ...SETTLED,
         failures: 0,
         mailboxMissingSince: undefined,
+        mayHaveArrived: job.row.state === 'unknown' || job.record.mayHaveArrived,
         // Only on an unknown job does the caller take the risk of a second copy.
         repeatUntil: job.row.state === 'unknown' ? undefined : job.record.repeatUntil,
       },

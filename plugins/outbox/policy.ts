@@ -102,6 +102,12 @@ export const onLostResponse = (error: PosthornError, now: number): Decision => (
   changes: { error: error.toJSON(), lookingSince: now },
 });
 
+/** Keeps a queue from being sent into an outage. Each try may cost a job its certainty, so tries become rare. */
+export const holdAfterLostResponses = (settings: Settings, outageMs: number, now: number): Decision['hold'] => ({
+  until: Math.ceil(now + between(settings.retryDelayMs, outageMs, HOUR_MS / 4)),
+  reason: 'network',
+});
+
 /** An attempt that certainly did not arrive. */
 export interface NotSent {
   error: PosthornError;
@@ -127,8 +133,9 @@ export function onNotSent(settings: Settings, attempt: NotSent): Decision {
   }
   const failedAlone = (record.failedAlone ?? 0) + (attempt.othersSucceed ? 1 : 0);
   if (failure.affects !== 'account') return retryOrFail(settings, attempt, error.retryable, failedAlone);
-  if (failedAlone >= MAX_FAILED_ALONE) return retryOrFail(settings, attempt, true, failedAlone);
-  return holdAccount(settings, attempt, failure, failedAlone);
+  return failedAlone < MAX_FAILED_ALONE
+    ? holdAccount(settings, attempt, failure, failedAlone)
+    : waitAlone(settings, attempt, failedAlone);
 }
 
 /** Ends the attempt and records its error. The job is due now, which puts it at the back of its account's line. */
@@ -157,6 +164,16 @@ function holdAccount(settings: Settings, attempt: NotSent, failure: AccountFailu
   }
   const waitMs = probeMs ?? between(settings.retryDelayMs, outageMs, LONGEST_PROBE_MS[reason]);
   return { ...park(attempt, held), hold: { until: Math.ceil(now + Math.max(retryAfterMs(error), waitMs)), reason } };
+}
+
+/** The job seems to be the cause, but may only be unlucky with a cap. So a try counts only if others went out since the last. */
+function waitAlone(settings: Settings, attempt: NotSent, failedAlone: number): Decision {
+  const { error, record, othersSucceed, now } = attempt;
+  const throttles = (record.throttles ?? 0) + 1;
+  const decision = othersSucceed
+    ? retryOrFail(settings, attempt, true, failedAlone)
+    : { ...park(attempt, {}), dueAt: now + Math.max(retryAfterMs(error), backOffMs(settings, throttles)) };
+  return { ...decision, changes: { ...decision.changes, heldAt: now, throttles } };
 }
 
 /** Counts the failure against this job alone. */

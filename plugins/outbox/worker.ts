@@ -139,7 +139,8 @@ export class Worker {
     if (free === 0) return queue.pollMs;
     const freeSlots = (account: string, taken: number): number => {
       const own = this.#load.get(account) ?? 0;
-      return slotLimit(settings.concurrency, this.#running.size + taken - own) - own;
+      const limit = slotLimit(settings.concurrency, this.#running.size + taken - own);
+      return (this.#services.outages.losesResponses(account) ? Math.min(1, limit) : limit) - own;
     };
     const busy = [...this.#load.keys()].filter((account) => freeSlots(account, 0) <= 0);
     const idle = this.#running.size === 0;

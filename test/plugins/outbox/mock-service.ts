@@ -34,6 +34,7 @@ export async function mockService() {
     const hang = () => new Promise<void>((resolve) => state.hanging.push(resolve));
     if (step === 'drop') return response.destroy();
     if (typeof step === 'number') return response.writeHead(step, step === 429 ? { 'retry-after': 3600 } : {}).end();
+    if (step === 'web-page') return response.writeHead(404, { 'content-type': 'text/html' }).end('<h1>Blocked</h1>');
     if (step?.failure) return response.writeHead(step.failure.status ?? 418).end(JSON.stringify(step));
     if (step === 'hang') await hang();
     const result = typeof step === 'object' ? step : work(path, body);

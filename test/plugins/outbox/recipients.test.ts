@@ -67,3 +67,13 @@ test.each([
   await (decision === 'resolve' ? horn.outbox.resolve(id, 'sent') : horn.outbox.retry(id));
   expect([(await drained(id)).job, reached()]).toEqual(['sent', [ada, bo, grey]]);
 });
+
+test('an unknown job that is retried and then cancelled still says that it may have arrived', async () => {
+  const { box, horn, drained } = await setUp();
+  box.fail({ fault: 'accept-then-drop', match: 'send' });
+  const { id } = await horn.outbox.add('own', 'send', { ...note, to: ada });
+  await horn.outbox.drain();
+  await horn.outbox.retry(id);
+  await horn.outbox.cancel(id);
+  expect(await drained(id)).toEqual({ job: 'cancelled', [ada]: 'unknown' });
+});

@@ -10,6 +10,8 @@ export function waitingSuite(database: Database) {
     ['402', 402, 'account'],
     ['403', 403, 'account'],
     ['407', 407, 'account'],
+    ['451', 451, 'account'],
+    ["a proxy's page with 404", 'web-page', 'account'],
     ['a refused connection', failure({ code: 'network', retryable: true }), 'network'],
     ['a certificate that is not trusted', failure({ code: 'tls' }), 'network'],
     ['a missing scope', failure({ code: 'scope-missing' }), 'login'],
@@ -73,6 +75,33 @@ export function waitingSuite(database: Database) {
     }
     expect(await box.get(id)).toMatchObject({ state: 'failed', error: { status } });
     expect([service.delivered.length, await box.waiting()]).toEqual([12, []]);
+  });
+
+  test('a queue is not sent into an outage that loses every response', async () => {
+    const { box, service, later } = await createOutbox(database, { concurrency: 4, retryDelayMs: MINUTE });
+    service.rule = () => 500;
+    await Promise.all(Array.from({ length: 40 }, (_, n) => box.add('a', 'shout', { text: `${n}` })));
+    await box.drain();
+    const { unknown } = await box.counts();
+    expect(unknown).toBeLessThanOrEqual(6);
+    expect(await box.waiting()).toMatchObject([{ waitingFor: 'network' }]);
+    await later(HOUR / 2);
+    service.rule = () => undefined;
+    await later(HOUR / 2);
+    expect(await box.counts()).toMatchObject({ unknown: unknown + 1, sent: 39 - unknown });
+  });
+
+  test('a long backlog under a daily cap fails no job', async () => {
+    const { box, service, later, clock } = await createOutbox(database, { maxAttempts: 8 });
+    const [start, sentOn] = [clock.now(), []];
+    service.rule = () => {
+      const day = Math.floor((clock.now() - start) / DAY);
+      sentOn[day] = (sentOn[day] ?? 0) + 1;
+      return sentOn[day] > 2 ? 429 : undefined;
+    };
+    await Promise.all(Array.from({ length: 12 }, (_, n) => box.add('a', 'shout', { text: `${n}` })));
+    for (let hours = 0; hours < 6 * 24; hours += 3) await later(3 * HOUR);
+    expect(await box.counts()).toMatchObject({ sent: 12, failed: 0 });
   });
 
   test('many jobs are retried and cancelled at once, and unknown ones only when they are named', async () => {
