@@ -19,7 +19,6 @@ export * from './instance/index.js';
 export * from './mail/index.js';
 export * from './oauth/index.js';
 export * from './plugin/index.js';
-export { backOff, sleep } from './runtime/backoff.js';
 export type { Clock } from './runtime/clock.js';
 export type { Logger } from './runtime/logger.js';
 export * from './store/index.js';

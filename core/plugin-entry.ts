@@ -2,8 +2,10 @@
 
 export { untilAborted } from './errors/abort.js';
 export { amend } from './errors/amend.js';
+export { openTunnel, type TunnelOptions } from './http/proxy.js';
 export * from './index.js';
 export { type ServiceTokens, tokens } from './plugin/tokens.js';
+export { backOff, sleep } from './runtime/backoff.js';
 export { closedError } from './runtime/closed.js';
 export {
   type Container,
@@ -13,3 +15,5 @@ export {
   type ServiceProvider,
   type Token,
 } from './runtime/container.js';
+export { SqliteConnection, type SqliteHooks } from './store/sqlite-connection.js';
+export { SQLITE_IN_MEMORY, type SqliteStatements } from './store/sqlite-statements.js';

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
 const LAYERS = ['core', 'providers', 'plugins', 'cli'];
-const CORE_DOORS = ['core/index.ts', 'core/plugin-entry.ts', 'core/broker/index.ts'];
+const CORE_DOORS = ['core/plugin-entry.ts', 'core/broker/index.ts'];
 const SIDEWAYS = {
   'providers/google': ['providers/mailserver/vendor.ts'],
   'providers/microsoft': ['providers/mailserver/vendor.ts'],

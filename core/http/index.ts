@@ -1,4 +1,3 @@
-export { openTunnel, type TunnelOptions } from './proxy.js';
 export { readJson } from './response.js';
 export type { HttpBody, HttpClient, HttpOptions, HttpRequest, HttpResponse, HttpStreamResponse } from './types.js';
 export { isLoopback } from './url.js';

@@ -1,4 +1,4 @@
-import type { Abortable, Page, PosthornError, RestEmail } from '../../core/index.js';
+import type { Abortable, Page, PosthornError, RestEmail } from '../../core/plugin-entry.js';
 
 /** Options of {@link outbox}. */
 export interface OutboxOptions {

@@ -1,4 +1,4 @@
-import type { PosthornError } from '../../core/index.js';
+import type { PosthornError } from '../../core/plugin-entry.js';
 import type { HoldReason } from './queue/queue.js';
 import { HOUR_MS } from './settings.js';
 

@@ -4,7 +4,7 @@ import {
   type DispatchOptions,
   PosthornError,
   toPosthornError,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import { classify } from './classify.js';
 import { type JobRecord, storedDescription } from './job-codec.js';
 import { Lease } from './lease.js';

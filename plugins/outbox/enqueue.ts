@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { type DeliveryDescription, field, PosthornError, parseOrThrow } from '../../core/index.js';
+import { type DeliveryDescription, field, PosthornError, parseOrThrow } from '../../core/plugin-entry.js';
 import type { AddOptions, Job } from './api.js';
 import { newId } from './ids.js';
 import { type OpenJob, storedDescription } from './job-codec.js';

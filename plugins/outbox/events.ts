@@ -1,4 +1,4 @@
-import { type Logger, PosthornError, toPosthornError } from '../../core/index.js';
+import { type Logger, PosthornError, toPosthornError } from '../../core/plugin-entry.js';
 import type { Job, Outbox, OutboxEvent } from './api.js';
 
 type Listener = Parameters<Outbox['on']>[1];

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { type Clock, type DeliveryDescription, type Json, PosthornError, type Vault } from '../../core/index.js';
+import { type Clock, type DeliveryDescription, type Json, PosthornError, type Vault } from '../../core/plugin-entry.js';
 import type { Job, JobState } from './api.js';
 import { ownerIn } from './lookup.js';
 import type { JobRow } from './queue/queue.js';

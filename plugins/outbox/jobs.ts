@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Page, PosthornError, parseOrThrow, toPosthornError } from '../../core/index.js';
+import { type Page, PosthornError, parseOrThrow, toPosthornError } from '../../core/plugin-entry.js';
 import type { Job, JobOwner, JobQuery, JobSelection, JobState } from './api.js';
 import { type OpenJob, SETTLED, storedDescription, type Transition } from './job-codec.js';
 import { findRow, findRows, JOB_ID, visibleTo } from './lookup.js';

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { PosthornError, toPosthornError } from '../../core/index.js';
+import { PosthornError, toPosthornError } from '../../core/plugin-entry.js';
 import type { JobRecord, OpenJob, Transition } from './job-codec.js';
 import type { Services } from './services.js';
 

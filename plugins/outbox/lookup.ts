@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { PosthornError } from '../../core/index.js';
+import { PosthornError } from '../../core/plugin-entry.js';
 import type { JobState } from './api.js';
 import { ANY_OWNER, type JobRow, newestFirst, type Queue, type RowQuery } from './queue/queue.js';
 

@@ -1,6 +1,6 @@
 import type { Hash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
-import { abortError, ByteSource, PosthornError, type Vault } from '../../core/index.js';
+import { abortError, ByteSource, PosthornError, type Vault } from '../../core/plugin-entry.js';
 import type { Part, Queue } from './queue/queue.js';
 import { canonical, decode, encode } from './values.js';
 

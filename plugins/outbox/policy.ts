@@ -7,7 +7,7 @@
 //   in doubt -- onConfirmResult --+-- it arrived -----------------> as onSent
 //                                 +-- a retry duplicates nothing -> queued, or failed if it cannot have arrived
 //                                 +-- no evidence yet ------------> in doubt; `unknown` after confirmMs
-import { type Confirmation, type Delivery, PosthornError } from '../../core/index.js';
+import { type Confirmation, type Delivery, PosthornError } from '../../core/plugin-entry.js';
 import type { JobState, OutboxEvent } from './api.js';
 import { type AccountFailure, classify } from './classify.js';
 import { type JobRecord, type OpenJob, SETTLED, type Transition } from './job-codec.js';

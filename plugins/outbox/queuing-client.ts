@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type CallOptions, type Operations, PosthornError, parseOrThrow } from '../../core/index.js';
+import { type CallOptions, type Operations, PosthornError, parseOrThrow } from '../../core/plugin-entry.js';
 import type { AddOptions, Outbox, ProviderMember, QueuingClient } from './api.js';
 
 /** Makes `outbox.for`: each of the client's methods turns its arguments into an input for `add`. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Logger, type Mailboxes, type Operations, toPosthornError } from '../../core/index.js';
+import { type Logger, type Mailboxes, type Operations, toPosthornError } from '../../core/plugin-entry.js';
 import type { Job, OutboxEvent } from './api.js';
 import type { ByteBudget } from './byte-budget.js';
 import type { OutboxEvents } from './events.js';

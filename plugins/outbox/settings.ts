@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { parseOrThrow } from '../../core/index.js';
+import { parseOrThrow } from '../../core/plugin-entry.js';
 import type { OutboxOptions } from './api.js';
 
 export const HOUR_MS = 3_600_000;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ByteSource, PosthornError } from '../../core/index.js';
+import { ByteSource, PosthornError } from '../../core/plugin-entry.js';
 
 // The pipeline opens no file that lies deeper, and it ends a circular object.
 const MAX_DEPTH = 12;

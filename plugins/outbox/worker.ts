@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { abortError, PosthornError, toPosthornError } from '../../core/index.js';
+import { abortError, PosthornError, toPosthornError } from '../../core/plugin-entry.js';
 import { advance } from './delivery.js';
 import type { JobRow } from './queue/queue.js';
 import { sweep } from './retention.js';

@@ -1,4 +1,4 @@
-import { PosthornError, type Store } from '../../core/index.js';
+import { PosthornError, type Store } from '../../core/plugin-entry.js';
 import { type JobRow, jobValues } from '../outbox/queue/queue.js';
 import { sqlitePathOf } from '../outbox/queue/queue-factory.js';
 import { SqliteQueue } from '../outbox/queue/sqlite-queue.js';

@@ -1,4 +1,4 @@
-import { PosthornError } from '../../core/index.js';
+import { PosthornError } from '../../core/plugin-entry.js';
 
 const codeOf = (error: unknown): string => (error instanceof Error && 'code' in error ? String(error.code) : '');
 

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
-import { PosthornError } from '../../core/index.js';
+import { PosthornError } from '../../core/plugin-entry.js';
 import { checkFormat } from '../outbox/queue/queue.js';
 import type { Sql } from './statements.js';
 

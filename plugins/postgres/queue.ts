@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Logger } from '../../core/index.js';
+import type { Logger } from '../../core/plugin-entry.js';
 import {
   ANY_OWNER,
   accountRows,

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PosthornError, type Store, type StoreEntry, type StoreKey } from '../../core/index.js';
+import { PosthornError, type Store, type StoreEntry, type StoreKey } from '../../core/plugin-entry.js';
 import type { Database, Sql, Tables } from './database.js';
 
 // Pacing is unlogged: it is written before every request, and losing it in a crash only allows one more burst.

@@ -1,6 +1,6 @@
 import type { WorkerPoolOptions } from 'graphile-worker';
 import type pg from 'pg';
-import type { Logger } from '../../core/index.js';
+import type { Logger } from '../../core/plugin-entry.js';
 import type { Database, Sql } from './database.js';
 import { failure, loadPeer } from './failures.js';
 import { sharesSessions } from './statements.js';

@@ -1,5 +1,5 @@
 import { exposeProviders, MidwareServer, type ProviderCall, RequestBroker } from '../../core/broker/index.js';
-import { type PluginHost, PosthornError } from '../../core/index.js';
+import { type PluginHost, PosthornError } from '../../core/plugin-entry.js';
 import { type AccessControl, forClient, type StoredKey } from './access/index.js';
 import type { ProtocolServer } from './hosts/index.js';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { RequestBroker } from '../../core/broker/index.js';
-import { definePlugin, type PluginHost, parseOrThrow, type ServicePlugin } from '../../core/index.js';
+import { definePlugin, type PluginHost, parseOrThrow, type ServicePlugin } from '../../core/plugin-entry.js';
 import type { Outbox } from '../outbox/index.js';
 import { createKeys, limitsSchema } from './access/index.js';
 import type { Server, ServerOptions } from './api.js';

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type PluginHost, PosthornError } from '../../core/index.js';
+import { type PluginHost, PosthornError } from '../../core/plugin-entry.js';
 import type { Outbox } from '../outbox/index.js';
 import { AccessControl, AccountDirectory, type Limits, probeStore } from './access/index.js';
 import type { RunningServer, ServerOptions } from './api.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { createPosthorn, type Store, type StoreEntry } from '../../core/index.js';
+import { createPosthorn, type Store, type StoreEntry } from '../../core/plugin-entry.js';
 import type { TestCase } from './case.js';
 
 type Check = (store: Store, collection: string) => Promise<void>;

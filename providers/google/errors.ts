@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type HttpResponse, PosthornError, type PosthornErrorOptions } from '../../core/index.js';
+import { type HttpResponse, PosthornError, type PosthornErrorOptions } from '../../core/plugin-entry.js';
 
 const reasons = z.array(z.object({ reason: z.string().optional() })).catch([]);
 const errorBody = z.object({

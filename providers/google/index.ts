@@ -8,7 +8,7 @@ import {
   type ProviderOptions,
   parseOrThrow,
   providerOptionsSchema,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import {
   limitsOf,
   type SchemaOf,

@@ -1,4 +1,4 @@
-import { type ComposedMail, type OutgoingMail, PosthornError } from '../../core/index.js';
+import { type ComposedMail, type OutgoingMail, PosthornError } from '../../core/plugin-entry.js';
 
 /** The most that Gmail takes as an upload, drafts included. */
 const MAX_MESSAGE_BYTES = 36_700_160;

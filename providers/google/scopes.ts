@@ -4,7 +4,7 @@ import {
   type OperationContext,
   PosthornError,
   type Scopes,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import type { Access } from '../mailserver/vendor.js';
 
 const gmail = (name: string): string => `https://www.googleapis.com/auth/gmail.${name}`;

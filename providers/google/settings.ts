@@ -1,4 +1,4 @@
-import type { AccountDraft, OAuthEndpoints } from '../../core/index.js';
+import type { AccountDraft, OAuthEndpoints } from '../../core/plugin-entry.js';
 import type { MailServers } from '../mailserver/vendor.js';
 import {
   accessOf,

@@ -1,4 +1,4 @@
-import type { Account, MailBackend, MailOperationName, OperationContext } from '../../core/index.js';
+import type { Account, MailBackend, MailOperationName, OperationContext } from '../../core/plugin-entry.js';
 import { onSession, type PooledSession } from './connection/pool.js';
 import { type Endpoint, endpointOf, type MailServers, type Protocol, type ServersOf } from './connection/servers.js';
 import { draftsBackend } from './drafts.js';

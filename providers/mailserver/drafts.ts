@@ -6,7 +6,7 @@ import {
   type OperationContext,
   type OutgoingMail,
   PosthornError,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import { pathOf } from './imap/folders.js';
 import type { Imap, ImapSession } from './imap/imap-client.js';
 import { listPage } from './imap/listing.js';

@@ -13,7 +13,7 @@ import {
   parseOrThrow,
   presetSchema,
   providerOptionsSchema,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import { serverBackend } from './backend.js';
 import { type MailServer, type MailServers, serversSchema } from './connection/servers.js';
 import { refuseAccount, type SchemaOf } from './vendor.js';

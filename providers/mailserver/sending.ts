@@ -9,7 +9,7 @@ import {
   type OutgoingMail,
   PosthornError,
   toPosthornError,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import { delegateOf, endpointOf, type ServersOf } from './connection/servers.js';
 import { Imap } from './imap/imap-client.js';
 import { append } from './imap/message-actions.js';

@@ -1,5 +1,5 @@
 import type { NodemailerError, SentMessageInfo, Transport } from 'nodemailer';
-import { PosthornError, type RestEmail } from '../../core/index.js';
+import { PosthornError, type RestEmail } from '../../core/plugin-entry.js';
 
 /** What `sendMail` returns: nodemailer's usual fields, with the sent copy's id where the service tells it. */
 export interface PosthornSentInfo extends SentMessageInfo {

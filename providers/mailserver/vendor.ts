@@ -6,7 +6,7 @@ import {
   type Pacing,
   PosthornError,
   type ProviderOptions,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import { type MailServer, type MailServers, type ServerChanges, serverChangesSchema } from './connection/servers.js';
 
 export { serverBackend } from './backend.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type HttpResponse, PosthornError } from '../../core/index.js';
+import { type HttpResponse, PosthornError } from '../../core/plugin-entry.js';
 
 const text = z.string().optional().catch(undefined);
 const inner = z.object({ 'request-id': text }).optional().catch(undefined);

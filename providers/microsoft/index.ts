@@ -10,7 +10,7 @@ import {
   type ProviderOptions,
   parseOrThrow,
   providerOptionsSchema,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import {
   limitsOf,
   type MailServers,

@@ -1,4 +1,4 @@
-import type { MailOperationName, OperationContext } from '../../core/index.js';
+import type { MailOperationName, OperationContext } from '../../core/plugin-entry.js';
 import type { Access, MailServers } from '../mailserver/vendor.js';
 
 const SEND = ['Mail.Send'];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type AccountDraft, type OAuthEndpoints, type OAuthSetup, OAuthUri } from '../../core/index.js';
+import { type AccountDraft, type OAuthEndpoints, type OAuthSetup, OAuthUri } from '../../core/plugin-entry.js';
 import type { MailServers } from '../mailserver/vendor.js';
 import {
   accessOf,

@@ -1,4 +1,4 @@
-import { defineProvider, PosthornError, type Provider, parseOrThrow } from '../../core/index.js';
+import { defineProvider, PosthornError, type Provider, parseOrThrow } from '../../core/plugin-entry.js';
 import { underlyingClient } from './api/client.js';
 import { explain } from './api/errors.js';
 import { KnownLimits } from './api/limits.js';

@@ -6,7 +6,7 @@ import {
   type ProviderOptions,
   presetSchema,
   providerOptionsSchema,
-} from '../../core/index.js';
+} from '../../core/plugin-entry.js';
 import { X_API } from './api/encode.js';
 
 /** Options of {@link twitter}. There is no pacing by default, since X counts each endpoint by itself. */

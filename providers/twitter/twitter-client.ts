@@ -1,5 +1,5 @@
 import type { TwitterApi } from 'twitter-api-v2';
-import type { Abortable, CallOptions, Listing } from '../../core/index.js';
+import type { Abortable, CallOptions, Listing } from '../../core/plugin-entry.js';
 import type { RateLimit } from './api/limits.js';
 import type { Post } from './read/posts.js';
 import type { User } from './read/users.js';

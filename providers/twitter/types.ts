@@ -1,6 +1,6 @@
 // What TwitterClient takes and returns. They are type aliases because an interface is not assignable to `Json` or to
 // `Record<string, unknown>`. test/api/twitter.check.ts holds them equal to the operations' schemas.
-import type { field, z } from '../../core/index.js';
+import type { field, z } from '../../core/plugin-entry.js';
 import type { Post } from './read/posts.js';
 
 type FileField = z.input<ReturnType<typeof field.file<Record<never, never>>>>;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 import type { JobState } from '../api.js';
 
 /** Of the tables, and of the records and content in them. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PosthornError, SqliteConnection, type SqliteStatements } from '../../../core/index.js';
+import { PosthornError, SqliteConnection, type SqliteStatements } from '../../../core/plugin-entry.js';
 import {
   ANY_OWNER,
   accountRows,

@@ -1,7 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { text } from 'node:stream/consumers';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 import { isLoopback } from './http.js';
 
 /** What the user does on the consent page. */

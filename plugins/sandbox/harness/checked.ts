@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 
 /** The first thing wrong with a value, in one line. */
 export function firstIssue(error: z.ZodError): string {

@@ -1,5 +1,5 @@
 import type { Address, Email } from 'postal-mime';
-import { decodeText } from '../../../core/index.js';
+import { decodeText } from '../../../core/plugin-entry.js';
 
 export type ParsedMail = Email;
 

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { createServer as createTlsServer } from 'node:https';
 import type { Server, Socket } from 'node:net';
 import { pipeline, Readable } from 'node:stream';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 import type { Certificate } from './certificate.js';
 import { isLoopback, type MockResponse, ResponseError } from './http.js';
 import type { HttpService, Router } from './router.js';

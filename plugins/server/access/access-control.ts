@@ -8,7 +8,7 @@ import {
   type PluginHost,
   PosthornError,
   type PosthornErrorOptions,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { BodyLimiter } from './body-limiter.js';
 import { type ApiKey, findKey, type StoredKey } from './keys.js';
 import type { Limits } from './limits.js';

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { type OperationInfo, PosthornError } from '../../../core/index.js';
+import { type OperationInfo, PosthornError } from '../../../core/plugin-entry.js';
 import { BodyBuffer } from './body-buffer.js';
 import type { Refuse } from './failure.js';
 import type { ApiKey } from './keys.js';

@@ -1,4 +1,4 @@
-import type { Account, PluginHost } from '../../../core/index.js';
+import type { Account, PluginHost } from '../../../core/plugin-entry.js';
 import type { StoredKey } from './keys.js';
 import { mailboxOf } from './mailboxes.js';
 

@@ -1,4 +1,4 @@
-import { type Logger, PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
+import { type Logger, PosthornError, type PosthornErrorOptions } from '../../../core/plugin-entry.js';
 
 /** Makes the error for a request that is turned away before any call, and counts it. */
 export type Refuse = (code: string, message: string, options: PosthornErrorOptions) => PosthornError;

@@ -1,4 +1,4 @@
-import type { Vault } from '../../../core/index.js';
+import type { Vault } from '../../../core/plugin-entry.js';
 import { keysCollection } from './key-record.js';
 
 /**

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 
 export const keysCollection = 'server.keys';
 

@@ -1,6 +1,6 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { z } from 'zod';
-import { type PluginHost, PosthornError } from '../../../core/index.js';
+import { type PluginHost, PosthornError } from '../../../core/plugin-entry.js';
 import { type KeyRecord, keyOptionsSchema, keysCollection, readKeyRecord } from './key-record.js';
 import { presentMailboxes } from './mailboxes.js';
 

@@ -1,4 +1,4 @@
-import type { PluginHost } from '../../../core/index.js';
+import type { PluginHost } from '../../../core/plugin-entry.js';
 import { type KeyRecord, keysCollection, readKeyRecord } from './key-record.js';
 
 /** What to pass as `DispatchOptions.mailbox`. */

@@ -6,7 +6,7 @@ import {
   type OutgoingMail,
   type PluginHost,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 
 /** More than the headers of a message may take. */
 const maxHeadBytes = 2 * 1024 * 1024;

@@ -1,5 +1,5 @@
 import type { SecureContext } from 'node:tls';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 import type { CertificateReport } from './certificates/inspect.js';
 import { CertificateManager, type Findings, type Services } from './certificates/manager.js';
 import type { Host } from './config/host.js';

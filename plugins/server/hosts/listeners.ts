@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
-import { type Logger, PosthornError } from '../../../core/index.js';
+import { type Logger, PosthornError } from '../../../core/plugin-entry.js';
 import { peekServerName } from './client-hello.js';
 import { type Binding, wildcardOf } from './config/bindings.js';
 import { type Host, hostNamed } from './config/host.js';

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type PluginHost, PosthornError } from '../../../core/index.js';
+import { type PluginHost, PosthornError } from '../../../core/plugin-entry.js';
 import type { Outbox } from '../../outbox/index.js';
 import { type AccessControl, type AccountDirectory, forClient, probeStore } from '../access/index.js';
 import { callOperation } from './calls.js';

@@ -1,4 +1,4 @@
-import { field, type OperationInfo } from '../../../core/index.js';
+import { field, type OperationInfo } from '../../../core/plugin-entry.js';
 import { forClient } from '../access/index.js';
 import { sendEvents } from './events.js';
 import type { Exchange } from './exchange.js';

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import type { PosthornError } from '../../../core/index.js';
+import type { PosthornError } from '../../../core/plugin-entry.js';
 import { commonHeaders, jsonPieces, serialize } from './response.js';
 
 const heartbeatMs = 15_000;

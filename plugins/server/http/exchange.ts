@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { PluginHost } from '../../../core/index.js';
+import type { PluginHost } from '../../../core/plugin-entry.js';
 import type { Outbox } from '../../outbox/index.js';
 import type { AccessControl, StoredKey } from '../access/index.js';
 

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { PosthornError, parseOrThrow } from '../../../core/index.js';
+import { PosthornError, parseOrThrow } from '../../../core/plugin-entry.js';
 import type { Job, JobSelection } from '../../outbox/index.js';
 import { describesServer, mayRun, mayUse, onlyAccount } from '../access/index.js';
 import type { Exchange } from './exchange.js';

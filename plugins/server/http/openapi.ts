@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { OperationInfo } from '../../../core/index.js';
+import type { OperationInfo } from '../../../core/plugin-entry.js';
 import {
   cancelSelection,
   countsQuery,

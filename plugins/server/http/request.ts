@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { decodeText, PosthornError } from '../../../core/index.js';
+import { decodeText, PosthornError } from '../../../core/plugin-entry.js';
 import type { AccessControl, ApiKey } from '../access/index.js';
 
 const maxDepth = 64;

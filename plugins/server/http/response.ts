@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import type { PosthornError } from '../../../core/index.js';
+import type { PosthornError } from '../../../core/plugin-entry.js';
 
 const statuses = new Map([
   ['invalid-input', 400],

@@ -1,6 +1,6 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Logger } from '../../../core/index.js';
+import type { Logger } from '../../../core/plugin-entry.js';
 import type { Limits } from '../access/index.js';
 import {
   answerForHost,

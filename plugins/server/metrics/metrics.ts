@@ -1,4 +1,4 @@
-import { type CallInfo, PosthornError } from '../../../core/index.js';
+import { type CallInfo, PosthornError } from '../../../core/plugin-entry.js';
 import type { Job } from '../../outbox/index.js';
 
 type Labels = Readonly<Record<string, string>>;

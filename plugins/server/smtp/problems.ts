@@ -1,4 +1,4 @@
-import { type PluginHost, PosthornError } from '../../../core/index.js';
+import { type PluginHost, PosthornError } from '../../../core/plugin-entry.js';
 import { activeKeys, changedMailboxes, type Limits, mayRun } from '../access/index.js';
 import { type Hosts, messageOf, type Problem } from '../hosts/index.js';
 import { findSend, inputOf, sample } from './relay.js';

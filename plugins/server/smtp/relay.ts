@@ -5,7 +5,7 @@ import {
   type Operations,
   type PluginHost,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import type { Outbox } from '../../outbox/index.js';
 import {
   type AccessControl,

@@ -1,5 +1,5 @@
 import type { SMTPServerError } from 'smtp-server';
-import type { PosthornError } from '../../../core/index.js';
+import type { PosthornError } from '../../../core/plugin-entry.js';
 
 /** The codes of one command, for a fault that will pass and for one that will not (RFC 5321, 4.3.2; RFC 4954, 6). */
 export const replyCodes = {

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import type { SMTPServer, SMTPServerDataStream, SMTPServerOptions, SMTPServerSession } from 'smtp-server';
-import { type Logger, PosthornError } from '../../../core/index.js';
+import { type Logger, PosthornError } from '../../../core/plugin-entry.js';
 import { type AccessControl, forClient } from '../access/index.js';
 import { type Connection, type Host, type Hosts, hostNamed } from '../hosts/index.js';
 import type { Relay, Route } from './relay.js';

@@ -7,7 +7,7 @@ import {
   type MailSummary,
   PosthornError,
   type RestEmail,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 
 /** The mailbox that {@link mailSuite} works on. It must be able to send, read and delete. */
 export interface MailFixture {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MailChange } from '../../../core/index.js';
+import type { MailChange } from '../../../core/plugin-entry.js';
 import { type Checks, refused, type TestContext } from './context.js';
 
 const FILE = Buffer.from(Array.from({ length: 70_000 }, (_, index) => (index * 31) % 251));

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import type { OperationInfo } from '../../../core/index.js';
+import type { OperationInfo } from '../../../core/plugin-entry.js';
 import { ACCOUNT, type Checks, newMark, type Outcome, outcomeOf, type TestContext, UNSEEN } from './context.js';
 
 const MAX_RESPONSES = 30;

@@ -9,7 +9,7 @@ import {
   type PosthornBase,
   type PosthornError,
   toPosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import type { Fault, FaultInjector } from './fault-injector.js';
 import type { ProviderFixture } from './fixture.js';
 

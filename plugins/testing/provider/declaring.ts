@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 import { ACCOUNT, type Checks, newMark } from './context.js';
 
 export const DECLARING: Checks = {

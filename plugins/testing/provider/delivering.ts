@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import type { DispatchOptions, Json } from '../../../core/index.js';
+import type { DispatchOptions, Json } from '../../../core/plugin-entry.js';
 import { ACCOUNT, type Checks, newMark, outcomeOf, type TestContext } from './context.js';
 import type { Fault } from './fault-injector.js';
 

@@ -11,7 +11,7 @@ import {
   type HttpStreamResponse,
   memoryStore,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 
 /**
  * What becomes of a response that the service has already given. A status replaces an HTTP response by an error that echoes

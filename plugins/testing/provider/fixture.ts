@@ -1,4 +1,4 @@
-import type { AddAccountOptions, Provider } from '../../../core/index.js';
+import type { AddAccountOptions, Provider } from '../../../core/plugin-entry.js';
 
 /** A provider, and an account at a mock for its service, for one check of {@link providerSuite}. */
 export interface ProviderFixture {

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { type ApiRequest, type OperationContext, PosthornError, readJson } from '../../../core/index.js';
+import { type ApiRequest, type OperationContext, PosthornError, readJson } from '../../../core/plugin-entry.js';
 
 const MAILBOX = '/gmail/v1/users/me';
 

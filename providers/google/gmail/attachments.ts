@@ -6,7 +6,7 @@ import {
   type OperationContext,
   PosthornError,
   parseMail,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { attachmentNotFound } from '../../mailserver/vendor.js';
 import { COST, fetchJson, path } from './api.js';
 import { headerBlock, headerOf, headersSchema } from './message.js';

@@ -1,4 +1,4 @@
-import type { MailBackend } from '../../../core/index.js';
+import type { MailBackend } from '../../../core/plugin-entry.js';
 import { checkForRest } from '../limits.js';
 import { NEEDED } from '../scopes.js';
 import { attachment, attachments } from './attachments.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { type OperationContext, readJson } from '../../../core/index.js';
+import { type OperationContext, readJson } from '../../../core/plugin-entry.js';
 import { hasStatus, NOT_OFFERED } from './api.js';
 import { type BatchResponse, parseBatchResponse } from './batch-response.js';
 

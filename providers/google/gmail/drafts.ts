@@ -6,7 +6,7 @@ import {
   type OutgoingMail,
   PosthornError,
   readJson,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { isNotADraft } from '../errors.js';
 import { READ_HEADERS } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';

@@ -5,7 +5,7 @@ import {
   type OperationContext,
   PosthornError,
   readJson,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { type ApiQuery, COST, path } from './api.js';
 import { readAll } from './batch.js';
 import { findLocation, holds, type Location } from './labels.js';

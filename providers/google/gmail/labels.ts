@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type MailFolder, type OperationContext, PosthornError, readJson } from '../../../core/index.js';
+import { type MailFolder, type OperationContext, PosthornError, readJson } from '../../../core/plugin-entry.js';
 import { COST, fetchJson, path } from './api.js';
 
 const labelSchema = z.object({ id: z.string(), name: z.string() });

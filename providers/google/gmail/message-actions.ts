@@ -1,4 +1,4 @@
-import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type MailBackend, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { COST, fetchJson, path } from './api.js';
 import { createFolder, ensureLabel, findLabel, findLocation, folders, isOwnLabel, listLabels } from './labels.js';
 import { messageSchema, stateRead } from './message.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type MailState, type MailSummary, type OperationContext, parseMail } from '../../../core/index.js';
+import { type MailState, type MailSummary, type OperationContext, parseMail } from '../../../core/plugin-entry.js';
 import { type ApiQuery, COST, fetchJson, path } from './api.js';
 import type { Read } from './batch.js';
 import { type Label, labelNames } from './labels.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { hasErrorCode, type OperationContext } from '../../../core/index.js';
+import { hasErrorCode, type OperationContext } from '../../../core/plugin-entry.js';
 import { PROFILE, SEND } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { listLabels } from './labels.js';

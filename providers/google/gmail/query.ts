@@ -1,4 +1,4 @@
-import { type BackendQuery, PosthornError } from '../../../core/index.js';
+import { type BackendQuery, PosthornError } from '../../../core/plugin-entry.js';
 import type { ApiQuery } from './api.js';
 import type { Location } from './labels.js';
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { BackendQuery, MailState, MailSummary, OperationContext, Page } from '../../../core/index.js';
+import type { BackendQuery, MailState, MailSummary, OperationContext, Page } from '../../../core/plugin-entry.js';
 import { requireRead } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { readAll } from './batch.js';

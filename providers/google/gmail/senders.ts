@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Address, abortError, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type Address, abortError, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { explain } from '../errors.js';
 import { SETTINGS } from '../scopes.js';
 import { NOT_OFFERED, path } from './api.js';

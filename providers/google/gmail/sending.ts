@@ -10,7 +10,7 @@ import {
   type OperationContext,
   type OutgoingMail,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { ID_HEADER } from '../../mailserver/vendor.js';
 import { isDailyCap } from '../errors.js';
 import { COST, hasStatus, NOT_OFFERED, path } from './api.js';

@@ -1,4 +1,9 @@
-import { type Confirmation, hasErrorCode, type MailReceipt, type OperationContext } from '../../../core/index.js';
+import {
+  type Confirmation,
+  hasErrorCode,
+  type MailReceipt,
+  type OperationContext,
+} from '../../../core/plugin-entry.js';
 import { ID_HEADER } from '../../mailserver/vendor.js';
 import { READ, READ_HEADERS } from '../scopes.js';
 import { BATCH_SIZE, readAll } from './batch.js';

@@ -5,7 +5,7 @@ import {
   type HttpResponse,
   type OperationContext,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 
 // JSON takes about 5 MB, after base64 has added a third.
 const MAX_JSON_BYTES = 3 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls, createSecureContext } from 'node:tls';
-import { abortError, openTunnel, type PosthornError } from '../../../core/index.js';
+import { abortError, openTunnel, type PosthornError } from '../../../core/plugin-entry.js';
 import { connectionLost, proxyFailure, timedOut, tooLarge } from './failures.js';
 import type { Endpoint } from './servers.js';
 

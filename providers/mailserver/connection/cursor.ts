@@ -1,6 +1,6 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { z } from 'zod';
-import { type Json, PosthornError } from '../../../core/index.js';
+import { type Json, PosthornError } from '../../../core/plugin-entry.js';
 
 // Programs store cursors, so the first characters name the format.
 const FORMAT = '1.';

@@ -1,4 +1,4 @@
-import { type Delivery, PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
+import { type Delivery, PosthornError, type PosthornErrorOptions } from '../../../core/plugin-entry.js';
 import { type Endpoint, nameOf } from './servers.js';
 
 const TLS_CODE = /CERT|CRL|^ERR_O?SSL|^ERR_TLS|SELF_SIGNED|UNABLE_TO_|INVALID_(?:CA|PURPOSE)|PATH_LENGTH|^EPROTO$/;

@@ -1,4 +1,4 @@
-import { type Address, type BackendQuery, type MailSummary, parseMail } from '../../../core/index.js';
+import { type Address, type BackendQuery, type MailSummary, parseMail } from '../../../core/plugin-entry.js';
 
 /** The terms of a query that are words. Where the server cannot search for them, they are matched here. */
 export type Words = Pick<BackendQuery, 'from' | 'to' | 'subject' | 'text'>;

@@ -1,4 +1,4 @@
-import { abortError, type Credential, type OperationContext, PosthornError } from '../../../core/index.js';
+import { abortError, type Credential, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import type { Connection } from './connection.js';
 import { amended } from './failures.js';
 import type { Endpoint } from './servers.js';

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { domainToASCII } from 'node:url';
 import { z } from 'zod';
-import { type Account, isLoopback, PosthornError } from '../../../core/index.js';
+import { type Account, isLoopback, PosthornError } from '../../../core/plugin-entry.js';
 
 export type Protocol = 'smtp' | 'imap' | 'pop3';
 

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { AttachmentInfo, AttachmentStream, OperationContext } from '../../../core/index.js';
+import type { AttachmentInfo, AttachmentStream, OperationContext } from '../../../core/plugin-entry.js';
 import { attachmentNotFound, tooLarge } from '../connection/failures.js';
 import { MAX_MESSAGE_BYTES } from '../connection/limits.js';
 import type { Imap, ImapSession } from './imap-client.js';

@@ -1,4 +1,4 @@
-import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type MailBackend, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { listAttachments, openAttachment } from './attachments.js';
 import { changesSince } from './changes.js';
 import { createFolder, listFolders } from './folders.js';

@@ -1,6 +1,6 @@
 import type { MailboxObject } from 'imapflow';
 import { z } from 'zod';
-import { type MailChange, type MailChanges, PosthornError } from '../../../core/index.js';
+import { type MailChange, type MailChanges, PosthornError } from '../../../core/plugin-entry.js';
 import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../connection/cursor.js';
 import { allMailPath, NOT_FILED, neededPath, pathsToSearch, showsArchive } from './folders.js';
 import type { ImapSession } from './imap-client.js';

@@ -1,5 +1,5 @@
 import type { ImapFlowError } from 'imapflow';
-import { PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
+import { PosthornError, type PosthornErrorOptions } from '../../../core/plugin-entry.js';
 import {
   badResponse,
   connectionLost,

@@ -1,5 +1,5 @@
 import type { FetchMessageObject, FetchQueryObject } from 'imapflow';
-import type { PosthornError } from '../../../core/index.js';
+import type { PosthornError } from '../../../core/plugin-entry.js';
 import type { ImapSession } from './imap-client.js';
 
 // After this many refusals and no success, the fault is taken to be the server's.

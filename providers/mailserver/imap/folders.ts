@@ -1,4 +1,4 @@
-import { type MailFolder, PosthornError } from '../../../core/index.js';
+import { type MailFolder, PosthornError } from '../../../core/plugin-entry.js';
 import { amended } from '../connection/failures.js';
 import type { ImapSession, ListedFolder } from './imap-client.js';
 import { ROLES, withRoles } from './roles.js';

@@ -1,4 +1,4 @@
-import { type OperationContext, PosthornError } from '../../../core/index.js';
+import { type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { ConnectionPool } from '../connection/pool.js';
 import { hasChanged } from './changes.js';
 import type { Imap, ImapSession } from './imap-client.js';

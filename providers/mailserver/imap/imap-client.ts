@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { ImapFlow, ImapFlowError, ListResponse, MailboxObject } from 'imapflow';
-import { type Credential, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type Credential, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { Connection } from '../connection/connection.js';
 import { badResponse, connectionLost, quoted, withDelivery } from '../connection/failures.js';
 import { MAX_MESSAGE_BYTES, MAX_STEP_BYTES } from '../connection/limits.js';

@@ -1,6 +1,6 @@
 import type { FetchMessageObject, FetchQueryObject } from 'imapflow';
 import { z } from 'zod';
-import type { BackendQuery, MailSummary, Page } from '../../../core/index.js';
+import type { BackendQuery, MailSummary, Page } from '../../../core/plugin-entry.js';
 import { cursorExpired, foreignCursor, readCursor, writeCursor } from '../connection/cursor.js';
 import { PAGE_SIZE } from '../connection/limits.js';
 import { containsText, matchesHeaders, type Words } from '../connection/matching.js';

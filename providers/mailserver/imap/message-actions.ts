@@ -1,5 +1,5 @@
 import type { MailboxObject } from 'imapflow';
-import { type ByteSource, PosthornError } from '../../../core/index.js';
+import { type ByteSource, PosthornError } from '../../../core/plugin-entry.js';
 import { badResponse } from '../connection/failures.js';
 import { fetchReadable } from './fetch.js';
 import { neededPath, showsArchive } from './folders.js';

@@ -1,5 +1,5 @@
 import type { FetchMessageObject, FetchQueryObject, MailboxObject } from 'imapflow';
-import type { MailState } from '../../../core/index.js';
+import type { MailState } from '../../../core/plugin-entry.js';
 import { amended, messageNotFound } from '../connection/failures.js';
 import { fetchMany, servesOthers } from './fetch.js';
 import type { ImapSession } from './imap-client.js';

@@ -1,5 +1,5 @@
 import type { SearchObject } from 'imapflow';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 
 const MAX_DEPTH = 20;
 const TOKEN = /"(?:[^"\\]|\\.)*"|[^\s()"]+|\S/g;

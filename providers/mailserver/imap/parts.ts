@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { MessageStructureObject } from 'imapflow';
-import { type AttachmentInfo, parseMail } from '../../../core/index.js';
+import { type AttachmentInfo, parseMail } from '../../../core/plugin-entry.js';
 import { tooLarge } from '../connection/failures.js';
 import { fetchMany } from './fetch.js';
 import type { ImapSession } from './imap-client.js';

@@ -1,5 +1,5 @@
 import type { ListResponse } from 'imapflow';
-import type { MailFolder } from '../../../core/index.js';
+import type { MailFolder } from '../../../core/plugin-entry.js';
 import type { ImapSession, ListedFolder } from './imap-client.js';
 
 /** The role of each special use (RFC 6154). */

@@ -1,5 +1,5 @@
 import type { SearchObject } from 'imapflow';
-import type { BackendQuery } from '../../../core/index.js';
+import type { BackendQuery } from '../../../core/plugin-entry.js';
 import type { Words } from '../connection/matching.js';
 import { NOT_FILED, showsArchive } from './folders.js';
 import type { ImapSession } from './imap-client.js';

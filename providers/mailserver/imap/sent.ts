@@ -1,4 +1,4 @@
-import { type MailSummary, type ParsedMail, parseMail } from '../../../core/index.js';
+import { type MailSummary, type ParsedMail, parseMail } from '../../../core/plugin-entry.js';
 import { fetchReadable } from './fetch.js';
 import { pathOf } from './folders.js';
 import type { ImapSession } from './imap-client.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
-import { parseMail } from '../../../core/index.js';
+import { parseMail } from '../../../core/plugin-entry.js';
 
 interface Decoder {
   /** Splits text into what can be decoded now and what must wait for more. */

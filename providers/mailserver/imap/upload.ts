@@ -1,5 +1,5 @@
 import type { AppendResponseObject, ImapFlowError } from 'imapflow';
-import type { ByteSource } from '../../../core/index.js';
+import type { ByteSource } from '../../../core/plugin-entry.js';
 import { badResponse, timedOut } from '../connection/failures.js';
 import { ReplyReader } from '../connection/reader.js';
 import type { ImapSession } from './imap-client.js';

@@ -10,7 +10,7 @@ import {
   type ParsedMail,
   PosthornError,
   parseMail,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { readCursor, writeCursor } from '../connection/cursor.js';
 import { attachmentNotFound, messageNotFound } from '../connection/failures.js';
 import { PAGE_SIZE } from '../connection/limits.js';

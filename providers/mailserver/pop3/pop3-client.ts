@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { type Credential, PosthornError } from '../../../core/index.js';
+import { type Credential, PosthornError } from '../../../core/plugin-entry.js';
 import { Connection } from '../connection/connection.js';
 import { badResponse, loginRefused, quoted, timedOut, tlsFailure } from '../connection/failures.js';
 import { MAX_MESSAGE_BYTES } from '../connection/limits.js';

@@ -1,4 +1,9 @@
-import { type MailReceipt, type OperationContext, type PosthornError, toPosthornError } from '../../../core/index.js';
+import {
+  type MailReceipt,
+  type OperationContext,
+  type PosthornError,
+  toPosthornError,
+} from '../../../core/plugin-entry.js';
 import { amended } from '../connection/failures.js';
 import { onSession } from '../connection/pool.js';
 import type { Endpoint } from '../connection/servers.js';

@@ -1,5 +1,5 @@
 import type { NodemailerError } from 'nodemailer';
-import { PosthornError, type PosthornErrorOptions } from '../../../core/index.js';
+import { PosthornError, type PosthornErrorOptions } from '../../../core/plugin-entry.js';
 import {
   amended,
   badResponse,

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type ByteSource, type ComposeOptions, composeMail, type OutgoingMail } from '../../../core/index.js';
+import { type ByteSource, type ComposeOptions, composeMail, type OutgoingMail } from '../../../core/plugin-entry.js';
 import type { MessageFacts } from './failure.js';
 import type { Identity } from './progress.js';
 

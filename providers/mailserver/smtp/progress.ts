@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Json, type MailReceipt, parseOrThrow } from '../../../core/index.js';
+import { type Json, type MailReceipt, parseOrThrow } from '../../../core/plugin-entry.js';
 
 const refusal = z.object({ address: z.string(), reason: z.string(), temporary: z.boolean() });
 const outcome = z.object({ accepted: z.array(z.string()), rejected: z.array(refusal) });

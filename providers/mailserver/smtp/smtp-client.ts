@@ -6,7 +6,7 @@ import type {
   SMTPConnectionCustomAuthContext,
   SMTPConnectionEnvelope,
 } from 'nodemailer/lib/smtp-connection';
-import { type Credential, PosthornError, type Progress, toPosthornError } from '../../../core/index.js';
+import { type Credential, PosthornError, type Progress, toPosthornError } from '../../../core/plugin-entry.js';
 import { Connection } from '../connection/connection.js';
 import { amended, badResponse, connectionLost } from '../connection/failures.js';
 import type { PooledSession } from '../connection/pool.js';

@@ -6,7 +6,7 @@ import {
   type OperationContext,
   PosthornError,
   readJson,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { forMailbox, READ, WRITE } from '../scopes.js';
 
 /** The mailbox that an account works in, unless that is the signed-in user's own. An app has no `/me`. */

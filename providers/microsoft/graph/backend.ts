@@ -1,4 +1,4 @@
-import type { MailBackend } from '../../../core/index.js';
+import type { MailBackend } from '../../../core/plugin-entry.js';
 import { graphNeeds } from '../scopes.js';
 import { addressOf, isShared } from './api.js';
 import { changes } from './delta.js';

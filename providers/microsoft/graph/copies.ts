@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { OperationContext } from '../../../core/index.js';
+import type { OperationContext } from '../../../core/plugin-entry.js';
 import { ID_HEADER } from '../../mailserver/vendor.js';
 import { type GraphRequest, literal } from './api.js';
 import { headerOf, headersSchema, text } from './message.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type MailChange, type MailChanges, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type MailChange, type MailChanges, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { EXPIRED, restated } from '../errors.js';
 import { hasStatus, path } from './api.js';
 import { folderId } from './folders.js';

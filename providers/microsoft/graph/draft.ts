@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type ApiRequest, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type ApiRequest, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { ID_HEADER } from '../../mailserver/vendor.js';
 import { call, fetchJson, hasStatus, path, unlessMissing } from './api.js';
 import { COPY_FIELDS, copySchema, findCopy, type Ids } from './copies.js';

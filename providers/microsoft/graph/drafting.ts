@@ -1,5 +1,10 @@
 import { z } from 'zod';
-import { type MailBackend, type MailReceipt, type OperationContext, PosthornError } from '../../../core/index.js';
+import {
+  type MailBackend,
+  type MailReceipt,
+  type OperationContext,
+  PosthornError,
+} from '../../../core/plugin-entry.js';
 import { hasStatus } from './api.js';
 import { findCopy, SENT } from './copies.js';
 import {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type MailFolder, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type MailFolder, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { fetchJson, hasStatus, path, unlessMissing } from './api.js';
 import { idSchema, optional } from './message.js';
 import { allOf } from './paging.js';

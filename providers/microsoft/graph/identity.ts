@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { OperationContext, Provider } from '../../../core/index.js';
+import type { OperationContext, Provider } from '../../../core/plugin-entry.js';
 import { GUEST_HINT, hasReason } from '../errors.js';
 import { LIST } from '../scopes.js';
 import { addressOf, call, fetchJson, hasStatus, may, otherMailbox } from './api.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { MailSummary, OperationContext } from '../../../core/index.js';
+import type { MailSummary, OperationContext } from '../../../core/plugin-entry.js';
 import { fetchJson, hasStatus, literal, otherMailbox } from './api.js';
 import { type Found, idSchema, text } from './message.js';
 import { allOf } from './paging.js';

@@ -1,4 +1,4 @@
-import { type Account, type ComposedMail, type OutgoingMail, PosthornError } from '../../../core/index.js';
+import { type Account, type ComposedMail, type OutgoingMail, PosthornError } from '../../../core/plugin-entry.js';
 import { WRITE } from '../scopes.js';
 import { may, scopeMissing } from './api.js';
 import { apart, outgoing, whole } from './outgoing.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { BackendQuery, MailSummary, OperationContext, Page } from '../../../core/index.js';
+import type { BackendQuery, MailSummary, OperationContext, Page } from '../../../core/plugin-entry.js';
 import { literal } from './api.js';
 import { folderId } from './folders.js';
 import { SUMMARY_FIELDS } from './message.js';

@@ -1,4 +1,4 @@
-import { type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type MailBackend, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { WRITE } from '../scopes.js';
 import { call, fetchJson, hasStatus, may, path } from './api.js';
 import { createFolder, folderId, folders } from './folders.js';

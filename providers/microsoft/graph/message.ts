@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Address, MailState, MailSummary } from '../../../core/index.js';
+import type { Address, MailState, MailSummary } from '../../../core/plugin-entry.js';
 
 /** Graph writes `null` for what a message lacks. What cannot be read counts as that too, and so fails no list. */
 export const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> => schema.optional().catch(undefined);

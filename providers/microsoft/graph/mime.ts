@@ -1,4 +1,4 @@
-import { ByteSource, PosthornError, parseMail } from '../../../core/index.js';
+import { ByteSource, PosthornError, parseMail } from '../../../core/plugin-entry.js';
 
 const MAX_DEPTH = 64;
 const MAX_HEADER_BYTES = 1024 * 1024;

@@ -8,7 +8,7 @@ import {
   type OutgoingMail,
   PosthornError,
   parseMail,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { ID_HEADER } from '../../mailserver/vendor.js';
 import { addressOf } from './api.js';
 import { type File, headOf, takeApart, withCrlf } from './mime.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { type Account, type OperationContext, PosthornError } from '../../../core/index.js';
+import { type Account, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { fetchJson, type GraphRequest, rootOf } from './api.js';
 
 const MAX_PAGES = 10_000;

@@ -1,5 +1,10 @@
 import { z } from 'zod';
-import { type AttachmentInfo, type MailBackend, type OperationContext, PosthornError } from '../../../core/index.js';
+import {
+  type AttachmentInfo,
+  type MailBackend,
+  type OperationContext,
+  PosthornError,
+} from '../../../core/plugin-entry.js';
 import { restated } from '../errors.js';
 import { call, fetchJson, hasStatus, inMailbox, path } from './api.js';
 import { optional, STATE_FIELDS, stateSchema, text } from './message.js';

@@ -5,7 +5,7 @@ import {
   type OperationContext,
   type Page,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { READ } from '../scopes.js';
 import { may, scopeMissing } from './api.js';
 import { withImmutableIds } from './immutable-ids.js';

@@ -6,7 +6,7 @@ import {
   type OperationContext,
   type OutgoingMail,
   PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { hasReason, restated } from '../errors.js';
 import { READ, WRITE } from '../scopes.js';
 import { addressOf, call, hasStatus, may } from './api.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type OperationContext, parseMail } from '../../../core/index.js';
+import { type OperationContext, parseMail } from '../../../core/plugin-entry.js';
 import { type GraphRequest, path } from './api.js';
 import { type Found, summarySchema } from './message.js';
 import { pagesOf } from './paging.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type OperationContext, PosthornError } from '../../../core/index.js';
+import { type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { restated } from '../errors.js';
 import { call, fetchJson, hasStatus, isShared, path } from './api.js';
 import type { File } from './mime.js';

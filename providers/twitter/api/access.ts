@@ -1,4 +1,4 @@
-import type { Account, Scopes } from '../../../core/index.js';
+import type { Account, Scopes } from '../../../core/plugin-entry.js';
 
 const READ_SCOPES = ['tweet.read', 'users.read'] as const;
 export const WRITE_SCOPES = [...READ_SCOPES, 'tweet.write'] as const;

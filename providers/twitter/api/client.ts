@@ -1,6 +1,11 @@
 import type { TwitterApi, TwitterResponse } from 'twitter-api-v2';
 import { z } from 'zod';
-import { type ApiRequest, type OperationContext, PosthornError, type RunWithContext } from '../../../core/index.js';
+import {
+  type ApiRequest,
+  type OperationContext,
+  PosthornError,
+  type RunWithContext,
+} from '../../../core/plugin-entry.js';
 import { type LibraryRequest, toApiRequest } from './encode.js';
 import { KnownLimits, type Quota, quotaSchema, quotasIn } from './limits.js';
 

@@ -1,5 +1,5 @@
 import type { ITwitterApiBeforeRequestConfigHookArgs } from 'twitter-api-v2';
-import { type ApiRequest, ByteSource, type FileValue, multipart } from '../../../core/index.js';
+import { type ApiRequest, ByteSource, type FileValue, multipart } from '../../../core/plugin-entry.js';
 
 /** A request as twitter-api-v2 hands it to a plugin, before it has encoded anything. */
 export type LibraryRequest = ITwitterApiBeforeRequestConfigHookArgs['params'];

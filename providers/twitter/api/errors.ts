@@ -1,4 +1,4 @@
-import { type Account, type HttpResponse, PosthornError } from '../../../core/index.js';
+import { type Account, type HttpResponse, PosthornError } from '../../../core/plugin-entry.js';
 import { ABOUT_ONE_POST, credentialsHint, KNOWN_ERRORS, type KnownError, permissionHint } from './known-errors.js';
 import { type Quota, quotasIn } from './limits.js';
 import { describe, problemSchema, problems, typeOf } from './responses.js';

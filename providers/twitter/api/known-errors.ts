@@ -1,4 +1,4 @@
-import type { Grant } from '../../../core/index.js';
+import type { Grant } from '../../../core/plugin-entry.js';
 
 /** An error of X's that is recognised by its problem type, its number in the API before v2, or its text. */
 export interface KnownError {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 
 const ID_PROBLEM = 'must be an id: up to 19 digits, as a string';
 

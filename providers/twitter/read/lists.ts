@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { defineList, field, type OperationContext, type Page } from '../../../core/index.js';
+import { defineList, field, type OperationContext, type Page } from '../../../core/plugin-entry.js';
 import { needsUser, readScopes } from '../api/access.js';
 import { id, isNewer } from '../api/responses.js';
 import { userNamed } from './lookups.js';

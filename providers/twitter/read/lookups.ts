@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { defineOperation, type OperationContext, PosthornError } from '../../../core/index.js';
+import { defineOperation, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { needsUser, readScopes } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { badResponse, describe, id, type Problem, parseResponse, problems, typeOf } from '../api/responses.js';

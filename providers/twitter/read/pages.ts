@@ -1,4 +1,4 @@
-import { type OperationContext, PosthornError } from '../../../core/index.js';
+import { type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { v2 } from '../api/client.js';
 import { describe, parseResponse, typeOf } from '../api/responses.js';
 import { postsResponse } from './posts.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { field } from '../../../core/index.js';
+import { field } from '../../../core/plugin-entry.js';
 import { id, problems, resource } from '../api/responses.js';
 import { USER_FIELDS, type User, userSchema, wireUser } from './users.js';
 

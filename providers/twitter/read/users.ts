@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { field, type OperationContext, PosthornError } from '../../../core/index.js';
+import { field, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { v2 } from '../api/client.js';
 import { id, parseResponse, resource } from '../api/responses.js';
 

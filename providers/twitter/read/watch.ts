@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { backOff, defineStream, field, type OperationContext, sleep } from '../../../core/index.js';
+import { backOff, defineStream, field, type OperationContext, sleep } from '../../../core/plugin-entry.js';
 import { needsUser, readScopes } from '../api/access.js';
 import { id, isNewer } from '../api/responses.js';
 import { timelinePages, wireTime } from './pages.js';

@@ -5,7 +5,7 @@ import {
   defineStream,
   type OperationContext,
   type PosthornError,
-} from '../../../core/index.js';
+} from '../../../core/plugin-entry.js';
 import { needsApp } from '../api/access.js';
 import { recordingLimits } from '../api/client.js';
 import { badResponse, id, parseResponse } from '../api/responses.js';

@@ -1,6 +1,6 @@
 import { on } from 'node:events';
 import type { Readable } from 'node:stream';
-import { PosthornError } from '../../../core/index.js';
+import { PosthornError } from '../../../core/plugin-entry.js';
 
 // A post of 25,000 characters with its entities and author is under a third of this.
 const MAX_LINE_BYTES = 1024 * 1024;

@@ -1,4 +1,4 @@
-import { parseOrThrow } from '../../../core/index.js';
+import { parseOrThrow } from '../../../core/plugin-entry.js';
 import { weightedLength } from '../text/length.js';
 import type { PostInput } from '../types.js';
 import { postInput } from './draft.js';

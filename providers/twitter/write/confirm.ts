@@ -1,4 +1,4 @@
-import type { OperationContext } from '../../../core/index.js';
+import type { OperationContext } from '../../../core/plugin-entry.js';
 import { timelinePages, wireTime } from '../read/pages.js';
 import { postFields, toPost, type WirePost, writtenText } from '../read/posts.js';
 import { ownId } from '../read/users.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type DeliveryDescription, field } from '../../../core/index.js';
+import { type DeliveryDescription, field } from '../../../core/plugin-entry.js';
 import { id } from '../api/responses.js';
 import { MAX_LENGTH, weightedLength } from '../text/length.js';
 import { splitText } from '../text/split.js';

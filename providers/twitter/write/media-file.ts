@@ -1,4 +1,4 @@
-import { type FileValue, PosthornError } from '../../../core/index.js';
+import { type FileValue, PosthornError } from '../../../core/plugin-entry.js';
 
 const MEGABYTE = 1024 * 1024;
 /** X takes 1000 segments of at most 8 MB. */

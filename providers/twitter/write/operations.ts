@@ -1,5 +1,10 @@
 import { z } from 'zod';
-import { type Confirmation, defineOperation, type OperationContext, PosthornError } from '../../../core/index.js';
+import {
+  type Confirmation,
+  defineOperation,
+  type OperationContext,
+  PosthornError,
+} from '../../../core/plugin-entry.js';
 import { MEDIA_SCOPES, needsUser, WRITE_SCOPES } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { id, parseResponse } from '../api/responses.js';

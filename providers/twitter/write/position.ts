@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { type Json, PosthornError } from '../../../core/index.js';
+import { type Json, PosthornError } from '../../../core/plugin-entry.js';
 import { id } from '../api/responses.js';
 import type { ThreadDraft } from './draft.js';
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type OperationContext, PosthornError } from '../../../core/index.js';
+import { type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { v2 } from '../api/client.js';
 import { id, parseResponse, resource } from '../api/responses.js';
 import { postUrl } from '../read/posts.js';

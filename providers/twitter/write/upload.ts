@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type ByteSource, type OperationContext, PosthornError, sleep } from '../../../core/index.js';
+import { type ByteSource, type OperationContext, PosthornError, sleep } from '../../../core/plugin-entry.js';
 import { v2 } from '../api/client.js';
 import { checkResponse, describe, id, parseResponse, problemSchema, resource } from '../api/responses.js';
 import type { Draft } from './draft.js';

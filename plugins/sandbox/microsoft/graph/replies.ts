@@ -8,7 +8,7 @@ import { edited, isMime, messageSchema, mimeIn, people } from './message-input.j
 import { saved } from './messages.js';
 import { newDraft, send } from './sending.js';
 
-const kinds = ['MockResponse', 'ReplyAll', 'Forward'] as const;
+const kinds = ['Reply', 'ReplyAll', 'Forward'] as const;
 type Kind = (typeof kinds)[number];
 
 const replySchema = z.strictObject({ comment: z.string().nullish(), message: messageSchema.optional() });
@@ -17,7 +17,7 @@ const forwardSchema = replySchema.extend({ toRecipients: people });
 function addressed({ box }: Call, kind: Kind, original: Content): Partial<Content> {
   if (kind === 'Forward') return { attachments: original.attachments };
   const author = original.replyTo.length > 0 || !original.from ? original.replyTo : [original.from];
-  if (kind === 'MockResponse') return { to: author };
+  if (kind === 'Reply') return { to: author };
   const isOther = ({ address }: Person): boolean => address.toLowerCase() !== box.address;
   return { to: [...author, ...original.to.filter(isOther)], cc: original.cc.filter(isOther) };
 }

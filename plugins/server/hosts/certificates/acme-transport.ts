@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { HttpClient } from '../../../../core/index.js';
+import type { HttpClient } from '../../../../core/plugin-entry.js';
 
 type Acme = typeof import('acme-client');
 

@@ -3,7 +3,7 @@ import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Order as AcmeOrder, Authorization, Client } from 'acme-client';
-import { type HttpClient, PosthornError } from '../../../../core/index.js';
+import { type HttpClient, PosthornError } from '../../../../core/plugin-entry.js';
 import { exists, writePrivateFile } from '../config/files.js';
 import type { Host, Order } from '../config/host.js';
 import type { Config } from '../config/load.js';

@@ -1,7 +1,7 @@
 import { createHash, type X509Certificate } from 'node:crypto';
 import { join } from 'node:path';
 import type { SecureContext } from 'node:tls';
-import { type Clock, type HttpClient, type Logger, PosthornError } from '../../../../core/index.js';
+import { type Clock, type HttpClient, type Logger, PosthornError } from '../../../../core/plugin-entry.js';
 import { exists, isPemText, writePrivateFile } from '../config/files.js';
 import type { Host, Order } from '../config/host.js';
 import type { Config } from '../config/load.js';

@@ -1,5 +1,5 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
-import { decodeText } from '../../../../core/index.js';
+import { decodeText } from '../../../../core/plugin-entry.js';
 import { isPemText, readSmallFile } from '../config/files.js';
 import type { CertificateSource } from '../config/options.js';
 import { configError } from '../config/problem.js';

@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { type IniSection, parseIni } from '../../../../core/index.js';
+import { type IniSection, parseIni } from '../../../../core/plugin-entry.js';
 import { readSmallFile } from './files.js';
 import { hostKeys, type IniKeys, serverKeys } from './ini-keys.js';
 import { messageOf, type Problem } from './problem.js';

@@ -1,4 +1,4 @@
-import { PosthornError } from '../../../../core/index.js';
+import { PosthornError } from '../../../../core/plugin-entry.js';
 
 /** Something that a check found. An error stops the start; a warning does not. */
 export interface Problem {

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { isLoopback } from '../../../../core/index.js';
+import { isLoopback } from '../../../../core/plugin-entry.js';
 import type { Host, Settings } from './host.js';
 import type { HostsOptions } from './options.js';
 import type { Problem } from './problem.js';

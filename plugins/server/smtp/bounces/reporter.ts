@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type PluginHost, PosthornError } from '../../../../core/index.js';
+import { type PluginHost, PosthornError } from '../../../../core/plugin-entry.js';
 import type { Job, Outbox } from '../../../outbox/index.js';
 import { messageOf } from '../../hosts/index.js';
 import { type Note, noteSchema } from './note.js';
