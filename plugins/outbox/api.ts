@@ -33,6 +33,45 @@ export interface JobRecipient {
   readonly reason?: string | undefined;
 }
 
+/** A recipient that a report names. */
+export interface ReportedRecipient {
+  /** The recipient's address. */
+  readonly address: string;
+  /** The enhanced status code, such as `5.1.1`. */
+  readonly status?: string | undefined;
+  /** Whether sending to this address again would fail too. */
+  readonly permanent?: boolean | undefined;
+  /** The reporting server's words. */
+  readonly reason?: string | undefined;
+}
+
+/** A bounce, delay warning or complaint that a job caused. */
+export interface JobReport {
+  /** The id of the report's own message in the mailbox. */
+  readonly id: string;
+  /** What it reports. */
+  readonly kind: 'bounce' | 'delay' | 'complaint';
+  /** The recipients that it is about. */
+  readonly recipients: readonly ReportedRecipient[];
+}
+
+/** A message that is a report, as `get` returns it. */
+export interface IncomingReport {
+  /** The message's id. */
+  id: string;
+  /** The message's `report`. */
+  report: {
+    /** What it reports. An automatic reply is tied to no job. */
+    kind: JobReport['kind'] | 'auto-reply';
+    /** The recipients that it is about. */
+    recipients: readonly ReportedRecipient[];
+    /** The Message-ID of the message that it is about. */
+    originalMessageId?: string | undefined;
+  };
+  /** The message's bytes. Without them, a job is found only if its result has a `messageId`. */
+  raw?: Uint8Array | undefined;
+}
+
 /** An account whose jobs cannot go out for now. */
 export interface WaitingAccount {
   /** The name of the account. */
@@ -63,6 +102,8 @@ export interface Job<Output = unknown> {
   readonly subject?: string | undefined;
   /** Each recipient and its outcome so far. A delivery that has none, such as a post, has no list. */
   readonly recipients?: readonly JobRecipient[] | undefined;
+  /** The bounces, delay warnings and complaints that came back. A recipient who bounced counts as `refused`. */
+  readonly reports?: readonly JobReport[] | undefined;
   /** Where the job stands now. */
   readonly state: JobState;
   /** Why it is not being sent now. */
@@ -145,7 +186,8 @@ export interface JobQuery extends JobOwner {
  * that waits until its account works again. `refused` follows `sent` or `failed` when the server refused recipients by
  * name. Events are local to the instance in which they happen.
  */
-export type OutboxEvent = 'queued' | 'retrying' | 'parked' | 'sent' | 'failed' | 'unknown' | 'cancelled' | 'refused';
+export type OutboxEvent =
+  'queued' | 'retrying' | 'parked' | 'sent' | 'failed' | 'unknown' | 'cancelled' | 'refused' | 'report';
 
 /**
  * `horn.outbox`. In place of a job's `id`, a method also takes its key, or at least 6 characters from the start of the
@@ -197,6 +239,24 @@ export interface Outbox {
   }>;
   /** Records what a person found out about an `unknown` job. If it arrived, any `deferred` recipients are tried next. */
   resolve(id: string, outcome: 'sent' | 'failed', options?: JobOwner): Promise<Job>;
+  /**
+   * Records a report on the job that caused it, raises the `report` event, and returns that job. The inbox calls this
+   * for the accounts that it follows. Calling it again for the same message changes nothing.
+   */
+  addReport(account: string, message: IncomingReport): Promise<Job | undefined>;
+  /**
+   * Adds a job, or finds it by its `key`, and works that job alone, here and now. It needs no worker, so it suits a queue
+   * engine or a serverless route that you already have. Calls with the same key send one copy, also when they run at once.
+   * It returns the job as it then stands. If that has a `dueAt`, call again at that time.
+   *
+   * @example
+   * ```ts
+   * const job = await horn.outbox.deliver('work', 'send', message, { key: 'invoice-42' });
+   * if (job.dueAt) await scheduleAgain(job.dueAt);
+   * ```
+   * @throws What `add` throws. A failure of the delivery is not thrown: it is the job's `state` and `error`.
+   */
+  deliver(account: string, operation: string, input: unknown, options?: AddOptions): Promise<Job>;
   /** Starts the background worker, which keeps the process alive until `stop` or `horn.close`. */
   start(): Promise<void>;
   /** Takes no more jobs and waits for those under way. `signal` aborts them, and they are settled like a lost response. */

@@ -12,6 +12,7 @@ const LEVELS: Readonly<Record<OutboxEvent, keyof Logger>> = {
   unknown: 'error',
   cancelled: 'debug',
   refused: 'warn',
+  report: 'warn',
 };
 
 export class OutboxEvents {

@@ -2,13 +2,28 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { type Clock, type DeliveryDescription, type Json, PosthornError, type Vault } from '../../core/plugin-entry.js';
 import type { Job, JobState } from './api.js';
-import { ownerIn } from './lookup.js';
+import { ownerIn, referenceHash } from './lookup.js';
 import type { JobRow } from './queue/queue.js';
 import { receiptIn, recipientsOf } from './recipients.js';
 import { decode } from './values.js';
 
 const json = z.custom<Json>();
 const optionalNumber = z.number().optional();
+
+export const reportSchema = z.object({
+  id: z.string(),
+  kind: z.enum(['bounce', 'delay', 'complaint']),
+  recipients: z
+    .array(
+      z.object({
+        address: z.string(),
+        status: z.string().optional(),
+        permanent: z.boolean().optional(),
+        reason: z.string().optional(),
+      }),
+    )
+    .readonly(),
+});
 
 const recordSchema = z.object({
   provider: z.string(),
@@ -49,6 +64,7 @@ const recordSchema = z.object({
   repeatUntil: optionalNumber,
   /** It will not be retried; what remains is to learn whether an earlier attempt arrived. */
   givenUp: z.boolean().optional(),
+  reports: z.array(reportSchema).optional(),
   output: z.unknown().optional(),
   /** The result as of the last checkpoint. */
   partialOutput: z.unknown().optional(),
@@ -98,6 +114,13 @@ export const storedDescription = ({ subject, recipients }: DeliveryDescription):
   recipients,
 });
 
+/** The hash of the first of these fields that `value` has. */
+function hashOf(account: string, value: unknown, fields: string[]): string | undefined {
+  if (typeof value !== 'object' || value === null) return undefined;
+  const id = fields.map((name): unknown => Reflect.get(value, name)).find((one) => typeof one === 'string');
+  return id === undefined ? undefined : referenceHash(account, id);
+}
+
 const label = (id: string): string => `outbox/${id}`;
 
 /** Turns rows into records and jobs, and back. */
@@ -129,7 +152,10 @@ export class JobCodec {
 
   /** The job after a transition, with a new version. It is not stored yet. */
   async transition(
-    { row, record: before }: { row: Pick<JobRow, 'id' | 'account' | 'keyHash' | 'owner'>; record: JobRecord },
+    {
+      row,
+      record: before,
+    }: { row: Pick<JobRow, 'id' | 'account' | 'keyHash' | 'owner'> & Partial<JobRow>; record: JobRecord },
     { state, dueAt, scheduled, waitsFor, changes }: Transition,
   ): Promise<OpenJob> {
     const record = { ...before, ...changes };
@@ -141,6 +167,8 @@ export class JobCodec {
       dueAt: dueAt === undefined ? null : Math.ceil(dueAt),
       timedAt: dueAt === undefined || scheduled ? null : Math.min(updatedAt, Math.ceil(dueAt)),
       waitsFor: waitsFor ?? null,
+      handleHash: hashOf(row.account, record.handle, ['stamp', 'id']) ?? row.handleHash ?? null,
+      messageHash: hashOf(row.account, record.output ?? record.partialOutput, ['messageId']) ?? row.messageHash ?? null,
       updatedAt,
       version: randomUUID(),
       record: sealed.toString('base64'),
@@ -161,6 +189,7 @@ export class JobCodec {
       receipt: receiptIn(output ?? decode(record.partialOutput)),
       ifSent: receiptIn(decode(record.ifSent?.partialOutput)),
       complete: output !== undefined,
+      bounced: record.reports?.flatMap(({ kind, recipients: named }) => (kind === 'bounce' ? named : [])) ?? [],
       error,
     });
     return {
@@ -171,6 +200,7 @@ export class JobCodec {
       owner: ownerIn(row),
       subject: description?.subject,
       recipients: recipients.length > 0 ? recipients : undefined,
+      reports: record.reports,
       state,
       waitingFor,
       attempts,

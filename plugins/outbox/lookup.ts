@@ -14,6 +14,10 @@ export const keyHashOf = (key: string, account: string, owner: string | undefine
 
 const keyHashPrefixOf = (key: string): string => sha256(key).slice(0, 32);
 
+/** Finds a job by an id that its message carries. A Message-ID is the same with and without its brackets. */
+export const referenceHash = (account: string, id: string): string =>
+  sha256([account, id.trim().replace(/^<|>$/g, '')]).slice(0, 32);
+
 /** As format 1 stored it. */
 export const oldKeyHashOf = (key: string, account: string): string => sha256([account, key]);
 

@@ -9,6 +9,7 @@ import { Outages } from './outages.js';
 import { PayloadStore } from './payload-store.js';
 import { queueFor } from './queue/queue-factory.js';
 import { queuingClient } from './queuing-client.js';
+import { addReport } from './reports.js';
 import { type Settings, toSettings } from './settings.js';
 import { Worker } from './worker.js';
 
@@ -44,6 +45,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
 
   const pending = new Set<Promise<unknown>>();
   let closed = false;
+  let delivers = false;
   const refuseIfClosed = (): void => {
     if (closed) throw closedError();
   };
@@ -63,7 +65,7 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
 
   events.on('queued', () => worker.wake());
   host.accounts.on('login', async ({ account }) => {
-    if (!worker.active) return;
+    if (!worker.active && !delivers) return;
     await use(() => queue.release({ account: account.name }, codec.now()));
     worker.wake();
   });
@@ -90,6 +92,13 @@ function createOutbox(host: PluginHost, settings: Settings): Outbox {
     retry: (id, options = {}) => use(() => jobs.retry(id, options)),
     retryMany: (selection = {}) => use(() => jobs.retryMany(selection)),
     resolve: (id, outcome, options = {}) => use(() => jobs.resolve(id, outcome, options)),
+    addReport: (account, message) => use(() => addReport(services, account, message)),
+    deliver: (account, operation, input, options = {}) =>
+      use(async () => {
+        delivers = true;
+        const { id } = await enqueue(services, { account, operation, input }, options);
+        return worker.deliver(id, options.signal);
+      }),
     start: () => use(() => worker.start(checkKey)),
     stop: ({ signal } = {}) => worker.stop(signal),
     async drain({ signal } = {}) {

@@ -30,6 +30,8 @@ export interface RecipientFacts {
   ifSent: Receipt | undefined;
   /** Whether `receipt` is the final result. */
   complete: boolean;
+  /** Those whom a bounce named. */
+  bounced: readonly { address: string; reason?: string | undefined }[];
   error: { message: string; details?: Readonly<Record<string, unknown>> | undefined } | undefined;
 }
 
@@ -58,6 +60,11 @@ export function recipientsOf(facts: RecipientFacts): JobRecipient[] {
     }
   }
   for (const address of receipt?.accepted ?? []) set({ address, state: 'accepted' });
+  for (const { address, reason = 'It bounced' } of facts.bounced) {
+    // A bounce may name the address that the mail was forwarded to, which is none of the job's.
+    const known = outcomes.get(address.toLowerCase());
+    if (known) set({ address: known.address, state: 'refused', reason });
+  }
   return [...outcomes.values()];
 }
 

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { abortError, PosthornError, toPosthornError } from '../../core/plugin-entry.js';
+import type { Job } from './api.js';
 import { advance } from './delivery.js';
+import { findRow } from './lookup.js';
 import type { JobRow } from './queue/queue.js';
 import { sweep } from './retention.js';
 import type { Services } from './services.js';
@@ -24,13 +26,20 @@ function slotLimit(concurrency: number, ofOthers: number): number {
   return ofOthers > 0 ? half : Math.max(half, Math.min(SOLE_ACCOUNT_SLOTS, concurrency - 1));
 }
 
+/** When a job can next be taken, minding its lease, its account's hold and a clock that has stepped back. */
+function dueTimeOf({ state, dueAt, timedAt, heldUntil, leaseLeftMs }: JobRow, now: number): number | undefined {
+  if (dueAt === null) return undefined;
+  if (typeof leaseLeftMs === 'number') return now + leaseLeftMs;
+  return Math.max(dueAt - Math.max(0, (timedAt ?? now) - now), state === 'queued' ? (heldUntil ?? 0) : 0);
+}
+
 /** Ends a drain, with the error if there is one. */
 type Drain = (error?: PosthornError) => void;
 
 /** Takes jobs while it is started or being drained. */
 export class Worker {
   readonly #services: Services;
-  readonly #running = new Map<Promise<void>, AbortController>();
+  readonly #running = new Map<Promise<unknown>, AbortController>();
   /** By account, its jobs under way. */
   readonly #load = new Map<string, number>();
   readonly #drains = new Set<Drain>();
@@ -105,6 +114,37 @@ export class Worker {
     });
   }
 
+  /** Works one job for as long as it is due, and returns it as it then stands. */
+  async deliver(id: string, signal: AbortSignal | undefined): Promise<Job> {
+    const { queue, codec, settings } = this.#services;
+    await this.#sweep();
+    for (let cutOff = false; ; ) {
+      const row = await findRow(queue, id, undefined);
+      const now = codec.now();
+      const dueAt = dueTimeOf(row, now);
+      if (dueAt === undefined || dueAt > now || cutOff) {
+        return { ...codec.toJob(await codec.decrypt(row)), dueAt: dueAt === undefined ? undefined : new Date(dueAt) };
+      }
+      const state = row.state === 'queued' ? 'sending' : row.state;
+      const leased = {
+        ...row,
+        state,
+        dueAt: now + settings.leaseMs,
+        timedAt: now,
+        waitsFor: null,
+        version: randomUUID(),
+      };
+      if (!(await queue.update(leased, row.version, settings.leaseMs))) continue;
+      const controller = new AbortController();
+      const abort = (): void => controller.abort();
+      signal?.addEventListener('abort', abort);
+      if (signal?.aborted) abort();
+      const failure = await this.#launch(leased, controller).finally(() => signal?.removeEventListener('abort', abort));
+      if (failure && failure.code !== 'lease-lost') throw failure;
+      cutOff = controller.signal.aborted;
+    }
+  }
+
   /** Says that there may be work, or a free slot. */
   wake(): void {
     this.#woken = true;
@@ -154,7 +194,7 @@ export class Worker {
     if (isDue) {
       if (!this.active) return 0;
       const rows = await queue.claim({ now, leaseMs: settings.leaseMs, version: randomUUID(), busy, free, freeSlots });
-      for (const row of rows) this.#launch(row);
+      for (const row of rows) void this.#launch(row);
       return rows.length > 0 ? 0 : CONTENDED_MS;
     }
     if (idle && !sending) for (const end of drains) end();
@@ -162,13 +202,15 @@ export class Worker {
     return dueAt === null ? pollMs : Math.min(pollMs, dueAt - now);
   }
 
-  #launch(row: JobRow): void {
-    const controller = new AbortController();
+  /** Resolves with what kept the job's outcome from being stored, if anything did. */
+  #launch(row: JobRow, controller = new AbortController()): Promise<PosthornError | undefined> {
     this.#load.set(row.account, (this.#load.get(row.account) ?? 0) + 1);
-    const work: Promise<void> = advance(this.#services, row, controller)
+    const work: Promise<PosthornError | undefined> = advance(this.#services, row, controller)
+      .then(() => undefined)
       .catch((error: unknown) => {
         if (toPosthornError(error).code.startsWith('key-')) this.#unreadable = row;
         this.#report(error, row.id);
+        return toPosthornError(error);
       })
       .finally(() => {
         this.#running.delete(work);
@@ -178,6 +220,7 @@ export class Worker {
         this.wake();
       });
     this.#running.set(work, controller);
+    return work;
   }
 
   async #sweep(): Promise<void> {

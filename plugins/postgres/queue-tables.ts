@@ -32,7 +32,10 @@ const FORMAT_1 = `
 const FORMAT_2 = `
   DROP FUNCTION IF EXISTS posthorn.outbox_claim;
   ALTER TABLE posthorn.outbox_jobs
-    ADD owner text COLLATE "C" DEFAULT '${ANY_OWNER}', ADD timed_at bigint, ADD waits_for text, ADD lease_until bigint;
+    ADD owner text COLLATE "C" DEFAULT '${ANY_OWNER}', ADD timed_at bigint, ADD waits_for text,
+    ADD handle_hash text COLLATE "C", ADD message_hash text COLLATE "C", ADD lease_until bigint;
+  CREATE INDEX outbox_by_handle ON posthorn.outbox_jobs (handle_hash, id) WHERE handle_hash IS NOT NULL;
+  CREATE INDEX outbox_by_message ON posthorn.outbox_jobs (message_hash, id) WHERE message_hash IS NOT NULL;
   CREATE INDEX outbox_by_account_state ON posthorn.outbox_jobs (account, state, id);
   CREATE INDEX outbox_by_owner ON posthorn.outbox_jobs (owner, id) WHERE owner IS NOT NULL;
   CREATE INDEX outbox_by_owner_state ON posthorn.outbox_jobs (owner, state, id) WHERE owner IS NOT NULL;

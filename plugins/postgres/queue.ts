@@ -27,7 +27,8 @@ const partRows = z.array(z.object({ bytes: z.instanceof(Buffer) }));
 
 const NO_JOB = 'NOT EXISTS (SELECT FROM posthorn.outbox_jobs WHERE id = job)';
 
-export const INSERT_JOB = 'INSERT INTO posthorn.outbox_jobs VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)';
+export const INSERT_JOB =
+  'INSERT INTO posthorn.outbox_jobs VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)';
 export const PUT_PART = 'INSERT INTO posthorn.outbox_parts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING';
 
 /** The queue of many machines. Each write is one statement, which is safe to retry after a lost connection. */
@@ -42,25 +43,39 @@ export class PostgresQueue implements Queue {
   }
 
   async insert(row: JobRow, parts: readonly Part[]): Promise<boolean> {
-    const list = parts.map((_, index) => `($${12 + 2 * index}::int, $${13 + 2 * index}::bytea)`).join(', ');
+    const list = parts.map((_, index) => `($${14 + 2 * index}::int, $${15 + 2 * index}::bytea)`).join(', ');
     const text = `WITH job AS (${INSERT_JOB} ON CONFLICT DO NOTHING RETURNING id)
       INSERT INTO posthorn.outbox_parts SELECT * FROM job, (VALUES ${list}) AS part RETURNING 1`;
     return (await this.#query(text, [...jobValues(row), ...parts.flat()])).length > 0;
   }
 
   async update(row: JobRow, from: string, leaseMs?: number): Promise<boolean> {
-    const { id, state, dueAt, updatedAt, version, record, timedAt, waitsFor } = row;
+    const { id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, handleHash, messageHash } = row;
     const text = `UPDATE posthorn.outbox_jobs SET state = $2, due_at = $3, updated_at = $4, stamp = $5, record = $6,
-      timed_at = $7, waits_for = $8, lease_until = ${DATABASE_NOW} + $9::bigint
+      timed_at = $7, waits_for = $8, handle_hash = $11, message_hash = $12, lease_until = ${DATABASE_NOW} + $9::bigint
       WHERE id = $1 AND stamp IN ($5, $10) RETURNING 1`;
-    const values = [id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, leaseMs, from];
+    const values = [
+      id,
+      state,
+      dueAt,
+      updatedAt,
+      version,
+      record,
+      timedAt,
+      waitsFor,
+      leaseMs,
+      from,
+      handleHash,
+      messageHash,
+    ];
     return (await this.#query(text, values)).length > 0;
   }
 
   async find(query: RowQuery): Promise<JobRow[]> {
     const { where, values } = condition(query, '$');
     const text = `SELECT job.*, held_until AS "heldUntil", held_for AS "heldFor" FROM
-      (SELECT ${JOB_COLUMNS} FROM posthorn.outbox_jobs WHERE ${where} ORDER BY id DESC LIMIT $${values.length + 1}) AS job
+      (SELECT ${JOB_COLUMNS}, lease_until - ${DATABASE_NOW} AS "leaseLeftMs"
+        FROM posthorn.outbox_jobs WHERE ${where} ORDER BY id DESC LIMIT $${values.length + 1}) AS job
       LEFT JOIN posthorn.outbox_lanes USING (account) ORDER BY id DESC`;
     return jobRows.parse(await this.#query(text, [...values, query.limit]));
   }

@@ -8,7 +8,7 @@ test('the import check finds each kind of fault, and lets the allowed ones be', 
   const files = {
     'core/a/one.ts': "import '../b/two.js'; import('../../providers/google/index.js');",
     'core/b/three.ts': "import type { A } from '../a/one.js';",
-    'providers/google/index.ts': "import '../mailserver/index.js'; import '../../core/plugin-entry.js';",
+    'providers/google/index.ts': "import '../mailserver/vendor.js'; import '../../core/plugin-entry.js';",
     'providers/twitter/index.ts': "import '../google/index.js'; import '../../core/a/one.js';",
   };
   for (const [name, text] of Object.entries(files)) {

@@ -27,6 +27,11 @@ export interface JobRow {
   timedAt: number | null;
   /** Set while its account is gone, or leads to another mailbox. */
   waitsFor: 'mailbox' | null;
+  /** Hashes of the ids by which a bounce finds its job: the one in its handle, and the Message-ID in its result. */
+  handleHash: string | null;
+  messageHash: string | null;
+  /** What is left of its lease, where the database has a clock of its own. */
+  leaseLeftMs?: number | null | undefined;
   updatedAt: number;
   /** New with every write, which must name the one that it replaces. So a late writer cannot undo its successor. */
   version: string;
@@ -47,6 +52,9 @@ export const jobRows: z.ZodType<JobRow[]> = z.array(
     dueAt: z.number().nullable(),
     timedAt: z.number().nullable(),
     waitsFor: z.literal('mailbox').nullable(),
+    handleHash: z.string().nullable(),
+    messageHash: z.string().nullable(),
+    leaseLeftMs: z.number().nullish(),
     updatedAt: z.number(),
     version: z.string(),
     record: z.string(),
@@ -96,6 +104,8 @@ export interface RowQuery {
   idPrefix?: string | undefined;
   keyHash?: string | undefined;
   keyHashPrefix?: string | undefined;
+  handleHash?: string | undefined;
+  messageHash?: string | undefined;
   owner?: string | undefined;
   account?: string | undefined;
   state?: JobState | undefined;
@@ -155,7 +165,8 @@ export const SWEEP_BATCH = 500;
 
 /** The columns of a {@link JobRow} in `outbox_jobs`. */
 export const JOB_COLUMNS = `id, account, key_hash AS "keyHash", state, due_at AS "dueAt", updated_at AS "updatedAt",
-  stamp AS version, record, owner, timed_at AS "timedAt", waits_for AS "waitsFor"`;
+  stamp AS version, record, owner, timed_at AS "timedAt", waits_for AS "waitsFor",
+  handle_hash AS "handleHash", message_hash AS "messageHash"`;
 
 /** A row's values, in the order of {@link JOB_COLUMNS}. */
 export const jobValues = (row: JobRow): (string | number | null)[] => [
@@ -170,6 +181,8 @@ export const jobValues = (row: JobRow): (string | number | null)[] => [
   row.owner,
   row.timedAt,
   row.waitsFor,
+  row.handleHash,
+  row.messageHash,
 ];
 
 /** A condition with numbered parameters. Only the filters given are written out, so that an index is used. */
@@ -184,6 +197,8 @@ export function condition(query: Omit<RowQuery, 'limit'>, mark: '?' | '$'): { wh
     ['key_hash =', query.keyHash],
     ['key_hash >=', keyHashPrefix],
     ['key_hash <', keyHashPrefix && `${keyHashPrefix}g`],
+    ['handle_hash =', query.handleHash],
+    ['message_hash =', query.messageHash],
     ['owner =', query.owner],
     ['account =', query.account],
     ['state =', query.state],

@@ -76,7 +76,7 @@ export class SqliteQueue implements Queue {
   }
 
   insert(row: JobRow, parts: readonly Part[]): Promise<boolean> {
-    const text = 'INSERT INTO outbox_jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING';
+    const text = 'INSERT INTO outbox_jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING';
     return this.#connection.write((sql) => {
       if (sql.run(text, jobValues(row)) === 0) return false;
       for (const part of parts) sql.run(PUT_PART, [row.id, ...part]);
@@ -84,11 +84,13 @@ export class SqliteQueue implements Queue {
     });
   }
 
-  update({ id, state, dueAt, updatedAt, version, record, timedAt, waitsFor }: JobRow, from: string): Promise<boolean> {
+  update(row: JobRow, from: string): Promise<boolean> {
+    const { id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, handleHash, messageHash } = row;
     const text = `UPDATE outbox_jobs
-      SET state = ?2, due_at = ?3, updated_at = ?4, stamp = ?5, record = ?6, timed_at = ?7, waits_for = ?8
+      SET state = ?2, due_at = ?3, updated_at = ?4, stamp = ?5, record = ?6, timed_at = ?7, waits_for = ?8,
+        handle_hash = ?10, message_hash = ?11
       WHERE id = ?1 AND (stamp = ?5 OR stamp = ?9)`;
-    const values = [id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, from];
+    const values = [id, state, dueAt, updatedAt, version, record, timedAt, waitsFor, from, handleHash, messageHash];
     return this.#connection.write((sql) => sql.run(text, values) > 0);
   }
 

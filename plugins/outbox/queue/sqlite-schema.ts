@@ -42,6 +42,10 @@ const FORMAT_2 = `
   ALTER TABLE outbox_jobs ADD owner TEXT DEFAULT '${ANY_OWNER}';
   ALTER TABLE outbox_jobs ADD timed_at INTEGER;
   ALTER TABLE outbox_jobs ADD waits_for TEXT;
+  ALTER TABLE outbox_jobs ADD handle_hash TEXT;
+  ALTER TABLE outbox_jobs ADD message_hash TEXT;
+  CREATE INDEX outbox_by_handle ON outbox_jobs (handle_hash, id) WHERE handle_hash IS NOT NULL;
+  CREATE INDEX outbox_by_message ON outbox_jobs (message_hash, id) WHERE message_hash IS NOT NULL;
   CREATE INDEX outbox_by_account_state ON outbox_jobs (account, state, id);
   CREATE INDEX outbox_by_owner ON outbox_jobs (owner, id) WHERE owner IS NOT NULL;
   CREATE INDEX outbox_by_owner_state ON outbox_jobs (owner, state, id) WHERE owner IS NOT NULL;

@@ -35,13 +35,13 @@ export async function createOutbox(database: Database, options: OutboxOptions = 
     for (const name of ['queued', 'retrying', 'parked', 'sent', 'failed', 'unknown', 'cancelled', 'refused'] as const) {
       horn.outbox.on(name, () => events.push(name));
     }
-    /** Lets time pass, then drains. */
-    const later = async (ms) => {
+    const skip = async (ms) => {
       ahead += ms;
       await open.passTime?.(ms);
-      return horn.outbox.drain();
     };
-    return { horn, box: horn.outbox, events, later, clock };
+    /** Lets time pass, then drains. */
+    const later = (ms) => skip(ms).then(() => horn.outbox.drain());
+    return { horn, box: horn.outbox, events, skip, later, clock };
   };
   const first = another();
   for (const name of ['a', 'b']) {

@@ -1,5 +1,6 @@
 import { describe } from 'vitest';
 import { clockSuite } from './clock-suite.js';
+import { deliverSuite } from './deliver-suite.js';
 import type { Database } from './fixtures.js';
 import { jobsSuite } from './jobs-suite.js';
 import { lookupSuite } from './lookup-suite.js';
@@ -13,6 +14,7 @@ export function outboxSuite(database: Database) {
   describe('worker', () => workerSuite(database));
   describe('lookup', () => lookupSuite(database));
   describe('waiting', () => waitingSuite(database));
+  describe('deliver', () => deliverSuite(database));
   describe('clocks', () => clockSuite(database));
   describe('doubt', () => doubtSuite(database));
 }
