@@ -49,6 +49,6 @@ test('the plugin guide works word for word in an empty folder', async () => {
   const source = readFileSync(join(cwd, 'board.js'), 'utf8');
   writeFileSync(join(cwd, 'board.js'), source.replace(' headers, json', ' json'));
   await expect(exec(cwd, process.execPath, ['--test', 'board.test.js'])).rejects.toThrow(
-    'pin delivered again, since confirm allowed a repeat',
+    'pin delivered again, since confirm allowed a retry',
   );
 }, 900_000);

@@ -18,7 +18,7 @@ export function requestRoutes(site: Site): Route[] {
       return page(site, 'Requests', empty('No requests yet', 'Every API call and mail command shows up here.'));
     }
     const table = html`<div id="log" class="card"><table class="log">
-<thead><tr><th>MockResponse</th><th>Service</th><th>Request, newest first</th></tr></thead>
+<thead><tr><th>Status</th><th>Service</th><th>Request, newest first</th></tr></thead>
 <tbody>${requests.slice(-maxListed).reverse().map(row)}</tbody></table></div>`;
     return page(site, 'Requests', [table, more(maxListed, requests.length, 'requests')]);
   }
