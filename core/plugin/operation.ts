@@ -98,6 +98,24 @@ export interface StreamOperation<
   readonly effect: 'read';
   /** Yields events until `context.signal` aborts. */
   stream(input: z.output<Input>, context: OperationContext): AsyncIterable<z.input<Output>>;
+  /**
+   * For a `watch` that polls: one round, so that the inbox can schedule it. Without `input.cursor` it returns no items,
+   * and the cursor for now.
+   */
+  poll?(
+    input: z.output<Input>,
+    context: OperationContext,
+  ): Promise<{
+    /** The events since `input.cursor`, oldest first. */
+    items: z.input<Output>[];
+    /** Where the next round starts. */
+    cursor: string;
+  }>;
+  /**
+   * For a `watch` over a connection: resolves when there may be events after `input.cursor`, or after
+   * `input.intervalMs`. It returns `undefined` for an account that can only be polled.
+   */
+  waitForChange?(input: z.output<Input>, context: OperationContext): Promise<void> | undefined;
 }
 
 /** One thing that a provider can do. */

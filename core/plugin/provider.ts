@@ -6,6 +6,7 @@ import type { Effect, OperationContext } from './context.js';
 import type { CallOptions } from './dispatch.js';
 import type { Operation } from './operation.js';
 import type { PluginBase, ServicePlugin } from './plugin.js';
+import type { Push } from './push.js';
 
 /** Limits that Posthorn keeps to for each account, so that the service need not refuse. */
 export interface Pacing {
@@ -78,6 +79,8 @@ export interface Provider<
         }
       | undefined;
   }>;
+  /** How the service tells the inbox of changes, so that it need not poll. */
+  readonly push?: Push | undefined;
   /** Members of `horn.<id>(account)` that are no operations, and so exist in-process only. */
   extend?(run: RunWithContext): Extras;
 }
