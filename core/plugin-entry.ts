@@ -4,6 +4,7 @@ export { untilAborted } from './errors/abort.js';
 export { amend } from './errors/amend.js';
 export { openTunnel, type TunnelOptions } from './http/proxy.js';
 export * from './index.js';
+export type { BackendUpdate, BackendUpdateResult } from './mail/backend.js';
 export type * from './plugin/push.js';
 export { type ServiceTokens, tokens } from './plugin/tokens.js';
 export { type ProviderAccess, providerAccess } from './provider-access.js';

@@ -30,20 +30,24 @@ export class BackendResolver {
     this.get = backendOf;
   }
 
-  /** What every mail operation declares. It is supported where the backend has the methods that it `needs`. */
+  /**
+   * What every mail operation declares. It is supported where the backend has the methods that it `needs`. Backends look
+   * scopes up in tables of `MailOperationName`, so they are asked about the `basis` and never about another name.
+   */
   declare(
-    name: MailOperationName,
+    basis: MailOperationName | readonly MailOperationName[],
     summary: string,
     ...needs: Method[]
   ): Pick<OperationBase<z.ZodType, z.ZodType, undefined>, 'summary' | 'contract' | 'scopes' | 'unsupported'> {
+    const names = [basis].flat();
     return {
       summary,
       contract: 'mail',
-      scopes: (account) => this.get(account).scopes?.(name, account) ?? [],
+      scopes: (account) => names.flatMap((name) => this.get(account).scopes?.(name, account) ?? []),
       unsupported: (account) => {
         const backend = this.get(account);
         return (
-          backend.unsupported?.(name, account) ??
+          names.map((name) => backend.unsupported?.(name, account)).find((reason) => reason !== undefined) ??
           (needs.every((need) => has(backend, need)) ? undefined : 'its transport has no such thing')
         );
       },

@@ -1,7 +1,8 @@
 import type { Account } from '../accounts/account.js';
-import type { Json } from '../errors/posthorn-error.js';
+import type { Json, PosthornError } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
 import type { Confirmation, Page, Scopes } from '../plugin/operation.js';
+import type { FolderCounts } from './client.js';
 import type { ComposedMail } from './compose.js';
 import type {
   AttachmentInfo,
@@ -26,12 +27,33 @@ export interface BackendQuery extends MailQuery {
   before?: Date | undefined;
 }
 
+/** The validated changes of `updateMany`. At least one is given. */
+export type BackendUpdate = MailMarks &
+  LabelChanges & {
+    /** The role, name or id of the folder to move the messages to, after the other changes. */
+    folder?: string | undefined;
+  };
+
+/** What a transport's `updateMany` reports of one message. */
+export interface BackendUpdateResult {
+  /** The id that was given. */
+  id: string;
+  /** The message's id from now on, if a move has changed it. */
+  newId?: string | undefined;
+  /** Why this message was not changed, or not wholly. */
+  error?: PosthornError | undefined;
+}
+
 /**
- * What a mail transport implements; {@link mailOperations} makes the whole `RestEmail` of it. Replies, forwards, parsing
+ * What a mail transport implements; {@link mailOperations} makes the whole `MailClient` of it. Replies, forwards, parsing
  * and watching are built on these. An operation whose method is missing is refused by name.
  */
 export interface MailBackend {
-  /** The scopes that an operation needs. A reply or a forward both reads and sends. */
+  /**
+   * The scopes that an operation needs. A reply or a forward both reads and sends. Here and in `unsupported`, the other
+   * operations go by the basic ones: `conversation` by `list` and `folders`, `folder` by `folders`, `renameFolder` and
+   * `deleteFolder` by `createFolder`, `updateMany` by `mark`, and `draftReply` by `get` and `createDraft`.
+   */
   scopes?(operation: MailOperationName, account: Account): Scopes;
   /** Why this account cannot do an operation that the transport has, if so. */
   unsupported?(operation: MailOperationName, account: Account): string | undefined;
@@ -55,6 +77,8 @@ export interface MailBackend {
   discard?(context: OperationContext): Promise<void>;
   /** Returns one page of the messages that match, newest first. */
   list?(query: BackendQuery, context: OperationContext): Promise<Page<MailSummary>>;
+  /** Returns the messages of the thread that holds this one, sent ones included, in any order. */
+  conversation?(id: string, context: OperationContext): Promise<MailSummary[]>;
   /** Returns the message's state and its bytes as `raw`. For `headers`, the bytes may end at the blank line. */
   get?(id: string, part: 'headers' | 'whole', context: OperationContext): Promise<MailState & Record<'raw', Buffer>>;
   /** Lists a message's attachments without downloading them. */
@@ -65,6 +89,17 @@ export interface MailBackend {
   folders?(context: OperationContext): Promise<MailFolder[]>;
   /** Creates a folder, or returns the one that has this name. */
   createFolder?(name: string, context: OperationContext): Promise<MailFolder>;
+  /** Returns the folder with this role, name or id, and its counts. */
+  folder?(folder: string, context: OperationContext): Promise<FolderCounts>;
+  /** Gives a folder a new whole path. It refuses a folder that has a role as `invalid-input`. */
+  renameFolder?(folder: string, name: string, context: OperationContext): Promise<MailFolder>;
+  /** Deletes a folder. It refuses one that has a role as `invalid-input`. */
+  deleteFolder?(folder: string, context: OperationContext): Promise<void>;
+  /**
+   * Changes up to 10,000 distinct messages, and returns one result for each, in any order. Trouble with the whole
+   * account is thrown if nothing has been changed yet, and is otherwise reported on the remaining ids.
+   */
+  updateMany?(ids: readonly string[], update: BackendUpdate, context: OperationContext): Promise<BackendUpdateResult[]>;
   /** Changes a message's read and flagged marks. */
   mark?(id: string, marks: MailMarks, context: OperationContext): Promise<void>;
   /** Adds and removes a message's labels, by name. */
@@ -79,6 +114,8 @@ export interface MailBackend {
   drafts?(query: Pick<MailQuery, 'limit' | 'cursor'>, context: OperationContext): Promise<Page<MailSummary>>;
   /** Saves a message as a draft. */
   createDraft?(message: OutgoingMail, context: OperationContext): Promise<MessageRef>;
+  /** Saves a composed reply as a draft in the original's thread. Without it, `createDraft` is used. */
+  draftReply?(originalId: string, message: OutgoingMail, context: OperationContext): Promise<MessageRef>;
   /** Replaces a whole draft. */
   updateDraft?(id: string, message: OutgoingMail, context: OperationContext): Promise<MessageRef>;
   /** Sends a draft as it is stored. */

@@ -51,6 +51,8 @@ export interface MailQuery {
   before?: Date | string | undefined;
   /** The provider's own syntax, passed on as it is. */
   native?: string | undefined;
+  /** Adds the start of each message's text to its summary, as `preview`. */
+  preview?: boolean | undefined;
   /** The most messages to return. Without it, all are returned. */
   limit?: number | undefined;
   /** From an earlier page of the same query. */
@@ -160,14 +162,12 @@ type WatchQuery = {
 type Optional<Fields> = { [Key in keyof Fields]?: Fields[Key] | undefined };
 
 /** The name of a mail operation that a transport may lack, or need scopes for. */
-export type MailOperationName = Exclude<keyof RestEmail, 'supports' | 'senders'>;
+export type MailOperationName = Exclude<keyof RestEmail, 'supports'>;
 
-/** One mailbox, on any transport. What a transport cannot do is refused as `unsupported`. */
+/** The basic methods of a mailbox. It gains no members, since programs implement it; `MailClient` has them all. */
 export interface RestEmail {
   /** Returns the mailbox's address and display name. On mail servers it also checks the login. */
   profile(options?: CallOptions): Promise<MailIdentity>;
-  /** The addresses that the mailbox may send as: its own, and its aliases where the service tells them. */
-  senders(options?: CallOptions): Promise<MailIdentity[]>;
   /**
    * Sends a message, and resolves once the service has taken it.
    *

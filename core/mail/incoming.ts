@@ -76,7 +76,10 @@ export interface MailState {
 }
 
 /** A message in a list. */
-export interface MailSummary extends MailState, MailHeaders {}
+export interface MailSummary extends MailState, MailHeaders {
+  /** The start of the text on one line, up to 200 characters. Only `list({ preview: true })` gives it. */
+  preview?: string | undefined;
+}
 
 /** A message as `get` returns it. With `format: 'headers'` it has no text, HTML or attachments. */
 export interface MailMessage extends MailState, ParsedMail {}
@@ -102,6 +105,8 @@ export const summarySchema = z.object({
   inReplyTo: text,
   references: z.array(z.string()),
 }) satisfies z.ZodType<MailSummary>;
+
+export const listedSchema = summarySchema.extend({ preview: text }) satisfies z.ZodType<MailSummary>;
 
 export const fileFacts = { filename: text, contentType: z.string(), cid: text, inline: z.boolean() };
 

@@ -1,5 +1,6 @@
 export type { Address, AddressInput } from './address.js';
 export type { BackendQuery, MailBackend } from './backend.js';
+export type { FolderCounts, MailClient, MailUpdate, MailUpdateResult } from './client.js';
 export { type ComposedMail, type ComposeOptions, composeMail } from './compose.js';
 export type {
   AttachmentInfo,

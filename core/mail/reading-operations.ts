@@ -4,10 +4,11 @@ import type { OperationContext } from '../plugin/context.js';
 import { defineList, defineOperation, defineStream, type Operation } from '../plugin/operation.js';
 import { sameAddress } from './address.js';
 import { type BackendResolver, folderField, idField } from './backend-resolver.js';
-import { fileFacts, type MailMessage, messageSchema, summarySchema } from './incoming.js';
+import { fileFacts, listedSchema, type MailMessage, messageSchema, summarySchema } from './incoming.js';
 import type { MimeFile } from './mime/message.js';
 import { parseMessage, preloadParser } from './parse.js';
 import { knownSenders, ownAddress } from './senders.js';
+import { oldestFirst, withPreview } from './summaries.js';
 import { watchMail } from './watch.js';
 
 const term = (description: string): z.ZodOptional<z.ZodString> =>
@@ -34,6 +35,7 @@ const query = z.strictObject({
   after: dayOrTime.optional().meta({ description: 'Received at or after' }),
   before: dayOrTime.optional().meta({ description: 'Received before' }),
   native: term("A search in the provider's own syntax"),
+  preview: z.boolean().optional().meta({ description: "Add the start of each message's text" }),
   ...paging,
 });
 const change = z.object({ type: z.enum(['added', 'updated', 'removed']), id: z.string() });
@@ -44,7 +46,8 @@ const mailbox = z.object({ address: z.string(), name: z.string().optional() });
 const schemas = {
   profile: { input: z.strictObject({}), output: mailbox },
   senders: { input: z.strictObject({}), output: z.array(mailbox) },
-  list: { input: query, output: summarySchema },
+  list: { input: query, output: listedSchema },
+  conversation: { input: z.strictObject({ id: idField }), output: z.array(summarySchema) },
   drafts: { input: z.strictObject(paging), output: summarySchema },
   get: {
     input: z.strictObject({
@@ -127,9 +130,20 @@ export function readingOperations(backend: BackendResolver): Record<keyof typeof
     list: defineList({
       ...backend.declare('list', 'List or search messages, newest first', 'list'),
       ...schemas.list,
-      page(input, context) {
+      async page(input, context) {
         preloadParser();
-        return backend.require(context, 'list').list(input, context);
+        const page = await backend.require(context, 'list').list(input, context);
+        return input.preview ? { ...page, items: page.items.map(withPreview) } : page;
+      },
+    }),
+    conversation: defineOperation({
+      ...backend.declare(['list', 'folders'], "List the messages of a message's thread, oldest first", 'conversation'),
+      ...schemas.conversation,
+      effect: 'read',
+      argument: 'id',
+      async run({ id }, context) {
+        preloadParser();
+        return oldestFirst(await backend.require(context, 'conversation').conversation(id, context));
       },
     }),
     drafts: defineList({

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Account } from '../accounts/account.js';
+import { omissible } from '../content/absent.js';
 import type { Json } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
 import { type CallOperation, type Confirmation, defineOperation, type Operation } from '../plugin/operation.js';
@@ -24,10 +25,22 @@ const draftId = idField.meta({ description: "The draft's id" });
 const newMessage = z.strictObject(messageShape).superRefine(refuseRawWithParts);
 const changedDraft = z.strictObject({ id: draftId, ...messageShape }).superRefine(refuseRawWithParts);
 const answer = z.strictObject({ id: idField, ...bodyShape });
+const draftedReply = answer.extend({
+  all: omissible(z.boolean()).meta({ description: 'Address the other recipients too' }),
+});
 const draft = z.strictObject({ id: draftId });
 const savedDraft = z.object({ id: z.string() });
 
-type Names = 'send' | 'reply' | 'replyAll' | 'forward' | 'createDraft' | 'updateDraft' | 'sendDraft' | 'deleteDraft';
+type Names =
+  | 'send'
+  | 'reply'
+  | 'replyAll'
+  | 'forward'
+  | 'createDraft'
+  | 'draftReply'
+  | 'updateDraft'
+  | 'sendDraft'
+  | 'deleteDraft';
 
 export function writingOperations(backend: BackendResolver): Record<Names, Operation> {
   async function check(message: OutgoingMail, account: Account, { isDraft = false } = {}): Promise<void> {
@@ -108,6 +121,25 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
       output: savedDraft,
       check: (message, account) => check(message, account, { isDraft: true }),
       run: (message, context) => backend.require(context, 'createDraft').createDraft(message, context),
+    }),
+    draftReply: defineOperation({
+      ...backend.declare(
+        ['get', 'createDraft'],
+        "Save a reply as a draft, in the message's thread",
+        'get',
+        'createDraft',
+      ),
+      effect: 'deliver',
+      argument: 'id',
+      input: draftedReply,
+      output: savedDraft,
+      check: (given, account) => check(given, account, { isDraft: true }),
+      async run({ all, ...given }, context) {
+        const { message } = await makeAnswer(backend, all ? 'replyAll' : 'reply', given, context);
+        await check(message, context.account, { isDraft: true });
+        const transport = backend.require(context, 'createDraft');
+        return transport.draftReply?.(given.id, message, context) ?? transport.createDraft(message, context);
+      },
     }),
     updateDraft: defineOperation({
       ...backend.declare('updateDraft', 'Replace a draft', 'updateDraft'),

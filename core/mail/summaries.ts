@@ -1,0 +1,23 @@
+import type { MailSummary } from './incoming.js';
+
+const MAX_PREVIEW_LENGTH = 200;
+
+/** Newsletters pad their first line with invisible characters, to keep the rest out of previews. */
+const PADDING = /(?:[\s\p{Cc}][\p{Cf}\u2800]*\u034f*|[\u200b\ufeff])+/gu;
+
+export function withPreview(summary: MailSummary): MailSummary {
+  if (summary.preview === undefined) return summary;
+  const line = summary.preview.replace(PADDING, ' ').trim().slice(0, MAX_PREVIEW_LENGTH);
+  return { ...summary, preview: line.replace(/[\ud800-\udbff]$/, '').trimEnd() };
+}
+
+const timeOf = ({ receivedAt, date }: MailSummary): number => (receivedAt ?? date)?.getTime() ?? 0;
+
+/** IMAP and Graph keep whole seconds, so a quick reply can have its original's time. It has more references, though. */
+export const oldestFirst = (thread: readonly MailSummary[]): MailSummary[] =>
+  thread.toSorted(
+    (one, other) =>
+      Math.floor(timeOf(one) / 1000) - Math.floor(timeOf(other) / 1000) ||
+      one.references.length - other.references.length ||
+      timeOf(one) - timeOf(other),
+  );
