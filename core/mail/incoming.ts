@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { field } from '../content/fields.js';
 import { type Address, addressSchema } from './address.js';
+import { type MailReport, reportSchema } from './report/schema.js';
 
 /** What a message's headers say. */
 export interface MailHeaders {
@@ -57,6 +58,8 @@ export interface ParsedMail extends MailHeaders {
   html?: string | undefined;
   /** The message's files with their bytes, inline images included. */
   attachments: MailAttachment[];
+  /** Set if this is a bounce, a delay warning, a complaint or an automatic reply. */
+  report?: MailReport | undefined;
 }
 
 /** What the mailbox knows of a message. A field is missing where the transport has no such thing. */
@@ -116,4 +119,5 @@ export const messageSchema = summarySchema.extend({
   plainText: text,
   html: text,
   attachments: z.array(z.object({ ...fileFacts, content: field.bytes() })),
+  report: reportSchema.optional(),
 }) satisfies z.ZodType<MailMessage>;

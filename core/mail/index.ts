@@ -19,3 +19,4 @@ export type { ListHeaders, ListLink } from './list-headers.js';
 export { type MailOperations, mailOperations } from './operations.js';
 export type { AttachmentInput, CalendarInput, MailInput, OutgoingMail } from './outgoing.js';
 export { parseMail } from './parse.js';
+export type { MailReport, ReportRecipient } from './report/schema.js';

@@ -1,5 +1,6 @@
 import { htmlAsText, textAsHtml } from '../html.js';
 import type { MailAttachment, ParsedMail } from '../incoming.js';
+import { readReport } from '../report/index.js';
 import { charsetOf, decodeCharset, isLegacy } from './charsets.js';
 import { charsetsIn } from './encoded-words.js';
 import { unflow } from './flowed.js';
@@ -130,5 +131,7 @@ export async function readMime(bytes: Buffer): Promise<MimeMessage> {
   }
   const body = await joinBodies([...sections.values()]);
   const attachments = files.map(({ attachment }) => attachment);
-  return { mail: { ...readHeaders(root.fields, fallback), ...body, attachments }, files };
+  const mail = { ...readHeaders(root.fields, fallback), ...body, attachments };
+  const report = readReport(mail);
+  return { mail: report ? { ...mail, report } : mail, files };
 }
