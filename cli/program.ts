@@ -5,6 +5,7 @@ import { oauthProvider } from '../core/instance/oauth-provider.js';
 import { describeOperation, isProvider, orderPlugins } from '../core/pipeline/registry.js';
 import { addAccounts } from './commands/accounts.js';
 import { addLogin } from './commands/login.js';
+import { addMcp } from './commands/mcp.js';
 import { addOperations } from './commands/operations.js';
 import { addOutbox } from './commands/outbox.js';
 import { addSandbox } from './commands/sandbox.js';
@@ -39,6 +40,7 @@ async function buildProgram(cli: Cli, args: readonly string[]): Promise<Command>
   const providers = orderPlugins([...plugins, oauthProvider]).filter(isProvider);
   addLogin(program, cli, providers);
   for (const add of [addAccounts, addOutbox, addServer, addStore, addSandbox]) add(program, cli);
+  addMcp(program, cli, version);
   const operations = providers.flatMap(({ id, operations: table }) =>
     Object.entries(table).map(([name, operation]) => describeOperation(id, name, operation)),
   );

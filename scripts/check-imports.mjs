@@ -9,6 +9,7 @@ const SIDEWAYS = {
   'providers/microsoft': ['providers/mailserver/vendor.ts'],
   'plugins/server': ['plugins/outbox'],
   'plugins/postgres': ['plugins/outbox'],
+  'plugins/mcp': ['plugins/outbox/index.ts'],
 };
 
 const root = process.argv[2] ?? '.';

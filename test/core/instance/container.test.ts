@@ -60,7 +60,10 @@ test('a wrapped PostgreSQL store still carries the outbox', async () => {
   const store = postgres({ connectionString: 'postgres://app@127.0.0.1:1/app', key: 'key' });
   const wrapped = new Proxy(store, { get: (target, name) => target[name]?.bind?.(target) ?? target[name] });
   const horn = createPosthorn({ plugins: [outbox()], store: wrapped });
-  await expect(horn.outbox.counts()).rejects.toMatchObject({ code: 'store-failed', message: /PostgreSQL/ });
+  await expect(horn.outbox.counts()).rejects.toMatchObject({
+    code: 'store-failed',
+    message: expect.stringContaining('PostgreSQL'),
+  });
   await horn.close();
 });
 
