@@ -10,7 +10,10 @@ const alias = [
   { find: /^posthorn\/plugin$/, replacement: `${root}core/plugin-entry.ts` },
   { find: /^posthorn\/broker$/, replacement: `${root}core/broker/index.ts` },
   { find: /^posthorn\/(google|microsoft|twitter|mailserver)$/, replacement: `${root}providers/$1/index.ts` },
-  { find: /^posthorn\/(inbox|outbox|postgres|server|sandbox|testing)$/, replacement: `${root}plugins/$1/index.ts` },
+  {
+    find: /^posthorn\/(inbox|outbox|postgres|server|sandbox|testing|webhooks)$/,
+    replacement: `${root}plugins/$1/index.ts`,
+  },
 ];
 
 interface ProjectOptions {

@@ -37,7 +37,10 @@ async function buildProgram(cli: Cli, args: readonly string[]): Promise<Command>
   addSharedFlags(program);
 
   const { plugins } = await loadConfig(configFlagIn(args));
-  const providers = orderPlugins([...plugins, oauthProvider]).filter(isProvider);
+  // Nobody signs in to a webhook endpoint or posts to one by hand.
+  const providers = orderPlugins([...plugins, oauthProvider])
+    .filter(isProvider)
+    .filter(({ id }) => id !== 'webhooks');
   addLogin(program, cli, providers);
   for (const add of [addAccounts, addOutbox, addServer, addStore, addSandbox]) add(program, cli);
   addMcp(program, cli, version);

@@ -7,7 +7,8 @@ const CORE_DOORS = ['core/plugin-entry.ts', 'core/broker/index.ts'];
 const SIDEWAYS = {
   'providers/google': ['providers/mailserver/vendor.ts'],
   'providers/microsoft': ['providers/mailserver/vendor.ts'],
-  'plugins/server': ['plugins/outbox'],
+  'plugins/server': ['plugins/outbox', 'plugins/inbox/index.ts', 'plugins/webhooks'],
+  'plugins/webhooks': ['plugins/outbox/index.ts', 'plugins/inbox/index.ts'],
   'plugins/postgres': ['plugins/outbox'],
   'plugins/mcp': ['plugins/outbox/index.ts'],
 };

@@ -19,6 +19,8 @@ interface ServeFlags {
   account?: string;
   bounceTo?: string;
   allowPlaintext?: boolean;
+  inbox?: boolean;
+  webhook?: string;
 }
 
 interface KeyFlags {
@@ -29,8 +31,23 @@ interface KeyFlags {
 
 const PROTOCOLS = ['http', 'smtp', 'midware'] as const;
 
+async function withWebhook(configured: readonly Plugin[], url: string | undefined): Promise<readonly Plugin[]> {
+  if (url === undefined) return configured;
+  if (configured.some(({ id }) => id === 'webhooks')) {
+    throw badArguments('The configuration has a webhooks() already, so add the endpoint there');
+  }
+  // Not a flag, which other users of the machine could read in the list of processes.
+  const secret = process.env.POSTHORN_WEBHOOK_SECRET?.trim();
+  if (!secret) {
+    const hint = 'Make one with: echo whsec_$(openssl rand -base64 32)';
+    throw badArguments('--webhook needs its secret in POSTHORN_WEBHOOK_SECRET', hint);
+  }
+  const { webhooks } = await import('../../plugins/webhooks/index.js');
+  return [...configured, webhooks({ endpoints: { default: { url, secret: secret.split(/\s+/) } } })];
+}
+
 async function withServer(configured: readonly Plugin[], flags: ServeFlags = {}): Promise<readonly Plugin[]> {
-  const { address: addresses, account, bounceTo, allowPlaintext, hosts: hostsFile, encoding } = flags;
+  const { address: addresses, account, bounceTo, allowPlaintext, hosts: hostsFile, encoding, inbox } = flags;
   const hosts = PROTOCOLS.filter((protocol) => flags[protocol] !== undefined).map((protocol) => ({
     protocol,
     port: flags[protocol],
@@ -41,11 +58,11 @@ async function withServer(configured: readonly Plugin[], flags: ServeFlags = {})
     throw badArguments('--address goes with --http, --smtp or --midware, and --account and --bounce-to with --smtp');
   }
   if (configured.some(({ id }) => id === 'server')) {
-    if (hosts.length === 0 && !hostsFile && !allowPlaintext) return configured;
-    throw badArguments('The configuration has a server() already, so its hosts cannot be given by flags');
+    if (hosts.length === 0 && !hostsFile && !allowPlaintext && inbox === undefined) return configured;
+    throw badArguments('The configuration has a server() already, so its hosts and options cannot be given by flags');
   }
   const { server } = await import('../../plugins/server/index.js');
-  const options = { hostsFile, hostsFileEncoding: encoding, allowPlaintext };
+  const options = { hostsFile, hostsFileEncoding: encoding, allowPlaintext, inbox };
   return [...configured, server(hosts.length > 0 ? { ...options, hosts } : options)];
 }
 
@@ -82,8 +99,14 @@ export function addServer(program: Command, cli: Cli): void {
   serve.option('--account <name>', 'The account that --smtp relays through');
   serve.option('--bounce-to <address>', "Where --smtp sends bounces (default: the message's sender)");
   serve.option('--allow-plaintext', 'Accept API keys without TLS from other machines');
+  serve.option('--webhook <url>', 'Post events there, signed with the secret in POSTHORN_WEBHOOK_SECRET');
+  serve.option('--inbox', 'Run the inbox even if no webhook takes its events, to tie bounces to their jobs');
+  serve.option('--no-inbox', "Leave the inbox's events to another process");
   cli.action(serve, (context) => run(context, serve.opts<ServeFlags>()), {
-    plugins: (configured) => withServer(configured, serve.opts<ServeFlags>()),
+    async plugins(configured) {
+      const flags = serve.opts<ServeFlags>();
+      return withServer(await withWebhook(configured, flags.webhook), flags);
+    },
   });
 
   const keys = program.command('keys').description("Manage the server's API keys").helpGroup('Services:');

@@ -87,8 +87,14 @@ export class SandboxConnection {
     const origins = clients.flatMap(({ endpoints }) => Object.values(endpoints).map((url) => new URL(url).origin));
     const browser = new Browser(new Set(origins), config.ca);
     const providers = [google(config.google), microsoft(config.microsoft), twitter(config.twitter), mailserver()];
+    const kept = plugins.filter((one) =>
+      isProvider(one) ? 'loopbackOnly' in one && one.loopbackOnly === true : one.id !== 'outbox',
+    );
+    if (plugins.some((one) => one.id === 'webhooks' && !kept.includes(one)) && !this.#output.json) {
+      this.#output.note('Webhooks are off in the sandbox, since not all of their addresses are on this machine.');
+    }
     return {
-      plugins: [...providers, outbox({ path }), ...plugins.filter((one) => !isProvider(one) && one.id !== 'outbox')],
+      plugins: [...providers, outbox({ path }), ...kept],
       store: this.temporary ? await withAccountSnapshot(sqliteStore({ path })) : sqliteStore({ path }),
       http: { ca: config.ca, proxy: false },
       openBrowser: (url) => browser.open(url),

@@ -11,15 +11,22 @@ export interface ServerOptions extends HostsOptions {
   broker?: RequestBroker | undefined;
   /** `false` leaves the outbox's jobs to a worker that you start, here or in another process. Default: true. */
   worker?: boolean | undefined;
+  /**
+   * Whether `start` runs the inbox. By default it does if a webhook takes inbox events. With `true` and no such webhook,
+   * bounces are tied to their jobs and the events are dropped.
+   */
+  inbox?: boolean | undefined;
 }
 
 /** Hosts that are listening. */
 export interface RunningServer extends AsyncDisposable {
   /** The latest check, with the ports that were bound. */
   readonly report: ServerReport;
+  /** Whether this server runs the inbox, and so takes the followed accounts' events. */
+  readonly runsInbox?: boolean;
   /** Reloads changed certificates and orders those that are due, now. No connection is dropped. */
   recheck(): Promise<ServerReport>;
-  /** Stops listening, lets requests under way finish, and stops the outbox's worker. */
+  /** Stops listening, lets requests under way finish, and stops the inbox and the outbox's worker. */
   close(): Promise<void>;
 }
 

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { RequestBroker } from '../../core/broker/index.js';
 import { definePlugin, type PluginHost, parseOrThrow, type ServicePlugin } from '../../core/plugin-entry.js';
 import type { Outbox } from '../outbox/index.js';
+import { withoutWebhooks } from '../webhooks/hidden.js';
 import { createKeys, limitsSchema } from './access/index.js';
 import type { Server, ServerOptions } from './api.js';
 import { hostsOptionsShape } from './hosts/index.js';
@@ -13,6 +14,7 @@ const optionsSchema = z.strictObject({
   limits: limitsSchema.prefault({}),
   broker: z.instanceof(RequestBroker).optional(),
   worker: z.boolean().optional(),
+  inbox: z.boolean().optional(),
 });
 
 const outboxSchema = z.custom<Outbox>((api) => typeof api === 'object' && api !== null && 'add' in api);
@@ -26,7 +28,8 @@ export function server(options: ServerOptions = {}): ServicePlugin<'server', Ser
     apiVersion: 1,
     requires: ['outbox'],
     wrap: (call, next) => metrics.measure(call, next),
-    setup(host: PluginHost): Server {
+    setup(fullHost: PluginHost): Server {
+      const host = withoutWebhooks(fullHost);
       const runtime = new ServerRuntime({
         host,
         options,

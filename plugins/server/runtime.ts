@@ -1,11 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../core/plugin-entry.js';
+import type { Inbox } from '../inbox/index.js';
 import type { Outbox } from '../outbox/index.js';
 import { AccessControl, AccountDirectory, type Limits, probeStore } from './access/index.js';
 import type { RunningServer, ServerOptions } from './api.js';
+import { EventSources, inboxOf } from './event-sources.js';
 import { Hosts, type Protocol, type ProtocolServer, type ServerReport } from './hosts/index.js';
 import { HttpApi, WebServer } from './http/index.js';
-import { gaugesOf } from './metrics/gauges.js';
+import { gaugesOf, inboxGauges } from './metrics/gauges.js';
 import type { Metrics } from './metrics/metrics.js';
 import { midwareServer } from './midware.js';
 import { BounceReporter, smtpProblems, smtpServer } from './smtp/index.js';
@@ -20,6 +22,7 @@ interface Dependencies {
 
 interface Run {
   readonly hosts: Hosts;
+  readonly runsInbox: boolean;
   stopListening(): Promise<void>;
 }
 
@@ -61,7 +64,7 @@ export class ServerRuntime {
     if (this.#starting)
       throw new PosthornError('conflict', 'The server is already running', { hint: 'Close it first.' });
     this.#starting = this.#listen();
-    const { hosts, stopListening } = await this.#starting.catch((error: unknown) => {
+    const { hosts, runsInbox, stopListening } = await this.#starting.catch((error: unknown) => {
       this.#starting = undefined;
       throw error;
     });
@@ -78,6 +81,7 @@ export class ServerRuntime {
       get report() {
         return hosts.report;
       },
+      runsInbox,
       recheck: () => hosts.recheck(),
       close,
       [Symbol.asyncDispose]: close,
@@ -100,19 +104,20 @@ export class ServerRuntime {
   }
 
   async #listen(): Promise<Run> {
-    const { host, outbox, limits } = this.#deps;
+    const { host, outbox, options, limits } = this.#deps;
     const hosts = await this.#open();
     hosts.throwIfErrors();
     this.#access.allowPlaintext = hosts.config.allowPlaintext;
     const servers = new Map<Protocol, ProtocolServer>();
     const bounces = new BounceReporter(host, outbox);
+    const events = new EventSources(host, outbox);
     let stopping: Promise<void> | undefined;
     const stopListening = (): Promise<void> => {
       stopping ??= hosts
         .close(limits.stopTimeoutMs, () => {
           for (const server of servers.values()) server.close();
         })
-        .finally(() => bounces.stop());
+        .finally(() => Promise.all([bounces.stop(), events.stop()]));
       return stopping;
     };
     try {
@@ -123,13 +128,14 @@ export class ServerRuntime {
       // It leaves the record by which /health will notice a rotation. A store that is down is for /health to report.
       await probeStore(host.vault).catch(() => {});
       bounces.start();
+      await events.start(options.inbox);
       await this.#startWorker();
     } catch (error) {
       await stopListening();
       throw error;
     }
     this.#hosts = hosts;
-    return { hosts, stopListening };
+    return { hosts, runsInbox: events.runsInbox, stopListening };
   }
 
   async #protocolServer(protocol: Protocol, hosts: Hosts, bounces: BounceReporter): Promise<ProtocolServer> {
@@ -142,8 +148,10 @@ export class ServerRuntime {
 
   #httpApi(queue: Outbox): HttpApi {
     const { host, outbox, metrics } = this.#deps;
-    const render = async (): Promise<string> => metrics.render(await gaugesOf(this.#directory, outbox, this.#hosts));
-    return new HttpApi({ host, queue, access: this.#access, directory: this.#directory, metrics: render });
+    const inbox = (): Inbox | undefined => inboxOf(host);
+    const render = async (): Promise<string> =>
+      metrics.render([...(await gaugesOf(this.#directory, outbox, this.#hosts)), ...(await inboxGauges(inbox()))]);
+    return new HttpApi({ host, queue, inbox, access: this.#access, directory: this.#directory, metrics: render });
   }
 
   async #startWorker(): Promise<void> {

@@ -1,9 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type PluginHost, PosthornError } from '../../../core/plugin-entry.js';
+import type { Inbox } from '../../inbox/index.js';
 import type { Outbox } from '../../outbox/index.js';
 import { type AccessControl, type AccountDirectory, forClient, probeStore } from '../access/index.js';
 import { callOperation } from './calls.js';
 import type { Exchange } from './exchange.js';
+import { listFollowed } from './followed.js';
 import { changeJob, changeJobs, countJobs, listJobs, listWaiting, resolveJob, showJob } from './jobs.js';
 import { openApiDocument } from './openapi.js';
 import { bearerOf, invalid, queryOf } from './request.js';
@@ -14,11 +16,12 @@ interface Dependencies {
   readonly access: AccessControl;
   readonly queue: Outbox;
   readonly directory: AccountDirectory;
+  inbox(): Inbox | undefined;
   metrics(): Promise<string>;
 }
 
 type Route = { method: 'GET' | 'POST' } & (
-  | { open(response: ServerResponse): Promise<void> | void }
+  | { open(response: ServerResponse, request: IncomingMessage): Promise<void> | void }
   | { keyed(exchange: Exchange): Promise<void> }
 );
 
@@ -49,7 +52,7 @@ export class HttpApi {
         response.setHeader('allow', route.method);
         return sendError(response, invalid(`This route takes ${route.method}`, `Use ${route.method}.`), 405);
       }
-      if ('open' in route) return await route.open(response);
+      if ('open' in route) return await route.open(response, request);
       access.requirePrivate(request.socket);
       const key = await access.admit(bearerOf(request));
       await route.keyed({ host, access, queue, request, response, url, key, signal: gone.signal, stop: stop.signal });
@@ -74,9 +77,17 @@ export class HttpApi {
       if (first === 'openapi.json') return { method: 'GET', open: (response) => this.#describe(response) };
       if (first === 'metrics') return { method: 'GET', keyed: (exchange) => this.#metrics(exchange) };
     }
+    const inbox = this.#deps.inbox();
+    if (first === 'push' && path.length === 2 && inbox) {
+      // Vendors have no API key. The inbox verifies what they send, and limits its size and rate.
+      return { method: 'POST', open: (response, request) => inbox.handle(request, response) };
+    }
     if (first !== 'v1' || path.length > 4 || !scope) return undefined;
     if (scope === 'accounts') {
       return path.length === 2 ? { method: 'GET', keyed: (exchange) => this.#accounts(exchange) } : undefined;
+    }
+    if (scope === 'inbox' && path.length === 2) {
+      return { method: 'GET', keyed: (exchange) => listFollowed(exchange, inbox, this.#deps.directory) };
     }
     if (scope === 'outbox') return outboxRoute(method, subject, action);
     const info = this.#deps.host.operations.list().find(({ provider, name }) => provider === scope && name === action);

@@ -11,6 +11,19 @@ const recipient = z.object({
   reason: z.string().optional(),
 });
 
+const report = z.object({
+  id: z.string().meta({ description: 'The id of the report’s own message in the mailbox' }),
+  kind: z.enum(['bounce', 'delay', 'complaint']),
+  recipients: z.array(
+    z.object({
+      address: z.string(),
+      status: z.string().optional(),
+      permanent: z.boolean().optional(),
+      reason: z.string().optional(),
+    }),
+  ),
+});
+
 export const jobSchema = z.object({
   id: z.string(),
   account: z.string(),
@@ -18,6 +31,7 @@ export const jobSchema = z.object({
   key: z.string().optional(),
   subject: z.string().optional(),
   recipients: z.array(recipient).optional(),
+  reports: z.array(report).optional().meta({ description: 'What came back, if the account is followed' }),
   state,
   waitingFor: z.enum(['schedule', 'retry', 'confirmation', ...accountWait.options]).optional(),
   dueAt: time.optional(),

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { OperationInfo } from '../../../core/plugin-entry.js';
+import { followedSchema } from './followed.js';
 import {
   cancelSelection,
   countsQuery,
@@ -151,6 +152,9 @@ function ownPaths(): Schema {
     '/health': { get: route('health', 'Whether the server can read its store', health, { security: [] }) },
     '/metrics': { get: route('metrics', 'Prometheus metrics', { 'text/plain': { schema: text } }) },
     '/v1/accounts': { get: route('listAccounts', 'The accounts of this key', json(pageOf(ref('Account')))) },
+    '/v1/inbox': {
+      get: route('listFollowed', 'The followed accounts of this key', json(pageOf(inline(followedSchema)))),
+    },
     '/v1/outbox': { get: route('listJobs', 'The jobs of this key', json(pageOf(ref('Job'))), inQuery(jobQuery)) },
     '/v1/outbox/counts': {
       get: route(

@@ -1,3 +1,4 @@
+import type { Inbox } from '../../inbox/index.js';
 import type { Outbox } from '../../outbox/index.js';
 import type { AccountDirectory } from '../access/index.js';
 import type { Hosts } from '../hosts/index.js';
@@ -39,6 +40,34 @@ export async function gaugesOf(
       samples: (hosts?.report.hosts ?? []).flatMap(({ tag, certificate }) =>
         certificate ? [[{ host: tag }, certificate.notAfter.getTime() / 1000] as const] : [],
       ),
+    },
+  ];
+}
+
+export async function inboxGauges(inbox: Inbox | undefined): Promise<Gauge[]> {
+  if (!inbox) return [];
+  const [followed, failed] = await Promise.all([inbox.list(), inbox.failed()]);
+  const states = { following: 0, retrying: 0, 'login-required': 0 };
+  const push = { subscribed: 0, failing: 0, none: 0 };
+  for (const { state, subscribedUntil, pushError } of followed) {
+    states[state]++;
+    push[pushError ? 'failing' : subscribedUntil ? 'subscribed' : 'none']++;
+  }
+  return [
+    {
+      name: 'posthorn_inbox_accounts',
+      help: 'Followed accounts, by state.',
+      samples: Object.entries(states).map(([state, count]) => [{ state }, count]),
+    },
+    {
+      name: 'posthorn_inbox_push_accounts',
+      help: 'Followed accounts, by the state of their push subscription.',
+      samples: Object.entries(push).map(([state, count]) => [{ state }, count]),
+    },
+    {
+      name: 'posthorn_inbox_failed_events',
+      help: 'Events that kept failing and were set aside.',
+      samples: [[{}, failed.length]],
     },
   ];
 }
