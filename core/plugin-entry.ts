@@ -6,6 +6,7 @@ export { openTunnel, type TunnelOptions } from './http/proxy.js';
 export * from './index.js';
 export type { BackendUpdate, BackendUpdateResult } from './mail/backend.js';
 export { mayBeReport } from './mail/report/signs.js';
+export { type SendOnlyBackend, type SendOnlyOperations, sendOnlyOperations } from './mail/send-only.js';
 export type * from './plugin/push.js';
 export { type ServiceTokens, tokens } from './plugin/tokens.js';
 export { type ProviderAccess, providerAccess } from './provider-access.js';

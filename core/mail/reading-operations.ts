@@ -1,10 +1,18 @@
 import { z } from 'zod';
 import { field, singleLine } from '../content/fields.js';
+import { hasErrorCode } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
 import { defineList, defineOperation, defineStream, type Operation } from '../plugin/operation.js';
 import { sameAddress } from './address.js';
 import { type BackendResolver, folderField, idField } from './backend-resolver.js';
-import { fileFacts, listedSchema, type MailMessage, messageSchema, summarySchema } from './incoming.js';
+import {
+  fileFacts,
+  listedSchema,
+  type MailMessage,
+  type MailSummary,
+  messageSchema,
+  summarySchema,
+} from './incoming.js';
 import type { MimeFile } from './mime/message.js';
 import { parseMessage, preloadParser } from './parse.js';
 import { knownSenders, ownAddress } from './senders.js';
@@ -104,6 +112,23 @@ export async function readMessage(
   return { message: { ...mail, ...state, ...noBody }, files: [] };
 }
 
+/** A transport that gives no previews has its messages read for them. */
+async function previewed(
+  backend: BackendResolver,
+  items: readonly MailSummary[],
+  context: OperationContext,
+): Promise<MailSummary[]> {
+  if (items.some(({ preview }) => preview !== undefined)) return items.map((item) => withPreview(item, item.preview));
+  const read: MailSummary[] = [];
+  for (const item of items) {
+    const whole = await readMessage(backend, item.id, 'whole', context).catch((error: unknown) => {
+      if (!hasErrorCode(error, 'not-found', 'too-large')) throw error;
+    });
+    read.push(withPreview(item, whole?.message.plainText));
+  }
+  return read;
+}
+
 export function readingOperations(backend: BackendResolver): Record<keyof typeof schemas, Operation> {
   return {
     profile: defineOperation({
@@ -133,7 +158,7 @@ export function readingOperations(backend: BackendResolver): Record<keyof typeof
       async page(input, context) {
         preloadParser();
         const page = await backend.require(context, 'list').list(input, context);
-        return input.preview ? { ...page, items: page.items.map(withPreview) } : page;
+        return input.preview ? { ...page, items: await previewed(backend, page.items, context) } : page;
       },
     }),
     conversation: defineOperation({
@@ -189,6 +214,10 @@ export function readingOperations(backend: BackendResolver): Record<keyof typeof
       ...backend.declare('watch', "Follow a folder's changes as they happen", 'changes'),
       ...schemas.watch,
       stream: (input, context) => watchMail(backend.require(context, 'changes'), input, context),
+      waitForChange: ({ folder, cursor, intervalMs }, context) =>
+        cursor === undefined
+          ? undefined
+          : backend.require(context, 'changes').waitForChange?.(folder, cursor, intervalMs, context),
     }),
   };
 }

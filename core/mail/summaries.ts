@@ -3,11 +3,10 @@ import type { MailSummary } from './incoming.js';
 const MAX_PREVIEW_LENGTH = 200;
 
 /** Newsletters pad their first line with invisible characters, to keep the rest out of previews. */
-const PADDING = /(?:[\s\p{Cc}][\p{Cf}\u2800]*\u034f*|[\u200b\ufeff])+/gu;
+const PADDING = /[\s\p{Cc}](?:[\s\p{Cc}\p{Cf}\u2800]|\u034f)*/gu;
 
-export function withPreview(summary: MailSummary): MailSummary {
-  if (summary.preview === undefined) return summary;
-  const line = summary.preview.replace(PADDING, ' ').trim().slice(0, MAX_PREVIEW_LENGTH);
+export function withPreview(summary: MailSummary, text = ''): MailSummary {
+  const line = text.replace(PADDING, ' ').trim().slice(0, MAX_PREVIEW_LENGTH);
   return { ...summary, preview: line.replace(/[\ud800-\udbff]$/, '').trimEnd() };
 }
 

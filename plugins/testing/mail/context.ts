@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
-  type MailOperationName,
+  type MailClient,
   type MailQuery,
   type MailSummary,
   PosthornError,
@@ -23,17 +23,23 @@ export interface MailFixture {
   close?: (() => unknown) | undefined;
 }
 
+type OperationName = Parameters<MailClient['supports']>[0];
+
+/** A mailbox that was written by hand may have only the members of `RestEmail`. `offers` is asked before any other. */
+const isClient = (mail: RestEmail): mail is MailClient => typeof mail.supports === 'function';
+
 export type Checks = Readonly<Record<string, (context: TestContext) => Promise<void>>>;
 
-/** Folders cannot be deleted through the API, so every run shares this one. */
+/** Not every provider can delete a folder, so every run shares this one. */
 export const FOLDER = 'Posthorn Envoyés';
+export const LABEL = 'posthorn-test';
 const LONGEST_PAUSE_MS = 2000;
 
 export const refused = (work: Promise<unknown>, code: string): Promise<void> => assert.rejects(work, { code });
 
 /** One check's use of a mailbox. Its messages all have `mark` in their subject, which is how they are found and removed. */
 export class TestContext {
-  readonly mail: RestEmail;
+  readonly mail: MailClient;
   readonly address: string;
   readonly mark = `posthorn${randomBytes(6).toString('hex')}`;
   readonly waitMs: number;
@@ -41,6 +47,7 @@ export class TestContext {
 
   constructor(fixture: MailFixture) {
     this.#fixture = fixture;
+    assert.ok(isClient(fixture.mail), 'mail must be a mailbox, as horn.mail(account) returns it');
     this.mail = fixture.mail;
     this.address = fixture.address;
     this.waitMs = fixture.waitMs ?? 30_000;
@@ -101,7 +108,8 @@ export class TestContext {
   }
 
   /** Whether the transport has an operation. If not, the call must be refused by name. */
-  async offers(operation: MailOperationName, call: () => Promise<unknown>): Promise<boolean> {
+  async offers(operation: OperationName, call: () => Promise<unknown>): Promise<boolean> {
+    if (!(operation in this.mail)) return false;
     if (await this.mail.supports(operation)) return true;
     await assert.rejects(call, { code: 'unsupported', message: new RegExp(operation) });
     return false;
@@ -113,6 +121,9 @@ export class TestContext {
     for (const folder of folders) {
       const ours = (await this.list({ folder }).catch(unlessMissing))?.filter(({ subject }) => subject.includes(mark));
       for (const { id } of ours ?? []) await mail.delete(id).catch(unlessMissing);
+    }
+    if ('deleteFolder' in mail && (await mail.supports('deleteFolder'))) {
+      for (const { id, name } of await mail.folders()) if (name.includes(mark)) await mail.deleteFolder(id);
     }
     if (!(await mail.supports('drafts'))) return;
     for (const { id, subject } of await mail.drafts({ limit: 50 }).toArray()) {

@@ -1,7 +1,5 @@
 import assert from 'node:assert/strict';
-import { type Checks, FOLDER, refused } from './context.js';
-
-const LABEL = 'posthorn-test';
+import { type Checks, FOLDER, LABEL, refused } from './context.js';
 
 export const FOLDERS: Checks = {
   async 'marks a message as read and flagged, and back'(context) {

@@ -1,7 +1,9 @@
 import type { TestCase } from '../case.js';
 import { type MailFixture, TestContext } from './context.js';
 import { FOLDERS } from './folders.js';
+import { ORGANIZING } from './organizing.js';
 import { READING } from './reading.js';
+import { THREADS } from './threads.js';
 import { WRITING } from './writing.js';
 
 export type { MailFixture };
@@ -11,7 +13,7 @@ export type { MailFixture };
  * only to its own address, and each check deletes what it made. A folder "Posthorn Envoyés" and a label stay behind.
  */
 export function mailSuite(open: () => MailFixture | Promise<MailFixture>): TestCase[] {
-  return Object.entries({ ...WRITING, ...READING, ...FOLDERS }).map(([name, check]) => ({
+  return Object.entries({ ...WRITING, ...READING, ...THREADS, ...FOLDERS, ...ORGANIZING }).map(([name, check]) => ({
     name,
     async run() {
       const fixture = await open();
