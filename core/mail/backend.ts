@@ -59,6 +59,8 @@ export interface MailBackend {
   unsupported?(operation: MailOperationName, account: Account): string | undefined;
   /** The address of the mailbox, which `replyAll` leaves out, where that may not be the account's own. */
   addressOf?(account: Account): string | undefined;
+  /** The display name that the account's settings give. A message that names no sender carries it in From. */
+  nameOf?(account: Account): string | undefined;
   /** Every address that the mailbox may send as, with its display name, the default first. It may be empty. */
   senders?(context: OperationContext): Promise<MailIdentity[]>;
   /** Marks a message as replied to, where the transport has such a mark. */

@@ -15,7 +15,7 @@ import {
 } from './incoming.js';
 import type { MimeFile } from './mime/message.js';
 import { parseMessage, preloadParser } from './parse.js';
-import { knownSenders, ownAddress } from './senders.js';
+import { knownSenders, ownAddress, ownIdentity } from './senders.js';
 import { oldestFirst, withPreview } from './summaries.js';
 import { watchMail } from './watch.js';
 
@@ -130,12 +130,24 @@ async function previewed(
 }
 
 export function readingOperations(backend: BackendResolver): Record<keyof typeof schemas, Operation> {
+  const profile = backend.declare('profile', "Show the mailbox's address");
   return {
     profile: defineOperation({
-      ...backend.declare('profile', "Show the mailbox's address", 'profile'),
+      ...profile,
       ...schemas.profile,
       effect: 'read',
-      run: (_, context) => backend.require(context, 'profile').profile(context),
+      unsupported(account) {
+        const transport = backend.get(account);
+        const isKnown = transport.profile !== undefined || ownAddress(transport, { account }) !== undefined;
+        return profile.unsupported?.(account) ?? (isKnown ? undefined : 'it was added without an address');
+      },
+      async run(_, context) {
+        const transport = backend.get(context.account);
+        const own = ownIdentity(transport, context);
+        if (own && !transport.profile) return own;
+        const told = await backend.require(context, 'profile').profile(context);
+        return own?.name && !told.name ? { ...told, name: own.name } : told;
+      },
     }),
     senders: defineOperation({
       summary: 'List the addresses that the mailbox may send as',
@@ -148,8 +160,8 @@ export function readingOperations(backend: BackendResolver): Record<keyof typeof
           address,
           name: name || undefined,
         }));
-        const own = ownAddress(transport, context);
-        return own && !known.some(({ address }) => sameAddress(address, own)) ? [{ address: own }, ...known] : known;
+        const own = ownIdentity(transport, context);
+        return own && !known.some(({ address }) => sameAddress(address, own.address)) ? [own, ...known] : known;
       },
     }),
     list: defineList({

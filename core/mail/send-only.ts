@@ -3,7 +3,8 @@ import type { MailBackend } from './backend.js';
 import type { AnyMailOperation, MailClient } from './client.js';
 import { mailOperations } from './operations.js';
 
-type SendingMethod = 'scopes' | 'addressOf' | 'senders' | 'profile' | 'check' | 'prepare' | 'confirm' | 'discard';
+type SendingMethod =
+  'scopes' | 'addressOf' | 'nameOf' | 'senders' | 'profile' | 'check' | 'prepare' | 'confirm' | 'discard';
 
 /** The transport of a service that sends mail and keeps no mailbox. */
 export type SendOnlyBackend = Required<Pick<MailBackend, 'send'>> & Pick<MailBackend, SendingMethod>;

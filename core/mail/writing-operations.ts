@@ -11,6 +11,7 @@ import type { MailReceipt } from './contract.js';
 import { describeMail } from './description.js';
 import { bodyShape, messageShape, type OutgoingMail, refuseRawWithParts } from './outgoing.js';
 import type { Answer } from './replies.js';
+import { withOwnName } from './senders.js';
 
 const text = z.string().optional();
 const receipt = z.object({
@@ -49,10 +50,12 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
     await backend.get(account).check?.(composed, message, account);
   }
 
+  const named = (message: OutgoingMail, context: OperationContext): OutgoingMail =>
+    withOwnName(backend.get(context.account), message, context);
   const send = (message: OutgoingMail, context: OperationContext): Promise<MailReceipt> =>
-    backend.require(context, 'send').send(message, context);
+    backend.require(context, 'send').send(named(message, context), context);
   const prepare = async (message: OutgoingMail, context: OperationContext): Promise<Json | undefined> =>
-    backend.get(context.account).prepare?.(message, context);
+    backend.get(context.account).prepare?.(named(message, context), context);
   const confirm = async (context: OperationContext, since: Date): Promise<Confirmation<MailReceipt>> =>
     backend.get(context.account).confirm?.(context, since) ?? { state: 'unknown', final: true };
   const delivery = {
@@ -120,7 +123,7 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
       input: newMessage,
       output: savedDraft,
       check: (message, account) => check(message, account, { isDraft: true }),
-      run: (message, context) => backend.require(context, 'createDraft').createDraft(message, context),
+      run: (message, context) => backend.require(context, 'createDraft').createDraft(named(message, context), context),
     }),
     draftReply: defineOperation({
       ...backend.declare(
@@ -135,7 +138,7 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
       output: savedDraft,
       check: (given, account) => check(given, account, { isDraft: true }),
       async run({ all, ...given }, context) {
-        const { message } = await makeAnswer(backend, all ? 'replyAll' : 'reply', given, context);
+        const message = named((await makeAnswer(backend, all ? 'replyAll' : 'reply', given, context)).message, context);
         await check(message, context.account, { isDraft: true });
         const transport = backend.require(context, 'createDraft');
         return transport.draftReply?.(given.id, message, context) ?? transport.createDraft(message, context);
@@ -148,7 +151,8 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
       input: changedDraft,
       output: savedDraft,
       check: (message, account) => check(message, account, { isDraft: true }),
-      run: ({ id, ...message }, context) => backend.require(context, 'updateDraft').updateDraft(id, message, context),
+      run: ({ id, ...message }, context) =>
+        backend.require(context, 'updateDraft').updateDraft(id, named(message, context), context),
     }),
     sendDraft: defineOperation({
       ...backend.declare('sendDraft', 'Send a draft', 'sendDraft'),
