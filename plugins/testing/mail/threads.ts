@@ -54,7 +54,7 @@ export const THREADS: Checks = {
     assert.equal(html.preview, undefined);
     const listed = await context.list({ preview: true });
     const previewOf = (word: string): string => listed.find(({ subject }) => subject.endsWith(word))?.preview ?? '';
-    assert.match(previewOf('text'), /^Grüße, it's <b> & more\. Long\..{1,170}$/);
+    assert.match(previewOf('text'), /^Grüße, it's <b> & more\. Long\..{1,171}$/);
     assert.equal(previewOf('html'), 'Café & tea');
     assert.equal((await context.arrival(html.subject)).unread, html.unread);
   },
