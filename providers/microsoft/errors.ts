@@ -107,7 +107,7 @@ const STATUSES = new Map<number, ErrorMapping>([
 ]);
 
 /** Reads Graph's error body. */
-export function explain(response: HttpResponse): PosthornError | undefined {
+export function explain(response: Pick<HttpResponse, 'status' | 'headers' | 'json'>): PosthornError | undefined {
   const { status, headers } = response;
   const error = errorBody.safeParse(response.json()).data?.error;
   if (!error && status === 401) {

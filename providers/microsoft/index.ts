@@ -22,14 +22,21 @@ import {
 import { explain } from './errors.js';
 import { graph } from './graph/backend.js';
 import { hasAlias, identify, probe } from './graph/identity.js';
+import { graphPush } from './push/index.js';
+import { type MicrosoftPushOptions, pushOptionsSchema } from './push/options.js';
 import { grantedServers, protocolNeeds } from './scopes.js';
 import { checkAccount, presetOf, scopesOf, serversOf, settingsSchema } from './settings.js';
+
+export type { MicrosoftPushOptions };
 
 /**
  * Options of {@link microsoft}. `authority` and `cloud` are for new accounts that name none. By default an account
  * makes 1,000 requests a minute, 4 at a time.
  */
-export interface MicrosoftOptions extends ProviderOptions, MicrosoftAuthority {}
+export interface MicrosoftOptions extends ProviderOptions, MicrosoftAuthority {
+  /** Has Graph notify the inbox of changes. Without it, followed accounts are polled. */
+  push?: MicrosoftPushOptions | undefined;
+}
 
 /** The settings of a Microsoft account, which `accounts.login` and `accounts.add` take. */
 export interface MicrosoftSettings extends VendorSettings, MicrosoftAuthority {
@@ -40,7 +47,9 @@ export interface MicrosoftSettings extends VendorSettings, MicrosoftAuthority {
 /** The plugin that {@link microsoft} returns. */
 export interface MicrosoftProvider extends Provider<'microsoft', MailOperations, SchemaOf<MicrosoftSettings>> {}
 
-const optionsSchema = providerOptionsSchema.extend(settingsSchema.pick({ authority: true, cloud: true }).shape);
+const optionsSchema = providerOptionsSchema
+  .extend(settingsSchema.pick({ authority: true, cloud: true }).shape)
+  .extend({ push: pushOptionsSchema.optional() });
 
 // Exchange Online refuses a fifth request to a mailbox, and a fourth SMTP connection.
 const LIMITS = { rest: { unitsPerMinute: 1000, concurrency: 4 }, connections: 3 };
@@ -58,7 +67,7 @@ const LIMITS = { rest: { unitsPerMinute: 1000, concurrency: 4 }, connections: 3 
  */
 export function microsoft(options: MicrosoftOptions = {}): MicrosoftProvider {
   const parsed = parseOrThrow(optionsSchema, options, 'invalid-config', 'microsoft()');
-  const { endpoints = {}, pacing, authority, cloud, ...app } = parsed;
+  const { endpoints = {}, pacing, authority, cloud, push, ...app } = parsed;
   const { rest, connections } = limitsOf(pacing, LIMITS);
   const everyServer = (account: Account): MailServers => ({ ...serversOf(account, endpoints), connections });
   const withinScopes = (context: OperationContext): ReturnType<typeof serverBackend> =>
@@ -95,6 +104,7 @@ export function microsoft(options: MicrosoftOptions = {}): MicrosoftProvider {
     origins,
     pacing: (account) => usesRest(account) && rest,
     explain,
+    ...(push && { push: graphPush(push) }),
     // An id_token may hold the name that the user signs in with, which need not be the mail address.
     async identify(context) {
       const { mailbox } = context.account.settings;

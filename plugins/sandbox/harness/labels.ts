@@ -20,7 +20,7 @@ const mailApi = [
 /** What each service calls its requests, and so what a fault's `match` can name. */
 export const labelsOf = {
   google: [...openId, 'revoke', 'settings', ...mailApi],
-  microsoft: [...openId, ...mailApi, 'attach'],
+  microsoft: [...openId, ...mailApi, 'attach', 'subscribe', 'subscriptions'],
   twitter: [
     ...([
       'authorize',

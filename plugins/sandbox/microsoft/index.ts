@@ -11,6 +11,7 @@ import { folderMethods } from './graph/folders.js';
 import { messageMethods } from './graph/messages.js';
 import { replyMethods } from './graph/replies.js';
 import { sendingMethods } from './graph/sending.js';
+import { Subscriptions } from './graph/subscriptions.js';
 import { Uploads } from './graph/uploads.js';
 import { userMethods } from './graph/users.js';
 import { identityFault } from './identity/aadsts.js';
@@ -23,6 +24,7 @@ import type { MicrosoftOptions, MicrosoftSandbox, Registration } from './types.j
 export type { MicrosoftQuirks, MicrosoftSandbox };
 
 const scopesSchema = z.array(z.string().transform(spelled).pipe(z.string('No such scope')));
+const lifecycleSchema = z.enum(['reauthorizationRequired', 'subscriptionRemoved', 'missed']);
 const registrationSchema = z.strictObject({
   certificate: z.string().includes('-----BEGIN CERTIFICATE-----').optional(),
   public: z.boolean().optional(),
@@ -41,6 +43,7 @@ export async function startMicrosoft(
   const mailboxes = new Mailboxes(harness.postOffice, defaultAddress, (owner) => new Mailbox(owner));
   const graph: Graph = { harness, quirks, mailboxes, authority: identity.authority };
   const uploads = new Uploads(graph);
+  const subscriptions = new Subscriptions(graph);
   const common = { name: 'microsoft', error: plainError } as const;
 
   // As at Microsoft, upload URLs are on another origin, which must not be sent the token.
@@ -62,6 +65,7 @@ export async function startMicrosoft(
       url.pathname.startsWith('/v1.0/') ? graphFault(fault) : identityFault(fault, labels),
     routes: [
       ...identity.routes(),
+      ...subscriptions.routes(),
       ...methods.map((method) => routeOf(graph, method)),
       {
         method: 'POST',
@@ -105,6 +109,11 @@ export async function startMicrosoft(
     expireCursors() {
       for (const box of mailboxes.all()) box.epoch++;
     },
+    subscriptions: () =>
+      subscriptions.live().map(({ id, resource, expiresAt }) => ({ id, resource, expiresAt: new Date(expiresAt) })),
+    expireSubscriptions: () => subscriptions.expire(),
+    sendLifecycleEvent: async (event) =>
+      subscriptions.sendLifecycleEvent(checked(lifecycleSchema, event, 'lifecycle event')),
     expireUploads: () => uploads.expire(),
   };
 }

@@ -60,6 +60,18 @@ export interface MicrosoftQuirks {
   dropsAlternatives: boolean;
   /** A reply that is sent as MIME starts a conversation of its own. Default: false. */
   mimeRepliesStartThreads: boolean;
+  /** A filter on `conversationId` is refused, as is reported of Outlook.com. Default: false. */
+  refusesConversationFilter: boolean;
+  /** The share of notifications, from 0 to 1, that are never posted. Default: 0. */
+  loseNotifications: number;
+  /** The share of notifications, from 0 to 1, that are posted twice. Default: 0. */
+  repeatNotifications: number;
+  /** How long a notification waits before it is posted. Default: 0. */
+  notificationDelayMs: number;
+  /** The longest life that a subscription is granted, whatever it asks for. Default: 7 days. */
+  subscriptionLifetimeMs: number;
+  /** A second subscription to the same changes is created, instead of being refused with 409. Default: false. */
+  duplicateSubscriptions: boolean;
 }
 
 export const microsoftQuirksSchema = z.strictObject({
@@ -92,4 +104,13 @@ export const microsoftQuirksSchema = z.strictObject({
   attachingLosesMimeParts: z.boolean().default(false),
   dropsAlternatives: z.boolean().default(false),
   mimeRepliesStartThreads: z.boolean().default(false),
+  refusesConversationFilter: z.boolean().default(false),
+  loseNotifications: z.number().min(0).max(1).default(0),
+  repeatNotifications: z.number().min(0).max(1).default(0),
+  notificationDelayMs: z.number().min(0).default(0),
+  subscriptionLifetimeMs: z
+    .number()
+    .positive()
+    .default(7 * 86_400_000),
+  duplicateSubscriptions: z.boolean().default(false),
 }) satisfies z.ZodType<MicrosoftQuirks>;

@@ -52,6 +52,22 @@ export interface MicrosoftSandbox {
   createCertificate(): Promise<Certificate>;
   /** Makes every delta link so far too old. */
   expireCursors(): void;
+  /** The subscriptions that have not ended. */
+  subscriptions(): {
+    /** The subscription's id. */
+    id: string;
+    /** The messages that it is for, as the app named them. */
+    resource: string;
+    /** When it ends, unless it is renewed. */
+    expiresAt: Date;
+  }[];
+  /** Ends every subscription, and tells no one. */
+  expireSubscriptions(): void;
+  /**
+   * Posts a lifecycle event for every subscription, and resolves once they are answered. `reauthorizationRequired` also
+   * pauses each until it is renewed, and `subscriptionRemoved` ends it.
+   */
+  sendLifecycleEvent(event: 'reauthorizationRequired' | 'subscriptionRemoved' | 'missed'): Promise<void>;
   /** Ends every upload session. */
   expireUploads(): void;
 }

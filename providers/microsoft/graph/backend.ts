@@ -1,8 +1,11 @@
 import type { MailBackend } from '../../../core/plugin-entry.js';
 import { graphNeeds } from '../scopes.js';
 import { addressOf, isShared } from './api.js';
+import { updateMany } from './bulk-update.js';
+import { conversation } from './conversation.js';
 import { changes } from './delta.js';
 import { drafting } from './drafting.js';
+import { folderActions } from './folder-actions.js';
 import { profile, senders } from './identity.js';
 import { check } from './limits.js';
 import { list } from './listing.js';
@@ -22,7 +25,10 @@ export const graph: MailBackend = {
   confirm,
   discard,
   list,
+  conversation,
   changes,
+  updateMany,
+  ...folderActions,
   ...reading,
   ...messageActions,
   ...drafting,

@@ -36,15 +36,21 @@ export async function statusOf(context: OperationContext, draftId: string): Prom
   return { ids, isDraft, folderId: parentFolderId, accepted: [...accepted] };
 }
 
+interface DraftOptions {
+  effect?: ApiRequest['effect'];
+  /** The message that the draft answers. Headers alone may not put a reply into its conversation. */
+  originalId?: string | undefined;
+}
+
 /** Makes a complete draft, or leaves none. `fitting` is the whole message, if one request can carry it. */
 export async function buildDraft(
   context: OperationContext,
   mail: Outgoing,
   fitting: Payload | undefined,
-  effect: ApiRequest['effect'] = 'once',
+  { effect = 'once', originalId }: DraftOptions = {},
 ): Promise<Ids> {
   const { payload, files } = fitting ? { payload: fitting, files: [] } : await apart(mail);
-  const draft = await create(context, mail, payload, effect);
+  const draft = await create(context, mail, payload, { effect, originalId });
   try {
     if (payload.sender) {
       const json = { from: recipient(payload.sender) };
@@ -62,13 +68,15 @@ async function create(
   context: OperationContext,
   mail: Outgoing,
   payload: Payload,
-  effect: ApiRequest['effect'],
+  { effect, originalId }: DraftOptions,
 ): Promise<Ids> {
   const internetMessageId = mail.composed.messageId;
-  const body = payload.json ? { json: { ...payload.json, internetMessageId } } : requestBody(payload);
+  const message = payload.json && { ...payload.json, internetMessageId };
+  const url = originalId === undefined ? '/messages' : path`/messages/${originalId}/createReply`;
+  const body = message ? { json: originalId === undefined ? message : { message } } : requestBody(payload);
   const marks = { uniqueId: uniqueIdOf(mail), stamp: mail.stamp[ID_HEADER], at: context.clock.now() };
   try {
-    return await fetchJson(context, { url: '/messages', method: 'POST', ...body, effect }, copySchema);
+    return await fetchJson(context, { url, method: 'POST', ...body, effect }, copySchema);
   } catch (error) {
     if (error instanceof PosthornError && error.status !== undefined && error.status < 500) throw error;
     // The draft may exist though its id never came.

@@ -60,7 +60,12 @@ export const drafting = {
 
   async createDraft(message, context) {
     const mail = await outgoing(message, context.account);
-    return buildDraft(context, mail, await whole(mail), 'deliver');
+    return buildDraft(context, mail, await whole(mail), { effect: 'deliver' });
+  },
+
+  async draftReply(originalId, message, context) {
+    const mail = await outgoing(message, context.account);
+    return buildDraft(context, mail, await whole(mail), { effect: 'deliver', originalId });
   },
 
   // Neither MIME nor headers can be written into a draft that exists, so a new one takes its place.

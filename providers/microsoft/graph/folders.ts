@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type MailFolder, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
-import { fetchJson, hasStatus, path, unlessMissing } from './api.js';
+import { fetchJson, path, unlessMissing } from './api.js';
 import { idSchema, optional } from './message.js';
 import { allOf } from './paging.js';
 
@@ -16,16 +16,21 @@ const ROLES = [
   ['archive', 'archive'],
 ] as const;
 
-const folderSchema = idSchema.extend({ displayName: z.string(), childFolderCount: optional(z.number()) });
-type Folder = z.infer<typeof folderSchema>;
+export const folderSchema = idSchema.extend({ displayName: z.string(), childFolderCount: optional(z.number()) });
+export type Folder = z.infer<typeof folderSchema>;
 
-const same = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
-const wellKnown = (name: string): string | undefined => ROLES.find(([role]) => same(role, name))?.[1];
+export const same = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
 
-const childrenUrl = (parentId: string | undefined): string =>
+/** The role with this name, and what Graph calls its folder. */
+export function wellKnown(folder: string): { role: MailFolder['role']; name: string } | undefined {
+  const found = ROLES.find(([role]) => same(role, folder));
+  return found && { role: found[0], name: found[1] };
+}
+
+export const childrenUrl = (parentId: string | undefined): string =>
   parentId === undefined ? '/mailFolders' : path`/mailFolders/${parentId}/childFolders`;
 
-const childrenOf = (context: OperationContext, parentId: string | undefined): Promise<Folder[]> =>
+export const childrenOf = (context: OperationContext, parentId: string | undefined): Promise<Folder[]> =>
   allOf(
     context,
     { url: childrenUrl(parentId), query: { $select: 'id,displayName,childFolderCount', $top: 250 } },
@@ -72,45 +77,14 @@ export async function folders(context: OperationContext): Promise<MailFolder[]> 
 
 /** What Graph calls the folder with this role, name or id. */
 export async function folderId(context: OperationContext, folder: string): Promise<string> {
-  const known = wellKnown(folder);
-  if (known) return known;
-  const all = await tree(context);
+  return wellKnown(folder)?.name ?? folderIn(await tree(context), folder).id;
+}
+
+/** The folder with this id or name. */
+export function folderIn(all: readonly MailFolder[], folder: string): MailFolder {
   const found = all.find(({ id }) => id === folder) ?? all.find(({ name }) => same(name, folder));
-  if (found) return found.id;
+  if (found) return found;
   throw new PosthornError('not-found', `There is no folder ${JSON.stringify(folder)}`, {
     hint: 'folders() lists them, and createFolder() makes one.',
   });
-}
-
-export async function createFolder(name: string, context: OperationContext): Promise<MailFolder> {
-  const levels = name.split('/');
-  if (levels.some((level) => level.trim() === '')) {
-    throw new PosthornError('invalid-input', `The folder name ${JSON.stringify(name)} has an empty level`);
-  }
-  const all = await folders(context);
-  const existing = (wanted: string): MailFolder | undefined =>
-    all.find(({ role }) => role && same(role, wanted)) ?? all.find((folder) => same(folder.name, wanted));
-  const ensure = async (depth: number): Promise<MailFolder> => {
-    const known = existing(levels.slice(0, depth).join('/'));
-    if (known) return known;
-    const parent = depth > 1 ? await ensure(depth - 1) : undefined;
-    const { id, displayName } = await addChild(context, parent?.id, levels[depth - 1] ?? name);
-    return { id, name: parent ? `${parent.name}/${displayName}` : displayName };
-  };
-  return ensure(levels.length);
-}
-
-async function addChild(context: OperationContext, parentId: string | undefined, displayName: string): Promise<Folder> {
-  try {
-    return await fetchJson(
-      context,
-      { url: childrenUrl(parentId), method: 'POST', json: { displayName } },
-      folderSchema,
-    );
-  } catch (error) {
-    const siblings = hasStatus(error, 409) ? await childrenOf(context, parentId) : [];
-    const raced = siblings.find((folder) => same(folder.displayName, displayName));
-    if (raced) return raced;
-    throw error;
-  }
 }

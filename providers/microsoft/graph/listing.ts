@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import type { BackendQuery, MailSummary, OperationContext, Page } from '../../../core/plugin-entry.js';
-import { literal } from './api.js';
+import { READ } from '../scopes.js';
+import { literal, may, scopeMissing } from './api.js';
 import { folderId } from './folders.js';
-import { SUMMARY_FIELDS } from './message.js';
+import { fieldsFor } from './message.js';
 import { fromCursor, keyOf, keysSchema, ownLink, toCursor } from './paging.js';
 import { search } from './search.js';
 import { messagesUrl, offsetCursorSchema, PAGE_SIZE, summaryPages } from './summaries.js';
@@ -33,6 +34,8 @@ interface Entry {
 
 export async function list(query: BackendQuery, context: OperationContext): Promise<Page<MailSummary>> {
   const { limit, cursor, from } = query;
+  if (query.preview && may(context, READ) === false)
+    throw scopeMissing(context.account, 'read', 'A list with previews');
   const openFolder = async (): Promise<string> =>
     query.folder.toLowerCase() === 'all' ? '' : folderId(context, query.folder);
   // `$filter` cannot look at recipients or bodies, and `$search` cannot be joined with it.
@@ -69,7 +72,7 @@ async function readOn(
   const first = {
     $filter: filterOf(query, end),
     $orderby: 'receivedDateTime desc',
-    $select: SUMMARY_FIELDS,
+    $select: fieldsFor(query),
     $top: top,
   };
   const request =

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Address, MailState, MailSummary } from '../../../core/plugin-entry.js';
+import type { Address, BackendQuery, MailState, MailSummary } from '../../../core/plugin-entry.js';
 
 /** Graph writes `null` for what a message lacks. What cannot be read counts as that too, and so fails no list. */
 export const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> => schema.optional().catch(undefined);
@@ -46,6 +46,8 @@ const summaryFields = stateFields.extend({
 
 export const STATE_FIELDS = Object.keys(stateFields.shape).join(',');
 export const SUMMARY_FIELDS = Object.keys(summaryFields.shape).join(',');
+export const fieldsFor = ({ preview }: BackendQuery): string =>
+  preview ? `${SUMMARY_FIELDS},bodyPreview` : SUMMARY_FIELDS;
 
 const toState = (message: z.infer<typeof stateFields>): MailState => ({
   id: message.id,
@@ -61,7 +63,9 @@ export const stateSchema = stateFields.transform(toState);
 /** A summary, with what tells a message from its copies. */
 export type Found = MailSummary & { changeKey: string | undefined };
 
-export const summarySchema = summaryFields.transform((message): Found & { dateHeader: string | undefined } => {
+const previewFields = summaryFields.extend({ bodyPreview: text });
+
+export const summarySchema = previewFields.transform((message): Found & { dateHeader: string | undefined } => {
   const idsIn = (name: string): string[] => {
     const value = headerOf(message.internetMessageHeaders, name) ?? '';
     // Some mailers leave out the brackets.
@@ -82,5 +86,6 @@ export const summarySchema = summaryFields.transform((message): Found & { dateHe
     inReplyTo: idsIn('In-Reply-To')[0],
     references: idsIn('References'),
     changeKey: message.changeKey,
+    ...(message.bodyPreview !== undefined && { preview: message.bodyPreview }),
   };
 });

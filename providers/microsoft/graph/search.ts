@@ -9,7 +9,7 @@ import {
 import { READ } from '../scopes.js';
 import { may, scopeMissing } from './api.js';
 import { withImmutableIds } from './immutable-ids.js';
-import { SUMMARY_FIELDS } from './message.js';
+import { fieldsFor } from './message.js';
 import { fromCursor, keyOf, keysSchema, toCursor } from './paging.js';
 import { messagesUrl, offsetCursorSchema, PAGE_SIZE, summaryPages } from './summaries.js';
 
@@ -43,7 +43,7 @@ export async function search(
   // Pages double in size, so that a whole search is read less than three times over.
   const size = Math.min(query.limit ?? MAX_RESULTS, Math.max(PAGE_SIZE, given.size + offset));
   const $top = Math.min(given.size + offset + size, PAGE_SIZE);
-  const request = { url: messagesUrl(folder), query: { $search: searchOf(query), $select: SUMMARY_FIELDS, $top } };
+  const request = { url: messagesUrl(folder), query: { $search: searchOf(query), $select: fieldsFor(query), $top } };
 
   const items: MailSummary[] = [];
   const withCursor = (): Page<MailSummary> => {

@@ -35,7 +35,7 @@ export interface Change {
 
 export interface Folder {
   readonly id: string;
-  readonly parent: Folder | undefined;
+  parent: Folder | undefined;
   displayName: string;
   /** By immutable id, oldest first. */
   readonly changes: Map<string, Change>;
@@ -69,6 +69,8 @@ export class Mailbox implements Inbox {
   readonly requests = new Allowance(10_000, 600_000);
   readonly uploadedBytes = new Allowance(150 * 1024 * 1024, 300_000);
   readonly recipients = new Allowance(10_000, 86_400_000);
+  /** Told of each change in a folder, by the id of their subscription. */
+  readonly listeners = new Map<string, (item: Item, type: 'created' | 'updated' | 'deleted') => void>();
   version = 0;
   /** How many requests have set out to change an item. */
   writes = 0;
@@ -197,5 +199,7 @@ export class Mailbox implements Inbox {
       since: before?.removed === false ? before.since : version,
       removed,
     });
+    const type = before?.removed === false ? 'updated' : 'created';
+    for (const listener of this.listeners.values()) listener(item, removed ? 'deleted' : type);
   }
 }

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import {
   type Access,
   type Authority,
@@ -69,7 +69,7 @@ export function accessOf({ authority }: Graph, request: Pick<Request, 'headers'>
   return access;
 }
 
-function addressOf({ mailboxes }: Graph, { grant: { subject } }: Access, user: string | undefined): string {
+export function addressOf({ mailboxes }: Graph, { grant: { subject } }: Access, user: string | undefined): string {
   if (user === undefined) return subject ?? fail('BadRequest', '/me is only valid with a delegated token.');
   const id = user.toLowerCase();
   if (id === subject || (id.includes('@') && tenantOf(id) === tenantId)) return id;
@@ -161,6 +161,10 @@ export function itemToChange(call: Call): Item {
 
 export function folderOf({ box, request }: Call, id = request.params.folder ?? ''): Folder {
   return box.wellKnown.get(id.toLowerCase()) ?? box.folders.get(id) ?? notFound();
+}
+
+export function destinationOf(call: Call): Folder {
+  return folderOf(call, bodyOf(call.request, z.strictObject({ destinationId: z.string() })).destinationId);
 }
 
 /** The JSON body. Graph takes the names at its top level with or without a capital. */

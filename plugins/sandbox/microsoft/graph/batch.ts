@@ -52,6 +52,10 @@ export async function runBatch(graph: Graph, request: Request, dispatch: Served[
   if (request.body.length > graph.quirks.requestLimitBytes) fail('RequestEntityTooLarge');
   const { requests } = bodyOf(request, z.strictObject({ requests: z.array(partSchema).min(1).max(20) }));
   if (new Set(requests.map(({ id }) => id)).size < requests.length) fail('BadRequest', 'Request ids must be unique.');
+  for (const { headers, body } of requests) {
+    const hasType = Object.keys(headers).some((name) => name.toLowerCase() === 'content-type');
+    if (body !== undefined && !hasType) fail('BadRequest', 'A request with a body must have a Content-Type.');
+  }
   const responses = new Map<string, MockResponse>();
   for (const part of requests) {
     const ready = part.dependsOn.every((id) => (responses.get(id)?.status ?? 424) < 400);

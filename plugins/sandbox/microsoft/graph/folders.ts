@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { json, type MockResponse } from '../../harness/index.js';
 import type { Folder } from '../exchange/mailbox.js';
-import { bodyOf, type Call, folderOf, type Method, method, toList, toWrite } from './api.js';
+import { bodyOf, type Call, destinationOf, folderOf, type Method, method, toList, toWrite } from './api.js';
 import { arranged, page, selected } from './collections.js';
 import { fail } from './errors.js';
 import type { Model } from './filter.js';
@@ -30,10 +30,10 @@ function list(call: Call, parent: Folder): MockResponse {
   return page(call, arranged(call, folderModel, call.box.childrenOf(parent)), (folder) => render(call, folder));
 }
 
-function freeName({ box, request }: Call, parent: Folder): string {
+function freeName({ box, request }: Call, parent: Folder, own?: Folder): string {
   const schema = z.strictObject({ displayName: z.string().min(1), isHidden: z.boolean().optional() });
   const { displayName } = bodyOf(request, schema);
-  return box.childNamed(parent, displayName) ? fail('ErrorFolderExists') : displayName;
+  return [undefined, own].includes(box.childNamed(parent, displayName)) ? displayName : fail('ErrorFolderExists');
 }
 
 function create(call: Call, parent: Folder): MockResponse {
@@ -46,8 +46,23 @@ function ownFolder(call: Call): Folder {
   return isWellKnown ? fail('ErrorDeleteDistinguishedFolder', 'A well-known folder cannot be changed.') : folder;
 }
 
-function remove(call: Call): MockResponse {
-  call.box.removeFolder(ownFolder(call));
+const isWithin = (inner: Folder | undefined, outer: Folder): boolean =>
+  inner !== undefined && (inner === outer || isWithin(inner.parent, outer));
+
+function move(call: Call): MockResponse {
+  const folder = ownFolder(call);
+  const parent = destinationOf(call);
+  if (isWithin(parent, folder)) fail('ErrorMoveCopyFailed', 'A folder cannot be moved into itself.');
+  if ((call.box.childNamed(parent, folder.displayName) ?? folder) !== folder) fail('ErrorFolderExists');
+  folder.parent = parent;
+  return json(200, render(call, folder));
+}
+
+function remove(call: Call, forGood: boolean): MockResponse {
+  const folder = ownFolder(call);
+  const trash = call.box.folder('deleteditems');
+  if (forGood || isWithin(folder, trash)) call.box.removeFolder(folder);
+  else folder.parent = trash;
   return { status: 204 };
 }
 
@@ -59,9 +74,10 @@ export const folderMethods: readonly Method[] = [
   method('GET /mailFolders/:folder', 'folders', toList, (call) => json(200, render(call, folderOf(call)))),
   method('PATCH /mailFolders/:folder', 'folders', toWrite, (call) => {
     const folder = ownFolder(call);
-    folder.displayName = freeName(call, folder.parent ?? call.box.root);
+    folder.displayName = freeName(call, folder.parent ?? call.box.root, folder);
     return json(200, render(call, folder));
   }),
-  method('DELETE /mailFolders/:folder', 'folders', toWrite, remove),
-  method('POST /mailFolders/:folder/permanentDelete', 'folders', toWrite, remove),
+  method('POST /mailFolders/:folder/move', 'folders', toWrite, move),
+  method('DELETE /mailFolders/:folder', 'folders', toWrite, (call) => remove(call, call.graph.quirks.deleteSkipsTrash)),
+  method('POST /mailFolders/:folder/permanentDelete', 'folders', toWrite, (call) => remove(call, true)),
 ];

@@ -1,10 +1,10 @@
-import { z } from 'zod';
 import { json, type MockResponse } from '../../harness/index.js';
-import type { Folder, Item } from '../exchange/mailbox.js';
+import type { Item } from '../exchange/mailbox.js';
 import { mimeOf } from '../exchange/mime-writer.js';
 import {
   bodyOf,
   type Call,
+  destinationOf,
   folderOf,
   itemOf,
   itemToChange,
@@ -34,6 +34,8 @@ function searched({ query, holds }: Call, items: Item[]): Item[] {
 
 function list(call: Call): MockResponse {
   const { box, request, graph } = call;
+  if (graph.quirks.refusesConversationFilter && /^conversationId /i.test(call.query.get('$filter') ?? ''))
+    fail('InefficientFilter');
   const folder = request.params.folder === undefined ? undefined : folderOf(call);
   const items = [...box.items.values()].filter((item) => !folder || item.folder === folder);
   const newestFirst = items.reverse().sort((a, b) => b.receivedAt.getTime() - a.receivedAt.getTime());
@@ -69,10 +71,6 @@ function update(call: Call): MockResponse {
   }
   if (item.stage !== 'draft' && editsContent(input)) fail('ErrorAccessDenied', 'Only a draft can be edited.');
   return saved(call, edited(call, item, input), 200);
-}
-
-function destinationOf(call: Call): Folder {
-  return folderOf(call, bodyOf(call.request, z.strictObject({ destinationId: z.string() })).destinationId);
 }
 
 function remove(call: Call, forGood: boolean): MockResponse {
