@@ -64,10 +64,10 @@ describe('events', () => {
     const endpoints = { crm: { ...hook.endpoint, events: ['outbox.report'] } };
     const { horn } = await started(endpoints, { openBrowser: box.openBrowser, plugins: [google(box.google.options)] });
     await horn.accounts.login('gmail', { provider: 'google' });
-    const { id, output } = await horn.outbox.deliver('gmail', 'send', mail);
+    const { id } = await horn.outbox.add('gmail', 'send', mail);
+    await horn.outbox.drain();
     const recipients = [{ address: mail.to, status: '5.1.1', permanent: true }];
-    const report = { kind: 'bounce', recipients, originalMessageId: output.messageId };
-    await horn.outbox.addReport('gmail', { id: 'm1', report });
+    await horn.outbox.addReport('gmail', { id: 'm1', report: { kind: 'bounce', recipients }, raw: box.mail[0].raw });
     await until(() => expect(hook.events).toMatchObject([{ data: { job: { id }, report: { id: 'm1', recipients } } }]));
   });
 
