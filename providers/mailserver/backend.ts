@@ -36,14 +36,15 @@ export function serverBackend(serversOf: ServersOf): MailBackend & Required<Pick
   const reader = ({ account }: { account: Account }): typeof viaPop3 => (serversOf(account).imap ? viaImap : viaPop3);
 
   /** These protocols do not tell the address, so this logs in to each server to show that it is accepted. */
-  async function profile(context: OperationContext): Promise<{ address: string }> {
+  async function profile(context: OperationContext): Promise<{ address: string; name?: string }> {
     const { account } = context;
     const servers = serversOf(account);
     for (const [protocol, type] of SESSIONS) {
       if (!servers[protocol] || (protocol === 'pop3' && servers.imap)) continue;
       await onSession(context, { type, endpoint: endpointOf(servers, protocol, account) }, 'read', async () => {});
     }
-    return { address: sender.addressOf(account) ?? servers.user ?? '' };
+    const address = sender.addressOf(account) ?? servers.user ?? '';
+    return servers.displayName ? { address, name: servers.displayName } : { address };
   }
 
   return {
@@ -51,6 +52,7 @@ export function serverBackend(serversOf: ServersOf): MailBackend & Required<Pick
     ...draftsBackend(imap, sender),
     unsupported: (operation, account) => whyUnsupported(operation, serversOf(account)),
     addressOf: (account) => sender.addressOf(account),
+    senders: async ({ account }) => sender.sendersOf(account),
     profile,
     send: (message, context) => sender.send(message, context, readHandle(context.handle)),
     prepare: (message, context) => sender.prepare(message, context),

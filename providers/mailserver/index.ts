@@ -38,6 +38,10 @@ export interface MailserverSettings {
   pop3?: Omit<MailServer, 'name'> | undefined;
   /** The OAuth service that issues and refreshes the account's tokens, as a preset or its name. */
   preset?: string | OAuthUri | undefined;
+  /** The name that From shows beside the address, unless a message has a `from` of its own. */
+  displayName?: string | undefined;
+  /** The mailbox's other addresses. A reply to mail for one of them comes from it, and does not copy it. */
+  aliases?: string[] | undefined;
   /** The name to log in with, if it is not the address. */
   user?: string | undefined;
   /** Whether the SMTP server saves a copy in Sent, so that Posthorn adds none. It is assumed of Gmail and Outlook. */
@@ -58,6 +62,15 @@ const settingsSchema = serversSchema.extend({
     .union([z.string(), presetSchema])
     .optional()
     .meta({ description: 'The OAuth service that issues and refreshes its tokens' }),
+  displayName: z
+    .string()
+    .regex(/^\P{Cc}{1,200}$/u, 'must be one line of at most 200 characters')
+    .optional()
+    .meta({ description: 'The name that From shows beside the address' }),
+  aliases: z
+    .array(z.string().regex(/^[^\s\p{Cc}<>@,]+@[^\s\p{Cc}<>@,]+$/u, 'must be a bare address'))
+    .optional()
+    .meta({ description: "The mailbox's other addresses, which replies may come from" }),
   user: z
     .string()
     .regex(/^\P{Cc}+$/u, 'must be one line')

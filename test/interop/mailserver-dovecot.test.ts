@@ -7,6 +7,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { message, note, open, quickRetry } from '../providers/mailserver/fixtures.js';
 import { startDovecot } from '../support/dovecot.js';
 import { failureOf } from '../support/failure.js';
+import { organizingCases } from '../support/imap-organizing.js';
 import { playBrowser, startOidc } from '../support/oidc.js';
 
 let oidc: Awaited<ReturnType<typeof startOidc>>;
@@ -201,3 +202,9 @@ test('a folder name with the character that this server puts between levels is r
     name: 'Clients/Müller & Co',
   });
 });
+
+describe('organizing on Dovecot', () =>
+  organizingCases(async () => {
+    const { mail, address } = await signIn({ imap: dovecot.tls.imap });
+    return { mail, receive: (raw) => dovecot.receive(raw, address) };
+  }));

@@ -5,6 +5,7 @@ import { message, open } from '../providers/mailserver/fixtures.js';
 import { startCourier } from '../support/courier.js';
 import { startCyrus } from '../support/cyrus.js';
 import { failureOf } from '../support/failure.js';
+import { organizingCases } from '../support/imap-organizing.js';
 import { RECIPIENT_LIMIT, startPostfix } from '../support/postfix.js';
 
 // One file for all three servers, since a machine can run only one Courier.
@@ -46,6 +47,15 @@ describe.each([
   });
   for (const { name, run } of suite) test(name, run);
 });
+
+describe.each(['cyrus', 'courier'])('organizing on %s', (name) =>
+  organizingCases(async () => {
+    const { mail, address, user } = await newUser(name);
+    // It has no IMAP, and so leaves no copy in Sent.
+    const sender = await open({ address, user, smtp: postfix.smtp });
+    return { mail, receive: (raw) => sender.mail.send({ raw, envelope: { from: address, to: [address] } }) };
+  }),
+);
 
 describe('on Courier, where a later delivery may sort before an earlier one', () => {
   test('delete removes the message that was listed', async () => {

@@ -26,6 +26,10 @@ export interface MailServer {
 export interface MailServers extends Partial<Record<Protocol, MailServer | undefined>> {
   /** The mailbox to act as, if not the account's address: a shared one, say. It is the default sender. */
   mailbox?: string | undefined;
+  /** The name that From shows beside the address. */
+  displayName?: string | undefined;
+  /** The other addresses that the mailbox receives at and may send as. */
+  aliases?: readonly string[] | undefined;
   /** The name to log in with, if not the mailbox's address. */
   user?: string | undefined;
   /** Whether the SMTP server files a copy in Sent. Unless it is `true`, a copy is added through IMAP where none is seen. */

@@ -6,7 +6,15 @@ import { ROLES, withRoles } from './roles.js';
 /** Gmail's search for what has been archived. */
 export const NOT_FILED = '-in:inbox -in:sent -in:drafts';
 
-const roleNamed = (name: string): string | undefined => [...ROLES.values()].find((role) => role === name.toLowerCase());
+export const roleNamed = (name: string): MailFolder['role'] =>
+  [...ROLES.values()].find((role) => role === name.toLowerCase());
+
+export const titleOf = (role: string): string => role.charAt(0).toUpperCase() + role.slice(1).toLowerCase();
+
+export const noFolder = (folder: string): PosthornError =>
+  new PosthornError('not-found', `There is no folder ${JSON.stringify(folder)}`, {
+    hint: 'folders() lists them, and createFolder() makes one.',
+  });
 
 /** Any call may need the list of folders, or a new Drafts or Sent, so a refusal is not about one message. */
 const blameAccount =
@@ -45,7 +53,7 @@ export const listFolders = async (session: ImapSession): Promise<MailFolder[]> =
   (await entries(session, { fresh: true })).map((entry) => toFolder(session, entry));
 
 /** By role, then by id, then by name, and last by name in any letter case. */
-async function find(session: ImapSession, wanted: string): Promise<MailFolder | undefined> {
+export async function find(session: ImapSession, wanted: string): Promise<MailFolder | undefined> {
   const lower = wanted.normalize().toLowerCase();
   for (const fresh of session.folders ? [false, true] : [true]) {
     const folders = (await entries(session, { fresh }))
@@ -66,15 +74,14 @@ export async function pathOf(session: ImapSession, folder: string): Promise<stri
   if (roleNamed(folder) === 'inbox') return 'INBOX';
   const found = await find(session, folder);
   if (found || roleNamed(folder)) return found?.id;
-  throw new PosthornError('not-found', `There is no folder ${JSON.stringify(folder)}`, {
-    hint: 'folders() lists them, and createFolder() makes one.',
-  });
+  throw noFolder(folder);
 }
 
 /** The same for a folder that is needed: a new mailbox may have no Sent, Drafts or Trash until somebody makes it. */
 export async function neededPath(session: ImapSession, folder: string): Promise<string> {
-  const title = folder.charAt(0).toUpperCase() + folder.slice(1).toLowerCase();
-  return (await pathOf(session, folder)) ?? (await createFolder(session, title).catch(blameAccount(session))).id;
+  return (
+    (await pathOf(session, folder)) ?? (await createFolder(session, titleOf(folder)).catch(blameAccount(session))).id
+  );
 }
 
 /** The folders that a search looks in. `all` is the user's own, without trash and junk, as on Gmail. */
@@ -88,9 +95,8 @@ export async function pathsToSearch(session: ImapSession, folder: string): Promi
     .map(({ path }) => path);
 }
 
-export async function createFolder(session: ImapSession, name: string): Promise<MailFolder> {
-  const existing = await find(session, name);
-  if (existing) return existing;
+/** A new folder's name, with the server's delimiter. Imapflow adds the namespace. */
+export function pathFor(session: ImapSession, name: string): string {
   const delimiter = session.client.namespace?.delimiter ?? '/';
   const levels = name.split('/');
   if (levels.some((level) => level === '' || level.includes(delimiter))) {
@@ -98,7 +104,15 @@ export async function createFolder(session: ImapSession, name: string): Promise<
       hint: `Put / between levels. No level may be empty or hold ${JSON.stringify(delimiter)}.`,
     });
   }
-  const { path } = await session.client.mailboxCreate(levels.join(delimiter)).catch(async (error: unknown) => {
+  return levels.join(delimiter);
+}
+
+export async function createFolder(session: ImapSession, name: string): Promise<MailFolder> {
+  // It may have been deleted or renamed since the last LIST.
+  session.folders = undefined;
+  const existing = await find(session, name);
+  if (existing) return existing;
+  const { path } = await session.client.mailboxCreate(pathFor(session, name)).catch(async (error: unknown) => {
     // Another call may have made it meanwhile, and not every server says ALREADYEXISTS.
     const made = await find(session, name);
     if (!made) throw error;

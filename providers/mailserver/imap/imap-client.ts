@@ -57,6 +57,11 @@ export class ImapSession implements PooledSession {
     return this.client.capabilities.has('X-GM-EXT-1');
   }
 
+  /** Whether the step's last {@link write} may have taken effect. */
+  get mayHaveWritten(): boolean {
+    return this.#mayHaveWritten;
+  }
+
   /** For extensions that IMAP4rev2 has built in. */
   has(extension: 'UIDPLUS' | 'MOVE' | 'IDLE' | 'NAMESPACE'): boolean {
     const { capabilities, enabled } = this.client;
@@ -153,7 +158,7 @@ export class ImapSession implements PooledSession {
     throw this.#complaint ?? new PosthornError('rejected', 'The IMAP server does not allow that in this folder');
   }
 
-  /** For a command that adds a message, and so must not be retried blindly. */
+  /** For a command that adds a message or changes a folder, and so must not be retried blindly. */
   async write<T>(command: Promise<T | false>): Promise<T> {
     this.#mayHaveWritten = true;
     return this.must(command).catch((error: unknown) => {

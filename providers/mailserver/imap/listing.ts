@@ -8,15 +8,15 @@ import { summarize } from '../connection/summary.js';
 import { fetchReadable } from './fetch.js';
 import { pathsToSearch } from './folders.js';
 import type { ImapSession } from './imap-client.js';
-import { STATE, stateOf } from './messages.js';
 import { parseSearch } from './native.js';
+import { previewsOf } from './previews.js';
 import { type Candidates, searchFolder } from './search.js';
+import { HEADERS, SUMMARY, summaryOf } from './summaries.js';
 
 const HEADERS_AT_ONCE = 500;
 const BODIES_AT_ONCE = 20;
 // A message's text comes before its files, which need not be downloaded to search it.
 const SEARCHED_BYTES = 512 * 1024;
-const HEADERS = ['subject', 'from', 'to', 'cc', 'bcc', 'reply-to', 'date', 'message-id', 'in-reply-to', 'references'];
 
 // For each folder that has more, the highest UID that has not been given yet.
 const place = z.strictObject({ path: z.string(), validity: z.string(), upTo: z.int().positive() });
@@ -72,11 +72,17 @@ export async function listPage(session: ImapSession, query: BackendQuery): Promi
     const open = session.client.mailbox;
     const mailbox = open && open.path === path ? open : await session.open(path, 'read');
     if (String(mailbox.uidValidity) !== validity) throw cursorExpired();
-    for (const message of await fetchReadable(session, uids, { ...STATE, headers: HEADERS })) {
-      summaries.set(
-        `${message.uid} ${path}`,
-        await summarize(message.headers ?? Buffer.alloc(0), stateOf({ mailbox, message })),
-      );
+    const messages = await fetchReadable(session, uids, SUMMARY);
+    const previews =
+      query.preview &&
+      (await previewsOf(
+        session,
+        messages.map(({ uid }) => uid),
+      ));
+    for (const message of messages) {
+      const summary = await summaryOf({ mailbox, message });
+      if (previews) summary.preview = previews.get(message.uid) ?? '';
+      summaries.set(`${message.uid} ${path}`, summary);
     }
   }
   const items = chosen.flatMap(({ path, uid }) => summaries.get(`${uid} ${path}`) ?? []);

@@ -1,5 +1,5 @@
-import type { MailboxObject } from 'imapflow';
-import { type ByteSource, PosthornError } from '../../../core/plugin-entry.js';
+import type { CopyResponseObject, MailboxObject } from 'imapflow';
+import { type BackendUpdate, type ByteSource, PosthornError } from '../../../core/plugin-entry.js';
 import { badResponse } from '../connection/failures.js';
 import { fetchReadable } from './fetch.js';
 import { neededPath, showsArchive } from './folders.js';
@@ -13,9 +13,14 @@ const BY_UID = { uid: true };
 // RFC 9051 §9: an atom.
 export const KEYWORD = /^[!#$&'+-[^-z|-~]+$/;
 
-async function store(
+/** One UID, or a set of them as IMAP writes it. */
+type Uids = number | string;
+type Marks = Pick<BackendUpdate, 'read' | 'flagged'>;
+type Labels = Pick<BackendUpdate, 'add' | 'remove'>;
+
+export async function store(
   session: ImapSession,
-  uid: number,
+  uid: Uids,
   add: string[],
   remove: string[],
   useLabels = false,
@@ -25,45 +30,49 @@ async function store(
   if (remove.length > 0) await session.must(client.messageFlagsRemove(String(uid), remove, { ...BY_UID, useLabels }));
 }
 
-export async function mark(
-  session: ImapSession,
-  id: string,
-  { read, flagged }: { read?: boolean | undefined; flagged?: boolean | undefined },
-): Promise<void> {
-  const { message } = await findMessage(session, id, 'write');
+export async function storeMarks(session: ImapSession, uids: Uids, { read, flagged }: Marks): Promise<void> {
   const flags = (state: boolean): string[] => [
     ...(read === state ? ['\\Seen'] : []),
     ...(flagged === state ? ['\\Flagged'] : []),
   ];
-  await store(session, message.uid, flags(true), flags(false));
+  await store(session, uids, flags(true), flags(false));
+}
+
+export async function mark(session: ImapSession, id: string, marks: Marks): Promise<void> {
+  await storeMarks(session, (await findMessage(session, id, 'write')).message.uid, marks);
 }
 
 export async function markAnswered(session: ImapSession, id: string): Promise<void> {
   await store(session, (await findMessage(session, id, 'write')).message.uid, ['\\Answered'], []);
 }
 
-export async function label(
-  session: ImapSession,
-  id: string,
-  { add, remove }: { add: readonly string[]; remove: readonly string[] },
-): Promise<void> {
+export function checkLabels(session: ImapSession, { add, remove }: Labels): void {
   const unfit = [...add, ...remove].find((name) => (session.isGmail ? name.startsWith('\\') : !KEYWORD.test(name)));
   if (unfit !== undefined) {
     throw new PosthornError('invalid-input', `${JSON.stringify(unfit)} cannot be an IMAP keyword`, {
       hint: 'Use ASCII, with no space and none of ( ) { % * " \\ ]',
     });
   }
-  const { mailbox, message } = await findMessage(session, id, 'write');
-  const { permanentFlags: kept } = mailbox;
-  // Imapflow would leave out a keyword that the folder does not keep, and say nothing.
+}
+
+/** Imapflow would leave out a keyword that the open folder does not keep, and say nothing. */
+export function checkKept(session: ImapSession, add: readonly string[]): void {
+  const { mailbox } = session.client;
+  const kept = mailbox ? mailbox.permanentFlags : undefined;
   const refused = session.isGmail || !kept || kept.has('\\*') ? undefined : add.find((name) => !kept.has(name));
   if (refused)
     throw new PosthornError('unsupported', `The IMAP server does not keep the keyword ${refused} in this folder`);
+}
+
+export async function label(session: ImapSession, id: string, { add, remove }: Labels): Promise<void> {
+  checkLabels(session, { add, remove });
+  const { message } = await findMessage(session, id, 'write');
+  checkKept(session, add);
   await store(session, message.uid, [...add], [...remove], session.isGmail);
 }
 
 /** Without UIDPLUS, EXPUNGE also removes whatever others have marked as deleted; then ours is only marked too. */
-async function expunge(session: ImapSession, uid: number): Promise<void> {
+async function expunge(session: ImapSession, uid: Uids): Promise<void> {
   const alone = session.has('UIDPLUS') || (await session.search({ deleted: true })).length === 0;
   if (alone) await session.must(session.client.messageDelete(String(uid), BY_UID));
   else await store(session, uid, ['\\Deleted'], []);
@@ -107,8 +116,15 @@ export async function append(
   return arrivedAs(session, told, await content.bytes(0, HEAD_BYTES));
 }
 
+/** Moves messages out of the open folder. */
+export async function transfer(session: ImapSession, uids: Uids, path: string): Promise<CopyResponseObject> {
+  const atomic = session.has('MOVE');
+  const told = await session.write(session.client[atomic ? 'messageMove' : 'messageCopy'](String(uids), path, BY_UID));
+  if (!atomic) await expunge(session, uids);
+  return told;
+}
+
 export async function move(session: ImapSession, id: string, folder: string): Promise<string> {
-  const { client } = session;
   const path = await neededPath(session, folder);
   const { mailbox, message } = await findMessage(session, id, 'write', { headers: IDENTIFYING });
   if (mailbox.path === path) {
@@ -116,9 +132,7 @@ export async function move(session: ImapSession, id: string, folder: string): Pr
     if (showsArchive(session, folder)) await store(session, message.uid, [], ['\\Inbox'], true);
     return id;
   }
-  const atomic = session.has('MOVE');
-  const told = await session.write(client[atomic ? 'messageMove' : 'messageCopy'](String(message.uid), path, BY_UID));
-  if (!atomic) await expunge(session, message.uid);
+  const told = await transfer(session, message.uid, path);
   return arrivedAs(session, { ...told, uid: told.uidMap?.get(message.uid) }, message.headers);
 }
 

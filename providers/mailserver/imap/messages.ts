@@ -8,6 +8,13 @@ import type { ImapSession } from './imap-client.js';
 export const idOf = ({ path, uidValidity }: Pick<MailboxObject, 'path' | 'uidValidity'>, uid: number): string =>
   `${uid}.${uidValidity}.${Buffer.from(path).toString('base64url')}`;
 
+/** What {@link idOf} put in an id, if it is one. */
+export function locate(id: string): { path: string; validity: string; uid: number } | undefined {
+  const [, uid, validity = '', folder = ''] = /^([1-9]\d{0,9})\.(\d{1,20})\.([\w-]+)$/.exec(id) ?? [];
+  const path = Buffer.from(folder, 'base64url').toString();
+  return !uid || Number(uid) >= 2 ** 32 || /\p{Cc}/u.test(path) ? undefined : { path, validity, uid: Number(uid) };
+}
+
 /** A message whose folder is open. */
 export interface Found {
   mailbox: MailboxObject;
@@ -23,15 +30,15 @@ export async function findMessage(
   mode: 'read' | 'write',
   query: FetchQueryObject = {},
 ): Promise<Found> {
-  const [, uid, validity, folder = ''] = /^([1-9]\d{0,9})\.(\d{1,20})\.([\w-]+)$/.exec(id) ?? [];
-  const path = Buffer.from(folder, 'base64url').toString();
-  if (!uid || Number(uid) >= 2 ** 32 || /\p{Cc}/u.test(path)) throw messageNotFound(id);
+  const place = locate(id);
+  if (!place) throw messageNotFound(id);
+  const { path, validity, uid } = place;
   const mailbox = await session.open(path, mode);
   if (String(mailbox.uidValidity) !== validity) throw messageNotFound(id);
-  const [message] = await fetchMany(session, [Number(uid)], { flags: true, ...query }).catch(async (error: unknown) => {
+  const [message] = await fetchMany(session, [uid], { flags: true, ...query }).catch(async (error: unknown) => {
     const refusal = session.refusalOf(error);
     // A server may call one damaged message a passing fault of its own, for ever.
-    const isDamaged = refusal?.code === 'unavailable' && (await servesOthers(session, [Number(uid)]));
+    const isDamaged = refusal?.code === 'unavailable' && (await servesOthers(session, [uid]));
     throw isDamaged ? amended(refusal, { affects: 'message' }) : error;
   });
   if (!message || message.flags?.has('\\Deleted')) throw messageNotFound(id);

@@ -20,6 +20,9 @@ import { endpointOf, type ServersOf } from '../connection/servers.js';
 import { summarize } from '../connection/summary.js';
 import { Pop3Session } from './pop3-client.js';
 
+// Enough to get past the styles at the start of most HTML.
+const PREVIEW_LINES = 400;
+
 const pageCursor = z.strictObject({ next: z.string(), index: z.int().nonnegative() });
 const changesCursor = z.strictObject({ ids: z.array(z.string()) });
 
@@ -122,9 +125,16 @@ async function listPage(
     const raw = await session.read(id, 'headers');
     const summary = raw && (await summarize(raw, { id, receivedAt: await receivedAt(raw) }));
     if (!summary) logger.warn({ account: account.name, id }, 'left out a message that cannot be read');
-    else if (await matches(session, summary, query)) items.push(summary);
+    else if (await matches(session, summary, query))
+      items.push(query.preview ? { ...summary, preview: await previewOf(session, id) } : summary);
   }
   return { items };
+}
+
+async function previewOf(session: Pop3Session, id: string): Promise<string> {
+  const start = await session.read(id, 'headers', PREVIEW_LINES);
+  // A message past the parser's limits must hide no other.
+  return (await parseMail(start ?? '').catch(() => undefined))?.plainText ?? '';
 }
 
 async function matches(session: Pop3Session, summary: MailSummary, query: BackendQuery): Promise<boolean> {

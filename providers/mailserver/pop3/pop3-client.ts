@@ -57,12 +57,12 @@ export class Pop3Session implements PooledSession {
     return this.#copies.get(id.replace(/ \d+$/, '')) ?? 0;
   }
 
-  /** At least the headers, or the whole message; `undefined` if it is gone. */
-  async read(id: string, part: 'headers' | 'whole'): Promise<Buffer | undefined> {
+  /** At least the headers and so many `lines` after them, or the whole message; `undefined` if it is gone. */
+  async read(id: string, part: 'headers' | 'whole', lines = 0): Promise<Buffer | undefined> {
     const number = this.numbers.get(id);
     if (number === undefined) return undefined;
     const tryTop = part === 'headers' && this.#hasTop;
-    if (tryTop && (await this.#ask(`TOP ${number} 0`)).status === 'ok') return this.#block(MAX_MESSAGE_BYTES);
+    if (tryTop && (await this.#ask(`TOP ${number} ${lines}`)).status === 'ok') return this.#block(MAX_MESSAGE_BYTES);
     const reply = await this.#ask(`RETR ${number}`);
     if (reply.status === 'error' && !TEMPORARY.test(reply.text)) {
       // A server that is shutting down says -ERR too, but answers nothing more.
