@@ -44,7 +44,10 @@ function loggedJson({ body, bodyBytes }: LoggedRequest) {
 /** A literal segment wins over a template, as `/messages/send` does over `/messages/{id}`. */
 function router(entries: { method: string; path: string; operation }[]) {
   const routes = entries
-    .sort((a, b) => a.path.split('{').length - b.path.split('{').length)
+    .sort(
+      (a, b) =>
+        a.path.split('{').length - b.path.split('{').length || b.path.split(':').length - a.path.split(':').length,
+    )
     .map((entry) => ({
       ...entry,
       pattern: new RegExp(`^${entry.path.replace(/[$.()]/g, '\\$&').replace(/\{[^}]+\}/g, '[^/]+')}$`),
@@ -52,8 +55,8 @@ function router(entries: { method: string; path: string; operation }[]) {
   return (method: string, path: string) => routes.find((route) => route.method === method && route.pattern.test(path));
 }
 
-function gmailChecker() {
-  const spec = JSON.parse(read('gmail.v1.json'));
+function discoveryChecker(file: string) {
+  const spec = JSON.parse(read(file));
   const methodsOf = (node) => [
     ...Object.values(node.methods ?? {}),
     ...Object.values(node.resources ?? {}).flatMap(methodsOf),
@@ -61,7 +64,11 @@ function gmailChecker() {
   const find = router(
     methodsOf(spec).flatMap((operation) => {
       const uploads = Object.values<{ path: string }>(operation.mediaUpload?.protocols ?? {}).map(({ path }) => path);
-      return [`/${operation.path}`, ...uploads].map((path) => ({ method: operation.httpMethod, path, operation }));
+      return [`/${operation.flatPath ?? operation.path}`, ...uploads].map((path) => ({
+        method: operation.httpMethod,
+        path,
+        operation,
+      }));
     }),
   );
   const flatten = (schema) => (schema.$ref ? spec.schemas[schema.$ref] : schema);
@@ -201,8 +208,16 @@ function problemsBy(check: (request: LoggedRequest, url: URL) => string[], calls
 /** What is wrong with the requests to Gmail by its discovery document; nothing if they are valid. */
 export function gmailSpecProblems(requests: readonly LoggedRequest[]): string[] {
   return problemsBy(
-    gmailChecker(),
+    discoveryChecker('gmail.v1.json'),
     requests.filter(({ service, url }) => service === 'google' && url.includes('/gmail/v1')),
+  );
+}
+
+/** The same for the requests to Pub/Sub. */
+export function pubsubSpecProblems(requests: readonly LoggedRequest[]): string[] {
+  return problemsBy(
+    discoveryChecker('pubsub.v1.json'),
+    requests.filter(({ service, url }) => service === 'google' && url.startsWith('/v1/projects/')),
   );
 }
 

@@ -89,7 +89,7 @@ export function faultResponse(fault: Fault, request: Request, labels: readonly s
   const code = String(fault.code ?? '');
   if (labels.includes('authorize'))
     return notice(fault.status ?? 400, 'Access blocked', `Error: ${code || fault.fault}`);
-  if (!/\/gmail\//.test(request.url.pathname)) {
+  if (!/\/gmail\/|^\/v1\/projects\//.test(request.url.pathname)) {
     if (fault.fault === 'error') return scriptedOAuthError(code || 'invalid_grant', fault.status);
     if (fault.fault === 'throttle')
       return oauthError('rate_limit_exceeded', 'Rate Limit Exceeded', fault.status ?? 429);

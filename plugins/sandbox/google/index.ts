@@ -15,10 +15,12 @@ import { apiError, faultResponse } from './errors.js';
 import { Mailbox } from './mailbox.js';
 import { methods } from './methods.js';
 import { endpointsAt, GoogleOAuth } from './oauth.js';
+import { endpointSchema, PubSub } from './pubsub.js';
 import { type GoogleQuirks, googleQuirksSchema } from './quirks.js';
 import { allScopes, isKnownScope, longNames } from './scopes.js';
 import type { ServiceAccountKey } from './service-accounts.js';
 import { Uploads } from './uploads.js';
+import { project, publisherBinding, Watches } from './watches.js';
 import { writers } from './writing.js';
 
 export type { GoogleQuirks };
@@ -34,7 +36,33 @@ const senderSchema = z.strictObject({
 
 type GoogleOptions = Required<ClientOptions<keyof ReturnType<typeof endpointsAt>>>;
 
-/** The mock for Google's OAuth server and the Gmail API. */
+const subscriptionSchema = z.strictObject({ url: endpointSchema.optional() });
+
+/** What `google()` takes as `push`. */
+type PushOptions = {
+  /** The topic that Gmail may publish to. */
+  topic: string;
+} & (
+  | {
+      /** The pull subscription's name. */
+      subscription: string;
+      /** A service account that may pull from it. */
+      serviceAccount: {
+        /** The address of the service account. */
+        email: string;
+        /** Its private key, in PEM. */
+        privateKey: string;
+      };
+    }
+  | {
+      /** The audience of the push subscription's tokens. */
+      audience: string;
+      /** The service account that its tokens name. */
+      serviceAccountEmail: string;
+    }
+);
+
+/** The mock for Google's OAuth server, the Gmail API and Pub/Sub. */
 export interface GoogleSandbox {
   /** A desktop client, for `google(options)`. */
   readonly options: GoogleOptions;
@@ -73,6 +101,20 @@ export interface GoogleSandbox {
     /** The mailbox that gets the sender. Default: the default user's. */
     mailbox?: string;
   }): void;
+  /** Creates a Pub/Sub subscription for Gmail's notifications, and returns the `push` option of `google()`. */
+  addSubscription(subscription?: {
+    /** A loopback address to post the notifications to. Without it they are pulled. */
+    url?: string;
+  }): Promise<PushOptions>;
+  /** The mailboxes that are being watched. */
+  subscriptions(): {
+    /** The address of the mailbox. */
+    address: string;
+    /** When its watch ends. */
+    expiresAt: Date;
+  }[];
+  /** Ends every mailbox's watch, and tells nobody. */
+  expireSubscriptions(): void;
   /** Makes every history id so far too old. */
   expireCursors(): void;
   /** Ends every resumable upload session, finished or not. */
@@ -83,7 +125,14 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
   const address = 'user@gmail.test';
   const quirks = checked(googleQuirksSchema, given, 'Google quirk');
   const oauth = new GoogleOAuth(harness, quirks, address);
-  const mailboxes = new Mailboxes(harness.postOffice, address, (owner) => new Mailbox(owner));
+  const pubsub = new PubSub(oauth.authority, quirks);
+  harness.on('close', () => pubsub.close());
+  const watches = new Watches(harness, quirks, pubsub);
+  const mailboxes = new Mailboxes(
+    harness.postOffice,
+    address,
+    (owner) => new Mailbox(owner, (box, labelIds) => watches.changed(box, labelIds)),
+  );
   const gmail: Gmail = { harness, quirks, mailboxes, authority: oauth.authority };
   const uploads = new Uploads(gmail);
 
@@ -97,7 +146,8 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
       ...writers.map((writer) =>
         routeOf(gmail, { ...writer, run: (call) => writer.write(call, jsonOf(call.request), undefined) }),
       ),
-      ...methods.map((method) => routeOf(gmail, method)),
+      ...[...methods, ...watches.methods()].map((method) => routeOf(gmail, method)),
+      ...pubsub.routes(),
       ...uploads.routes(),
       {
         method: 'POST',
@@ -115,6 +165,8 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
     return { clientId: client.id, clientSecret: client.secret, endpoints };
   }
   const options = register('sandbox-desktop');
+  let subscriptionCount = 0;
+  let subscriber: Promise<ServiceAccountKey> | undefined;
 
   return {
     options,
@@ -136,6 +188,21 @@ export async function startGoogle(harness: Harness, given: Partial<GoogleQuirks>
       const { address: alias, mailbox, ...settings } = checked(senderSchema, sender, 'sender');
       mailboxes.open(mailbox).senders.set(alias, settings);
     },
+    async addSubscription(given = {}) {
+      const { url } = checked(subscriptionSchema, given, 'subscription');
+      const topic = `${project}/topics/gmail`;
+      if (!pubsub.topics.has(topic)) pubsub.topics.set(topic, { bindings: [publisherBinding] });
+      const subscription = `${project}/subscriptions/gmail-${++subscriptionCount}`;
+      const serviceAccountEmail = 'push@sandbox.iam.gserviceaccount.test';
+      const pushConfig = url && { pushEndpoint: url, oidcToken: { serviceAccountEmail } };
+      pubsub.subscribe(subscription, { topic, pushConfig, expirationPolicy: {} }, served.url);
+      if (url) return { topic, audience: url, serviceAccountEmail };
+      subscriber ??= oauth.serviceAccounts.create(endpoints.token, []);
+      const { client_email: email, private_key: privateKey } = await subscriber;
+      return { topic, subscription, serviceAccount: { email, privateKey } };
+    },
+    subscriptions: () => watches.list(),
+    expireSubscriptions: () => watches.expire(),
     expireCursors() {
       for (const box of mailboxes.all()) box.expireHistory();
     },

@@ -36,6 +36,9 @@ interface Filing {
   indexed?: () => boolean;
 }
 
+/** Is given the labels that a changed message has, or has just lost. */
+type ChangeListener = (box: Mailbox, labelIds: readonly string[]) => void;
+
 export function summaryOf({ id, threadId, labelIds }: Message): Summary {
   return { id, threadId, labelIds: [...labelIds] };
 }
@@ -79,8 +82,10 @@ export class Mailbox implements Inbox {
   /** An earlier cursor has expired. */
   oldestHistoryId = 1000;
   #labelCount = 0;
+  readonly #onChange: ChangeListener;
 
-  constructor(address: string) {
+  constructor(address: string, onChange: ChangeListener) {
+    this.#onChange = onChange;
     this.address = address;
     this.senders.set(address, { name: '', verified: true });
   }
@@ -178,5 +183,6 @@ export class Mailbox implements Inbox {
     this.historyId += 3;
     message.historyId = this.historyId;
     this.history.push({ id: this.historyId, type, message: summaryOf(message), ...(labelIds && { labelIds }) });
+    this.#onChange(this, [...message.labelIds, ...(labelIds ?? [])]);
   }
 }

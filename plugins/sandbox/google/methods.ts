@@ -147,7 +147,9 @@ export const methods: readonly Method[] = [
   method('POST /messages/:id/untrash', 'modify', ['modify'], 5, (call) => modify(call, { removeLabelIds: ['TRASH'] })),
   method('POST /messages/batchModify', 'modify', ['modify'], 50, (call) => {
     const change = validated(labelChange.extend({ ids }), jsonOf(call.request));
-    relabel(call, existing(call, change.ids), change);
+    const messages = existing(call, change.ids);
+    if (call.gmail.quirks.unknownIdFailsBatch && messages.length < change.ids.length) invalid('Invalid ids value');
+    relabel(call, messages, change);
   }),
   method('DELETE /messages/:id', 'delete', [], 10, (call) => call.box.delete(messageOf(call))),
   method('POST /messages/batchDelete', 'delete', [], 50, (call) => {
@@ -166,7 +168,11 @@ export const methods: readonly Method[] = [
   }),
   method('GET /threads/:id', 'get', readScopes, getUnits(40), (call) => {
     const { id } = call.request.params;
-    return { id, messages: call.box.thread(id).map((message) => render(call, message)) };
+    if (call.query.get('format')?.toLowerCase() === 'raw') invalid(`Invalid value at 'format': "raw"`);
+    const isShown = ({ labelIds }: Message): boolean =>
+      !call.gmail.quirks.threadsHideTrash || !(labelIds.has('TRASH') || labelIds.has('DRAFT'));
+    const messages = call.box.thread(id).filter(isShown);
+    return messages.length > 0 ? { id, messages: messages.map((message) => render(call, message)) } : notFound();
   }),
 
   method('GET /drafts', 'list', draftReading, 5, (call) => {
@@ -189,7 +195,9 @@ export const methods: readonly Method[] = [
     const { id = '' } = call.request.params;
     const held = [...call.box.messages.values()].filter(({ labelIds }) => labelIds.has(id));
     const messagesUnread = held.filter(({ labelIds }) => labelIds.has('UNREAD')).length;
-    return { ...label(call, id), messagesTotal: held.length, messagesUnread };
+    const shown = (count: number): number | undefined =>
+      count === 0 && call.gmail.quirks.omitsZeroCounts ? undefined : count;
+    return { ...label(call, id), messagesTotal: shown(held.length), messagesUnread: shown(messagesUnread) };
   }),
   method('POST /labels', 'folders', labelWriting, 5, (call) => label(call, call.box.addLabel(freeLabelName(call)))),
   ...['PUT', 'PATCH'].map((verb) =>

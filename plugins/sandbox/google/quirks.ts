@@ -52,6 +52,24 @@ export interface GoogleQuirks {
   sentLosesCustomHeaders: boolean;
   /** A message for a thread that does not exist goes out, and is then refused. Default: false. */
   sendsBeforeCheckingThread: boolean;
+  /** An id that does not exist fails a whole `batchModify`. Default: false. */
+  unknownIdFailsBatch: boolean;
+  /** A thread leaves out its drafts and trashed messages. Default: false. */
+  threadsHideTrash: boolean;
+  /** A label's count of 0 is left out. Default: false. */
+  omitsZeroCounts: boolean;
+  /** The share of notifications, from 0 to 1, that is never published. Default: 0. */
+  loseNotifications: number;
+  /** The share of notifications, from 0 to 1, that is delivered twice. Default: 0. */
+  repeatNotifications: number;
+  /** How long after a change its notification is published. Default: 0. */
+  notificationDelayMs: number;
+  /** A notification is in base64url and has its history id as a string, as Gmail's guide shows. Default: false. */
+  notificationsAsInGuide: boolean;
+  /** How long a watch lasts. Default: 7 days. */
+  subscriptionLifetimeMs: number;
+  /** How long a Pub/Sub pull waits for a message. Default: 20000. */
+  pullWaitMs: number;
 }
 
 export const googleQuirksSchema = z.strictObject({
@@ -80,4 +98,16 @@ export const googleQuirksSchema = z.strictObject({
   resendsFinishedUploads: z.boolean().default(false),
   sentLosesCustomHeaders: z.boolean().default(false),
   sendsBeforeCheckingThread: z.boolean().default(false),
+  unknownIdFailsBatch: z.boolean().default(false),
+  threadsHideTrash: z.boolean().default(false),
+  omitsZeroCounts: z.boolean().default(false),
+  loseNotifications: z.number().min(0).max(1).default(0),
+  repeatNotifications: z.number().min(0).max(1).default(0),
+  notificationDelayMs: z.number().min(0).default(0),
+  notificationsAsInGuide: z.boolean().default(false),
+  subscriptionLifetimeMs: z
+    .int()
+    .positive()
+    .default(7 * 86_400_000),
+  pullWaitMs: z.number().min(0).default(20_000),
 }) satisfies z.ZodType<GoogleQuirks>;

@@ -19,7 +19,7 @@ const mailApi = [
 
 /** What each service calls its requests, and so what a fault's `match` can name. */
 export const labelsOf = {
-  google: [...openId, 'revoke', 'settings', ...mailApi],
+  google: [...openId, 'revoke', 'settings', ...mailApi, 'subscribe', 'pull', 'acknowledge', 'pubsub'],
   microsoft: [...openId, ...mailApi, 'attach', 'subscribe', 'subscriptions'],
   twitter: [
     ...([
