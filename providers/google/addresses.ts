@@ -1,7 +1,7 @@
 const PERSONAL_DOMAINS = ['gmail.com', 'googlemail.com'];
 
 /** Gmail ignores case and a +tag everywhere, and dots on personal accounts only. */
-function canonical(address: string): string {
+export function canonical(address: string): string {
   const at = address.lastIndexOf('@');
   const local = address.slice(0, at).toLowerCase().replace(/\+.*/s, '');
   const domain = address.slice(at + 1).toLowerCase();

@@ -31,6 +31,9 @@ const PRECONDITION = ofAccount(
 );
 const SERVICE_FAULT: ErrorMapping = { code: 'unavailable', delivery: 'unknown' };
 
+export const GMAIL_PUBLISHER = 'gmail-api-push@system.gserviceaccount.com';
+export const PUBLISHER_HINT = `Create the topic, and give ${GMAIL_PUBLISHER} the Pub/Sub Publisher role on it.`;
+
 const DAILY_CAP = /\(Mail sending\)/;
 const NOT_A_DRAFT = /Message not a draft/i;
 
@@ -40,6 +43,11 @@ const TEXTS: readonly (readonly [RegExp, ErrorMapping])[] = [
   [/^(Invalid \S+ header|Recipient address required)/i, { code: 'rejected', affects: 'message' }],
   [DAILY_CAP, forAnHour("The account's daily sending limit is reached. The outbox waits until it lifts.")],
   [/^Quota exceeded.* per minute/i, { ...SLOW_DOWN, retryAfterMs: MINUTE_QUOTA_WAIT_MS }],
+  [
+    /^Invalid topicName/i,
+    { code: 'invalid-config', hint: "The topic must be in the project of the account's OAuth client." },
+  ],
+  [/^Error sending test message to Cloud PubSub/i, { code: 'invalid-config', hint: PUBLISHER_HINT }],
   [/^Precondition check failed/i, PRECONDITION],
   [/^Mail service not enabled/i, ofAccount('rejected', 'Check that the user has Gmail, and is not suspended.')],
   [

@@ -6,7 +6,10 @@ const MAILBOX = '/gmail/v1/users/me';
 /** Quota units, at the prices for projects made since May 2026. Older projects pay the same or less. */
 export const COST = {
   send: 100,
+  watch: 100,
   getContent: 60,
+  batchModify: 50,
+  stop: 50,
   getThread: 40,
   get: 20,
   attachment: 20,
@@ -20,6 +23,9 @@ export const COST = {
   labels: 1,
   profile: 1,
 } as const;
+
+/** The most ids that Gmail lists at once. */
+export const MAX_RESULTS = 500;
 
 /** A path in the mailbox, each of whose values is escaped as one segment. */
 export const path = (texts: TemplateStringsArray, ...ids: string[]): string =>
@@ -37,3 +43,14 @@ export const hasStatus = (error: unknown, ...statuses: number[]): boolean =>
 export const NOT_OFFERED = [404, 405, 501];
 
 export type ApiQuery = NonNullable<ApiRequest['query']>;
+
+export const chunks = <T>(items: readonly T[], size: number): T[][] =>
+  Array.from({ length: Math.ceil(items.length / size) }, (_, index) => items.slice(index * size, (index + 1) * size));
+
+export function jsonIn(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

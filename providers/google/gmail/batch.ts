@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { type OperationContext, readJson } from '../../../core/plugin-entry.js';
-import { hasStatus, NOT_OFFERED } from './api.js';
+import { chunks, hasStatus, jsonIn, NOT_OFFERED } from './api.js';
 import { type BatchResponse, parseBatchResponse } from './batch-response.js';
 
 /** Gmail takes 100 calls in a batch, but counts each against a limit on concurrent requests that it does not publish. */
@@ -81,16 +81,5 @@ async function runBatch(context: OperationContext, reads: readonly Read[]): Prom
   } catch (error) {
     if (hasStatus(error, ...NOT_OFFERED)) return [];
     throw error;
-  }
-}
-
-const chunks = <T>(items: readonly T[], size: number): T[][] =>
-  Array.from({ length: Math.ceil(items.length / size) }, (_, index) => items.slice(index * size, (index + 1) * size));
-
-function jsonIn(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }

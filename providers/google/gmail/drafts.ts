@@ -11,7 +11,7 @@ import { isNotADraft } from '../errors.js';
 import { READ_HEADERS } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { type Read, readAll } from './batch.js';
-import { headerOf, type Message, messageSchema, summaryOf } from './message.js';
+import { fetchThread, headerOf, type Message, messageSchema, summaryOf } from './message.js';
 import { type GmailList, pageOfIds } from './paging.js';
 import { compose, receiptOf } from './sending.js';
 import { CLOCK_SKEW_MS, findInSent, sentAs } from './sent-copy.js';
@@ -25,7 +25,6 @@ const pageSchema = z
     nextPageToken: z.string().optional(),
   })
   .default({ drafts: [] });
-const threadSchema = z.object({ messages: z.array(messageSchema).default([]) });
 
 /** Sending deletes the draft, so what would find its sent copy is noted beforehand. */
 const handleSchema = z.object({
@@ -77,12 +76,8 @@ async function save(
   return readJson(await submit(context, destination, content, message.threadId), idSchema);
 }
 
-async function sentInThread(context: OperationContext, threadId: string): Promise<Message[]> {
-  const request = { url: path`/threads/${threadId}`, query: { format: 'metadata' }, cost: COST.getThread };
-  const response = await context.request({ ...request, accept: [404] });
-  const { messages } = response.status === 404 ? { messages: [] } : readJson(response, threadSchema);
-  return messages.filter(({ labelIds }) => labelIds.includes('SENT'));
-}
+const sentInThread = async (context: OperationContext, threadId: string): Promise<Message[]> =>
+  (await fetchThread(context, threadId)).filter(({ labelIds }) => labelIds.includes('SENT'));
 
 export const drafting = {
   async drafts(query, context) {

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { type MailFolder, type OperationContext, PosthornError, readJson } from '../../../core/plugin-entry.js';
 import { COST, fetchJson, path } from './api.js';
 
-const labelSchema = z.object({ id: z.string(), name: z.string() });
+export const labelSchema = z.object({ id: z.string(), name: z.string() });
 export type Label = z.infer<typeof labelSchema>;
 
 const LABELS = { url: path`/labels`, cost: COST.labels };
@@ -62,7 +62,7 @@ export function holds({ id, labelId }: Location, labelIds: readonly string[]): b
   return binned ? binned === labelId : labelIds.includes(labelId);
 }
 
-const toFolder = ({ id, name }: Label): MailFolder => ({ id, name, role: roleOf(id) });
+export const toFolder = ({ id, name }: Label): MailFolder => ({ id, name, role: roleOf(id) });
 
 export async function folders(context: OperationContext): Promise<MailFolder[]> {
   const labels = (await listLabels(context)).filter(({ id }) => !MARKS.includes(id));
@@ -78,10 +78,13 @@ export async function ensureLabel(context: OperationContext, name: string, label
   if (response.status !== 409) return readJson(response, labelSchema);
   const raced = findLabel(await listLabels(context), name);
   if (raced) return raced;
-  throw new PosthornError('conflict', `Gmail finds the name ${JSON.stringify(name)} too like that of another label`, {
+  throw nameTaken(name);
+}
+
+export const nameTaken = (name: string): PosthornError =>
+  new PosthornError('conflict', `Gmail finds the name ${JSON.stringify(name)} too like that of another label`, {
     hint: 'Choose another name.',
   });
-}
 
 export async function createFolder(name: string, context: OperationContext): Promise<MailFolder> {
   const known = await folders(context);

@@ -1,14 +1,78 @@
 import { type MailBackend, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
 import { COST, fetchJson, path } from './api.js';
-import { createFolder, ensureLabel, findLabel, findLocation, folders, isOwnLabel, listLabels } from './labels.js';
+import {
+  createFolder,
+  ensureLabel,
+  findLabel,
+  findLocation,
+  folders,
+  isOwnLabel,
+  type Location,
+  listLabels,
+} from './labels.js';
 import { messageSchema, stateRead } from './message.js';
 
-const HOMES = ['INBOX', 'SPAM', 'TRASH'];
+export const HOMES = ['INBOX', 'SPAM', 'TRASH'];
 
-async function modify(context: OperationContext, id: string, add: string[], remove: string[]): Promise<void> {
-  const json = { addLabelIds: add, removeLabelIds: remove.filter((label) => !add.includes(label)) };
-  if (add.length + remove.length === 0) return;
-  await context.request({ url: path`/messages/${id}/modify`, method: 'POST', json, cost: COST.modify });
+/** Labels to put on a message and to take off it, by id. */
+export interface LabelChange {
+  add: readonly string[];
+  remove: readonly string[];
+}
+
+/** Gmail refuses a label that is in both lists. */
+export const changeBody = ({ add, remove }: LabelChange): object => ({
+  addLabelIds: [...new Set(add)],
+  removeLabelIds: [...new Set(remove)].filter((label) => !add.includes(label)),
+});
+
+export const isEmpty = ({ add, remove }: LabelChange): boolean => add.length + remove.length === 0;
+
+export async function modify(context: OperationContext, id: string, change: LabelChange): Promise<void> {
+  if (isEmpty(change)) return;
+  await context.request({
+    url: path`/messages/${id}/modify`,
+    method: 'POST',
+    json: changeBody(change),
+    cost: COST.modify,
+  });
+}
+
+export function markChange({
+  read,
+  flagged,
+}: {
+  read?: boolean | undefined;
+  flagged?: boolean | undefined;
+}): LabelChange {
+  const named = (unread: boolean, starred: boolean): string[] => [
+    ...(unread ? ['UNREAD'] : []),
+    ...(starred ? ['STARRED'] : []),
+  ];
+  return { add: named(read === false, flagged === true), remove: named(read === true, flagged === false) };
+}
+
+/** Turns names into ids, and makes the labels to add if need be. */
+export async function resolveLabels(context: OperationContext, names: LabelChange): Promise<LabelChange> {
+  if (isEmpty(names)) return names;
+  const labels = await listLabels(context);
+  const add: string[] = [];
+  for (const name of names.add) add.push((await ensureLabel(context, name, labels)).id);
+  return { add, remove: names.remove.flatMap((name) => findLabel(labels, name)?.id ?? []) };
+}
+
+export async function findDestination(context: OperationContext, folder: string): Promise<Location> {
+  const location = await findLocation(context, folder);
+  if (!['SENT', 'DRAFT', 'all'].includes(location.id)) return location;
+  throw new PosthornError('unsupported', `Gmail cannot move a message to ${folder}`, {
+    hint: 'Name inbox, archive, junk, trash or a label.',
+  });
+}
+
+/** Labels are both folders and tags. Only a lone label on a message that is nowhere else is surely its folder. */
+export function loneLabel(labelIds: readonly string[]): string | undefined {
+  const own = labelIds.filter(isOwnLabel);
+  return own.length === 1 && !labelIds.some((label) => HOMES.includes(label)) ? own[0] : undefined;
 }
 
 async function trash(id: string, context: OperationContext): Promise<{ id: string }> {
@@ -17,19 +81,12 @@ async function trash(id: string, context: OperationContext): Promise<{ id: strin
 }
 
 async function move(id: string, folder: string, context: OperationContext): Promise<{ id: string }> {
-  const location = await findLocation(context, folder);
-  if (location.id === 'TRASH') return trash(id, context);
-  if (['SENT', 'DRAFT', 'all'].includes(location.id)) {
-    throw new PosthornError('unsupported', `Gmail cannot move a message to ${folder}`, {
-      hint: 'Name inbox, archive, junk, trash or a label.',
-    });
-  }
+  const { labelId } = await findDestination(context, folder);
+  if (labelId === 'TRASH') return trash(id, context);
   const { labelIds } = await fetchJson(context, stateRead(id), messageSchema);
-  // Labels are both folders and tags. Only a lone label on a message that is nowhere else is surely its folder.
-  const homes = labelIds.filter((label) => HOMES.includes(label));
-  const own = labelIds.filter(isOwnLabel);
-  const removed = homes.length === 0 && own.length === 1 ? own : homes;
-  await modify(context, id, location.labelId ? [location.labelId] : [], removed);
+  const lone = loneLabel(labelIds);
+  const remove = lone ? [lone] : labelIds.filter((label) => HOMES.includes(label));
+  await modify(context, id, { add: labelId ? [labelId] : [], remove });
   return { id };
 }
 
@@ -38,20 +95,8 @@ export const messageActions = {
   createFolder,
   move,
   trash,
-  mark(id, { read, flagged }, context) {
-    const named = (unread: boolean, starred: boolean): string[] => [
-      ...(unread ? ['UNREAD'] : []),
-      ...(starred ? ['STARRED'] : []),
-    ];
-    return modify(context, id, named(read === false, flagged === true), named(read === true, flagged === false));
-  },
-  async label(id, { add, remove }, context) {
-    const labels = await listLabels(context);
-    const added: string[] = [];
-    for (const name of add) added.push((await ensureLabel(context, name, labels)).id);
-    const removed = remove.flatMap((name) => findLabel(labels, name)?.id ?? []);
-    await modify(context, id, added, removed);
-  },
+  mark: (id, marks, context) => modify(context, id, markChange(marks)),
+  label: async (id, names, context) => modify(context, id, await resolveLabels(context, names)),
   async delete(id, context) {
     await context.request({ url: path`/messages/${id}`, method: 'DELETE', cost: COST.delete });
   },

@@ -1,5 +1,11 @@
 import { z } from 'zod';
-import { type MailState, type MailSummary, type OperationContext, parseMail } from '../../../core/plugin-entry.js';
+import {
+  type MailState,
+  type MailSummary,
+  type OperationContext,
+  parseMail,
+  readJson,
+} from '../../../core/plugin-entry.js';
 import { type ApiQuery, COST, fetchJson, path } from './api.js';
 import type { Read } from './batch.js';
 import { type Label, labelNames } from './labels.js';
@@ -10,10 +16,13 @@ export const messageSchema = z.object({
   id: z.string(),
   threadId: z.string().optional(),
   labelIds: z.array(z.string()).default([]),
+  snippet: z.string().default(''),
   internalDate: z.coerce.number().optional(),
   payload: z.object({ headers: headersSchema }).default({ headers: [] }),
 });
 export type Message = z.infer<typeof messageSchema>;
+
+const threadSchema = z.object({ messages: z.array(messageSchema).default([]) });
 
 // An empty list has no `messages`, and may have no body at all.
 const idPage = z
@@ -28,6 +37,22 @@ export const headersRead = (id: string, names: readonly string[]): Read => ({
   cost: COST.get,
   id,
 });
+
+/** The messages of a thread with these headers, or with all. A thread that is gone has none. */
+export async function fetchThread(
+  context: OperationContext,
+  threadId: string,
+  metadataHeaders: readonly string[] = [],
+): Promise<Message[]> {
+  const query = { format: 'metadata', metadataHeaders };
+  const response = await context.request({
+    url: path`/threads/${threadId}`,
+    query,
+    cost: COST.getThread,
+    accept: [404],
+  });
+  return response.status === 404 ? [] : readJson(response, threadSchema).messages;
+}
 
 export const stateRead = (id: string): Read => ({ url: `${path`/messages/${id}`}?format=minimal`, cost: COST.get, id });
 
@@ -49,7 +74,8 @@ export const stateOf = ({ id, threadId, labelIds, internalDate }: Message, label
   receivedAt: internalDate === undefined ? undefined : new Date(internalDate),
 });
 
-export const summaryOf = async (message: Message, labels: readonly Label[]): Promise<MailSummary> => ({
-  ...(await parseMail(headerBlock(message))),
-  ...stateOf(message, labels),
-});
+export async function summaryOf(message: Message, labels: readonly Label[]): Promise<MailSummary> {
+  // A few headers are too little to tell a report by.
+  const { report: _, ...parsed } = await parseMail(headerBlock(message));
+  return { ...parsed, ...stateOf(message, labels) };
+}

@@ -1,10 +1,8 @@
 import { z } from 'zod';
 import { PosthornError } from '../../../core/plugin-entry.js';
-import type { ApiQuery } from './api.js';
+import { type ApiQuery, MAX_RESULTS } from './api.js';
 
 const PAGE_SIZE = 100;
-/** The most ids that Gmail lists at once. */
-const MAX_RESULTS = 500;
 const ANCHORS = 5;
 const MAX_EMPTY_PAGES = 100;
 const CURSOR_PREFIX = 'at.';
