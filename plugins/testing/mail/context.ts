@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type MailClient,
   type MailQuery,
@@ -8,6 +7,7 @@ import {
   PosthornError,
   type RestEmail,
 } from '../../../core/plugin-entry.js';
+import { eventually } from './eventually.js';
 
 /** The mailbox that {@link mailSuite} works on. It must be able to send, read and delete. */
 export interface MailFixture {
@@ -33,7 +33,6 @@ export type Checks = Readonly<Record<string, (context: TestContext) => Promise<v
 /** Not every provider can delete a folder, so every run shares this one. */
 export const FOLDER = 'Posthorn Envoyés';
 export const LABEL = 'posthorn-test';
-const LONGEST_PAUSE_MS = 2000;
 
 export const refused = (work: Promise<unknown>, code: string): Promise<void> => assert.rejects(work, { code });
 
@@ -54,16 +53,8 @@ export class TestContext {
   }
 
   /** Retries a check until its assertions hold. */
-  async eventually<T>(check: () => Promise<T>): Promise<T> {
-    const deadline = Date.now() + this.waitMs;
-    for (let pauseMs = 20; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
-      try {
-        return await check();
-      } catch (error) {
-        if (!(error instanceof assert.AssertionError) || Date.now() > deadline) throw error;
-      }
-      await sleep(pauseMs);
-    }
+  eventually<T>(check: () => Promise<T>): Promise<T> {
+    return eventually(this.waitMs, check);
   }
 
   list(query: MailQuery = {}): Promise<MailSummary[]> {
