@@ -111,14 +111,14 @@ export class Faults {
   take(target: FaultTarget): Fault | undefined {
     for (const armed of this.#armed) {
       if (!matches(armed.fault, target) || armed.skip-- > 0) continue;
-      if (armed.fault.probability !== undefined && this.#random() >= armed.fault.probability) continue;
+      if (armed.fault.probability !== undefined && this.random() >= armed.fault.probability) continue;
       if (--armed.left === 0) this.remove(armed.id);
       return armed.fault;
     }
     return undefined;
   }
 
-  #random(): number {
+  random(): number {
     return (
       createHash('sha256')
         .update(`${this.#seed}:${this.#draws++}`)
