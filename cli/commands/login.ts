@@ -25,7 +25,7 @@ export function addLogin(program: Command, cli: Cli, providers: readonly Provide
   const add = (usage: string, description: string): Command =>
     program.command(usage).description(description).helpGroup('Accounts:').addOption(methodFlag);
 
-  const login = add('login <account>', 'Sign in, or store a password or existing tokens');
+  const login = add('login <account>', 'Sign in, or store a password, an API key or existing tokens');
   login.option('--provider <id>', `The provider, required for a new account: ${ids}`);
   declareLazily(login, () => {
     const readAccount = declareAccountFlags(login, providers);
@@ -69,8 +69,8 @@ async function saveAccount(
 ): Promise<void> {
   const { horn, output, sandbox, signal } = context;
   const options = { ...typed, ...sandbox?.accountOptions(typed.provider, typed) };
-  const { tokens, password, serviceAccount, appOnly } = options;
-  const stored = method === 'none' || Boolean(tokens ?? password ?? serviceAccount ?? appOnly);
+  const { tokens, password, apiKey, serviceAccount, appOnly } = options;
+  const stored = method === 'none' || Boolean(tokens ?? password ?? apiKey ?? serviceAccount ?? appOnly);
   // The sandbox consents by itself, so there is nobody to prompt.
   const prompts = method === 'none' || (sandbox && method === 'browser') ? {} : loginPrompts(method, output);
   const account = await (stored

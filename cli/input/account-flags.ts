@@ -10,6 +10,7 @@ import { flagsOf } from './flags.js';
 const SECRETS = {
   clientSecret: "The OAuth app's client secret (or POSTHORN_CLIENT_SECRET)",
   password: 'Store a password instead of signing in',
+  apiKey: 'Store an API key, for a provider that takes one',
   accessToken: 'Store an existing access token',
   refreshToken: 'Store an existing refresh token',
   tokenSecret: 'With --access-token: the OAuth 1.0a token secret',
@@ -72,11 +73,12 @@ async function readCommon(flags: AccountFlags, files: Files): Promise<AddAccount
     (await secret('clientSecret')) ?? ((inherited && process.env.POSTHORN_CLIENT_SECRET) || undefined);
   const pem = flags.certificate === undefined ? undefined : await files.text(flags.certificate);
   const password = await secret('password');
+  const apiKey = await secret('apiKey');
   const accessToken = await secret('accessToken');
   const refreshToken = await secret('refreshToken');
   const tokenSecret = await secret('tokenSecret');
   if (tokenSecret !== undefined && accessToken === undefined) throw badArguments('--token-secret needs --access-token');
   const certificate = pem === undefined ? undefined : { certificate: pem, privateKey: pem };
   const tokens = (accessToken ?? refreshToken) === undefined ? undefined : { accessToken, refreshToken, tokenSecret };
-  return { address, clientId, clientSecret, redirectUri, scopes, appOnly, password, certificate, tokens };
+  return { address, clientId, clientSecret, redirectUri, scopes, appOnly, password, apiKey, certificate, tokens };
 }

@@ -121,16 +121,17 @@ export function createAccounts(services: Container): Accounts {
       }),
 
     token: (name, { scopes, signal } = {}) =>
-      pipeline.run('read', signal, async (call) =>
-        services.resolve(StepRunner).run(new StepScope(call, await pipeline.resolveTarget(name, 'token')), {
+      pipeline.run('read', signal, async (call) => {
+        const target = await pipeline.resolveTarget(name, 'token');
+        return services.resolve(StepRunner).run(new StepScope(call, target), {
           resource: scopes?.length ? scopes : undefined,
           cost: 0,
           async run(credential) {
-            if (credential.kind === 'bearer') return credential.accessToken;
+            if (credential.kind === 'bearer' && !target.account.hasApiKey) return credential.accessToken;
             throw new PosthornError('unsupported', `The account "${name}" has no OAuth 2 access token`);
           },
-        }),
-      ),
+        });
+      }),
 
     request(name, { signal, ...request }) {
       const effect = /^(GET|HEAD)$/i.test(request.method ?? 'GET') ? 'read' : 'deliver';

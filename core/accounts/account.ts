@@ -3,7 +3,10 @@ import type { Json } from '../errors/posthorn-error.js';
 import type { ClientCertificate } from '../oauth/client.js';
 import type { OAuthUri } from '../oauth/presets/preset.js';
 
-/** How an account proves who it is. `user` is OAuth 2 on behalf of a person; `app` is client credentials. */
+/**
+ * How an account proves who it is. `user` is OAuth 2 on behalf of a person; `app` is client credentials. `password` is
+ * any fixed secret, an API key included.
+ */
 export type Grant = 'user' | 'app' | 'service-account' | 'oauth1' | 'password' | 'none';
 
 /** What is known of an account before it is stored. */
@@ -16,6 +19,8 @@ export interface AccountDraft {
   readonly address?: string | undefined;
   /** How the account authenticates. */
   readonly grant: Grant;
+  /** Set if its secret is an API key. */
+  readonly hasApiKey?: true | undefined;
   /** The scopes granted, or before a sign-in those that the caller named. Missing when they are not known. */
   readonly scopes?: readonly string[] | undefined;
   /** The provider's own options, as its `settings` schema returned them. */
@@ -37,9 +42,9 @@ export interface Account extends AccountDraft {
 /** What one attempt at a call authenticates with. */
 export type Credential =
   | {
-      /** An OAuth 2 access token. */
+      /** An OAuth 2 access token, or an API key. */
       readonly kind: 'bearer';
-      /** The token to send after `Bearer`. */
+      /** The token to send after `Bearer`, or the key. */
       readonly accessToken: string;
     }
   | {
@@ -91,6 +96,18 @@ export interface AccountKind {
   readonly id: string;
   /** The provider's own account options, as a `z.strictObject` that returns JSON. It must accept its own output. */
   readonly settings?: z.ZodType | undefined;
+  /**
+   * Says that accounts take an API key, and how `context.request` sends it. A provider with neither this nor `oauth`
+   * takes one too, and sends it as a bearer token.
+   */
+  readonly apiKey?:
+    | {
+        /** The header's name, such as `x-api-key` or `authorization`. */
+        readonly header: string;
+        /** What comes before the key in the header's value, with its space, such as `'Token '`. */
+        readonly prefix?: string | undefined;
+      }
+    | undefined;
   /** Without it, tokens are used but not renewed. */
   oauth?(account: AccountDraft): OAuthSetup | undefined;
   /** Throws if the account cannot work, before it is stored. */

@@ -25,7 +25,7 @@ export interface AccountOptions {
   redirectUri?: string | undefined;
 }
 
-/** Existing credentials to import. Pass one of `tokens`, `password`, `serviceAccount` and `appOnly`. */
+/** Existing credentials to import. Pass one of `tokens`, `password`, `apiKey`, `serviceAccount` and `appOnly`. */
 export interface AddAccountOptions extends AccountOptions {
   /** OAuth tokens that were issued earlier. */
   tokens?:
@@ -44,6 +44,8 @@ export interface AddAccountOptions extends AccountOptions {
     | undefined;
   /** A password or an app password, for a mail server. */
   password?: string | undefined;
+  /** A key that the service issued, for a provider that takes one. Adding the account again replaces it. */
+  apiKey?: string | undefined;
   /** Acts as `address` through a JWT bearer grant, as with Google's domain-wide delegation. */
   serviceAccount?:
     | {
@@ -81,7 +83,7 @@ export interface BeginLoginOptions extends AccountOptions, Abortable {
 /** One finding of `accounts.diagnose`. */
 export interface Diagnosis {
   /** What was checked. */
-  check: 'store' | 'redirect' | 'reachability' | 'clock' | 'token' | 'scopes';
+  check: 'store' | 'redirect' | 'reachability' | 'clock' | 'token' | 'scopes' | 'push';
   /** How the check ended. */
   status: 'ok' | 'warning' | 'error';
   /** What was found, for a person to read. */

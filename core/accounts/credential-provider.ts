@@ -25,7 +25,7 @@ export interface CredentialProviderOptions {
   backgroundAheadMs: number | undefined;
 }
 
-/** Returns what an account authenticates with: its password, its OAuth 1.0a keys or a fresh access token. */
+/** Returns what an account authenticates with: its password, its API key, its OAuth 1.0a keys or a fresh access token. */
 export class CredentialProvider {
   readonly #clients: OAuthClientFactory;
   readonly #tokens: TokenManager<AccountRecord>;
@@ -64,6 +64,7 @@ export class CredentialProvider {
 
   async credential(name: string, record: AccountRecord, request: TokenRequest = {}): Promise<Credential> {
     if (record.password !== undefined) return { kind: 'password', password: record.password };
+    if (record.apiKey !== undefined) return { kind: 'bearer', accessToken: record.apiKey };
     if (record.grant === 'none') return { kind: 'none' };
     if (record.grant === 'oauth1') return this.#oauth1(name, record);
     const fresh = await this.#tokens.fresh(name, record, request);

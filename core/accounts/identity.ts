@@ -49,7 +49,7 @@ export function credentialsIdOf(record: AccountRecord): string {
 
 export function addedCredentialsId(record: AccountRecord): string {
   const { refreshToken, access, password, serviceAccount, clientId, grant } = record;
-  const token = hasUserTokens(record) ? (refreshToken ?? access.accessToken) : undefined;
+  const token = hasUserTokens(record) ? (refreshToken ?? access.accessToken) : record.apiKey;
   return digest(token ?? JSON.stringify([grant, password ?? serviceAccount?.email ?? clientId]));
 }
 

@@ -43,6 +43,12 @@ const credentialsSchema = z.looseObject({
     .refine((tokens) => tokens.accessToken ?? tokens.refreshToken, 'needs an accessToken or a refreshToken')
     .optional(),
   password: z.string().min(1).optional(),
+  apiKey: z
+    .string()
+    .trim()
+    .min(1)
+    .regex(/^[ -~]*$/, 'must be printable ASCII on one line, since it goes in a header')
+    .optional(),
   serviceAccount: serviceAccountSchema.optional(),
   appOnly: z.boolean().optional(),
 });
@@ -101,10 +107,11 @@ export function loginDraft(
 
 /** The record for existing credentials. */
 export function addedRecord(name: string, options: unknown, findKind: FindKind, now: number): AccountRecord {
-  const { tokens, password, serviceAccount, appOnly, ...rest } = parse(credentialsSchema, options, name);
+  const { tokens, password, apiKey, serviceAccount, appOnly, ...rest } = parse(credentialsSchema, options, name);
   const grants = [
     tokens && (tokens.tokenSecret ? 'oauth1' : 'user'),
     password && 'password',
+    apiKey && 'password',
     serviceAccount && 'service-account',
     appOnly && 'app',
   ] as const;
@@ -114,6 +121,7 @@ export function addedRecord(name: string, options: unknown, findKind: FindKind, 
   const record: AccountRecord = {
     ...base,
     password,
+    apiKey,
     serviceAccount,
     scopes: tokens?.scopes ?? base.scopes,
     refreshToken: tokens?.refreshToken,
@@ -121,9 +129,16 @@ export function addedRecord(name: string, options: unknown, findKind: FindKind, 
     tokenSecret: tokens?.tokenSecret,
     access: { accessToken: tokens?.accessToken, expiresAt: tokens?.expiresAt?.getTime() },
   };
-  if (second || (grant === 'none' && kind.oauth?.(toAccount(name, record)))) {
+  if (second || (grant === 'none' && (kind.apiKey || kind.oauth?.(toAccount(name, record))))) {
     throw new PosthornError('invalid-input', `The account "${name}" needs exactly one kind of credentials`, {
-      hint: 'Give tokens, password, serviceAccount or appOnly; or sign in with accounts.login.',
+      hint: kind.apiKey
+        ? 'Give apiKey (--api-key-file).'
+        : 'Give tokens, password, serviceAccount or appOnly; or sign in with accounts.login.',
+    });
+  }
+  if (apiKey && kind.oauth && !kind.apiKey) {
+    throw new PosthornError('invalid-input', `The provider ${kind.id} takes no apiKey`, {
+      hint: "Give tokens or a password, or use accounts.login. An OAuth app's key and secret are clientId and clientSecret.",
     });
   }
   kind.checkAccount?.(toAccount(name, record));

@@ -38,6 +38,8 @@ export const recordSchema = z.object({
   redirectUri: text,
   serviceAccount: serviceAccountSchema.optional(),
   password: text,
+  /** Its grant is `password`: a new value would break programs that handle every `Grant`. */
+  apiKey: text,
   refreshToken: text,
   /** A digest of the refresh token that `add` was given, to know it again after it has been rotated away. */
   addedWith: text,
@@ -73,7 +75,18 @@ export function toAccount(name: string, record: AccountRecord): Account {
   const { provider, address, grant, scopes, settings, refusal, createdAt, access } = record;
   const status = refusal === undefined ? 'ready' : 'login-required';
   const expiresAt = access.expiresAt === undefined ? undefined : new Date(access.expiresAt);
-  return { name, provider, address, grant, status, scopes, settings, createdAt: new Date(createdAt), expiresAt };
+  const account: Account = {
+    name,
+    provider,
+    address,
+    grant,
+    status,
+    scopes,
+    settings,
+    createdAt: new Date(createdAt),
+    expiresAt,
+  };
+  return record.apiKey === undefined ? account : { ...account, hasApiKey: true };
 }
 
 /** An account as callers and listeners get it: a URL among its settings, such as a proxy's, shows no password. */

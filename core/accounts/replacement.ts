@@ -54,8 +54,10 @@ export function afterAdd(
   refuseOtherProvider(name, current, added.provider);
   // A program that adds the same tokens at each start would otherwise put back one that has been spent.
   if (!current || added.addedWith === undefined || added.addedWith !== current.addedWith) {
-    const former = current && formerCredentialsId(name, current, added, kind);
-    return { ...added, credentialsId: addedCredentialsId(added), formerCredentialsId: former };
+    // A key names nobody, so a new one alone is the same sender's.
+    const next = added.apiKey && current?.apiKey ? { ...added, address: added.address ?? current.address } : added;
+    const former = current && formerCredentialsId(name, current, next, kind);
+    return { ...next, credentialsId: addedCredentialsId(added), formerCredentialsId: former };
   }
   const { settings, clientId, clientSecret, certificate } = added;
   const sharedOf = (record: AccountRecord): string | undefined => kind.mailbox?.(toAccount(name, record)).shared;

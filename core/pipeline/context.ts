@@ -51,7 +51,7 @@ export class ContextFactory {
       describe: (description) => options.onDescribe?.(description),
       request: (request) => this.#send(scope, request, (outgoing) => this.#http.request(outgoing)),
       stream: (request) => this.#send(scope, request, (outgoing) => this.#http.stream(outgoing)),
-      attempt: (run, stepOptions) => this.#steps.run(scope, { ...stepOptions, run }),
+      attempt: (run, stepOptions) => this.#steps.run(scope, { ...stepOptions, run, mayNest: true }),
       hasScope: (...anyOf) => account.scopes && anyOf.some((scope) => grants(account.scopes ?? [], scope)),
       progress(progress) {
         try {
@@ -75,19 +75,23 @@ export class ContextFactory {
     const url = resolveUrl(request, provider.origins?.(account) ?? []);
     const base = toHttpRequest(request, url);
     const run = async (credential: Credential, signal: AbortSignal): Promise<Response> => {
-      const header = authorization(credential, account, base, this.#clock.now());
+      const key = account.hasApiKey && provider.apiKey;
+      const header =
+        key && credential.kind === 'bearer'
+          ? `${key.prefix ?? ''}${credential.accessToken}`
+          : authorization(credential, account, base, this.#clock.now());
       // A server that echoes the header shows the password in base64.
       if (header && credential.kind === 'password')
         call.uses({ ...credential, password: header.replace('Basic ', '') });
       const headers = Object.assign({}, base.headers);
-      if (header) headers.authorization = header;
+      if (header) headers[key ? key.header.toLowerCase() : 'authorization'] = header;
       const response = await exchange({ signal, ...base, headers });
       if ((response.status >= 200 && response.status < 300) || request.accept?.includes(response.status)) {
         if ('json' in response) request.verify?.(response);
         return response;
       }
       const failed = await buffered(response, url);
-      throw statusError(failed, url.host, provider.explain?.(failed, account), this.#clock.now());
+      throw statusError(failed, url.host, provider.explain?.(failed, account), account, this.#clock.now());
     };
     const {
       cost,

@@ -56,7 +56,7 @@ export function checkScopes({ account, provider, name }: Target, needed: Scopes)
     'scope-missing',
     `The account "${account.name}" needs the scope ${scopes.join(' and ')} for ${name}`,
     {
-      hint: `Sign in again with ${scopes.join(' and ')} among its scopes${byLevel}.`,
+      hint: `${account.hasApiKey ? 'Add a key' : 'Sign in again'} with ${scopes.join(' and ')} among its scopes${byLevel}.`,
       details: { scopes },
     },
   );

@@ -1,3 +1,4 @@
+import type { Account } from '../accounts/account.js';
 import { amend } from '../errors/amend.js';
 import { PosthornError } from '../errors/posthorn-error.js';
 import { retryAfterMs } from '../http/response.js';
@@ -13,6 +14,11 @@ const CODES: Readonly<Record<number, [code: string, hint: string]>> = {
   429: ['rate-limited', 'Wait for retryAfterMs, or queue deliveries in the outbox.'],
 };
 
+const API_KEY_HINTS: Readonly<Record<number, string>> = {
+  401: 'Check the API key. To replace it, add the account again with the new apiKey (--api-key-file).',
+  403: 'Check the API key, and what the service allows it to do.',
+};
+
 const EXCERPT_LENGTH = 200;
 
 /**
@@ -26,6 +32,7 @@ export function statusError(
   response: HttpResponse,
   host: string,
   explained: PosthornError | undefined,
+  { hasApiKey }: Account,
   now: number,
 ): PosthornError {
   const { status } = response;
@@ -37,7 +44,7 @@ export function statusError(
     });
   return amend(error, {
     status,
-    hint: error.hint ?? hint,
+    hint: error.hint ?? (hasApiKey && API_KEY_HINTS[status]) ?? hint,
     retryAfterMs: error.retryAfterMs ?? retryAfterMs(response.headers, now),
     // An API answers in its own format, so a web page comes from a proxy, a captive portal or a wrong address.
     affects: error.affects ?? (isWebPage(response) && status !== 413 ? 'account' : undefined),

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { channel } from 'node:diagnostics_channel';
 import type { Credential } from '../accounts/account.js';
 import type { CredentialProvider } from '../accounts/credential-provider.js';
@@ -29,6 +30,12 @@ export class StepScope {
   readonly idle: IdleNotifier;
   /** The first step uses the account as the call read it, and later ones read it again. */
   accountIsFresh = true;
+  /** How many `attempt` steps are running. Each has a concurrency slot, which the requests made inside it use. */
+  openAttempts = 0;
+  /** The rate limiter's name for those slots. */
+  slotsKey: string | undefined;
+  /** How many requests may have delivered something. */
+  deliveringRequests = 0;
 
   constructor(call: Call, target: Target, { retry, onIdle }: DispatchOptions = {}) {
     this.call = call;
@@ -42,6 +49,8 @@ export interface Step<T> extends StepOptions {
   run(credential: Credential, signal: AbortSignal, waiting: <R>(work: Promise<R>) => Promise<R>): Promise<T>;
   /** The scopes of another resource than the account's own. */
   resource?: readonly string[] | undefined;
+  /** It runs the provider's own code, which may make requests. */
+  mayNest?: boolean | undefined;
   /** Whether a result is a refusal, and so delivered nothing. */
   isRefusal?(result: T): boolean;
 }
@@ -82,9 +91,12 @@ export class StepRunner {
     let refreshed = false;
     let refused: string | undefined;
     for (let tries = 1; ; ) {
+      const { deliveringRequests } = scope;
       const outcome = await this.#attempt(scope, step, effect === 'deliver', signal, refused);
       if ('result' in outcome) return outcome.result;
       const { error, credential } = outcome;
+      // Running it again would repeat the requests inside it, whatever its own effect or its last error says.
+      if (step.mayNest && scope.deliveringRequests > deliveringRequests) throw amend(error, { delivery: 'unknown' });
       const safeToRetry = effect === 'read' || effect === 'idempotent' || error.delivery === 'not-sent';
       refused = undefined;
       if (safeToRetry && !refreshed && error.code === 'auth-failed' && credential?.kind === 'bearer') {
@@ -113,14 +125,18 @@ export class StepRunner {
     signal: AbortSignal,
     refused: string | undefined,
   ): Promise<{ result: T } | { error: PosthornError; credential: Credential | undefined }> {
-    const { call, target } = scope;
+    const { call } = scope;
     let release = (): void => {};
     let credential: Credential | undefined;
     let started = false;
     let attempt: DeliveryAttempt | undefined;
     const waiting = <R>(work: Promise<R>): Promise<R> => scope.idle.track(work, delivers);
+    const mayHaveDelivered = (): void => {
+      attempt?.mayHaveDelivered();
+      if (attempt && !step.mayNest) scope.deliveringRequests++;
+    };
     const getReady = async (): Promise<Credential> => {
-      release = (await this.#pace(target, step.cost ?? 1, signal)) ?? release;
+      release = (await this.#pace(scope, step, signal)) ?? release;
       // After the wait, so that the token is still fresh when it is used.
       return step.auth === false ? { kind: 'none' } : this.#credential(scope, step, refused, signal);
     };
@@ -129,10 +145,11 @@ export class StepRunner {
       call.uses(credential);
       throwIfAborted(signal);
       started = true;
+      if (step.mayNest) scope.openAttempts++;
       if (delivers) attempt = call.delivery.attemptStarted();
       const result = await step.run(credential, signal, waiting);
       if (step.isRefusal?.(result)) attempt?.refused();
-      else attempt?.mayHaveDelivered();
+      else mayHaveDelivered();
       return { result };
     } catch (caught) {
       const error = call.withoutSecrets(caught);
@@ -140,17 +157,23 @@ export class StepRunner {
       if (!started) return { error: amend(error, { delivery: 'not-sent', affects: 'account' }), credential };
       const delivery = error.delivery ?? 'unknown';
       if (delivery === 'not-sent') attempt?.refused();
-      else attempt?.mayHaveDelivered();
+      else mayHaveDelivered();
       // A service that turns the delivery itself away for now has refused that message, unless the provider knows better.
       const deferred = delivers && delivery === 'not-sent' && error.code === 'unavailable';
       const affects = error.affects ?? (deferred ? 'message' : undefined);
       return { error: amend(error, { delivery, affects }), credential };
     } finally {
+      if (started && step.mayNest) scope.openAttempts--;
       release();
     }
   }
 
-  async #pace(target: Target, cost: number, signal: AbortSignal): Promise<(() => void) | undefined> {
+  async #pace(
+    scope: StepScope,
+    { cost = 1, mayNest }: Pick<Step<unknown>, 'cost' | 'mayNest'>,
+    signal: AbortSignal,
+  ): Promise<(() => void) | undefined> {
+    const { target } = scope;
     const { account, provider } = target;
     const pacing = provider.pacing?.(account);
     if (!pacing) return undefined;
@@ -159,7 +182,11 @@ export class StepRunner {
       throttles.publish({ ...about(target), by: 'pacing', waitMs });
       await this.#clock.sleep(waitMs, { signal });
     }
-    return pacing.concurrency ? this.#limiter.acquire(account.name, pacing.concurrency, signal) : undefined;
+    if (!pacing.concurrency) return undefined;
+    if (mayNest || scope.openAttempts === 0) return this.#limiter.acquire(account.name, pacing.concurrency, signal);
+    // Waiting for one of the account's slots could mean waiting for the step that waits for this request.
+    scope.slotsKey ??= randomUUID();
+    return this.#limiter.acquire(scope.slotsKey, scope.openAttempts, signal);
   }
 
   async #credential(

@@ -42,6 +42,14 @@ export const watch = defineStream({
   output: postSchema.extend({ cursor: id }),
   unsupported: needsUser,
   scopes: readScopes,
+  async poll(options, context) {
+    const self = await ownId(context);
+    const path = `users/${self}/mentions`;
+    if (options.cursor === undefined) return { items: [], cursor: await newestId(path, context) };
+    const posts = await mentionsSince(path, options.cursor, options, context);
+    const items = posts.filter((post) => post.authorId !== self).map((post) => ({ ...post, cursor: post.id }));
+    return { items, cursor: posts.at(-1)?.id ?? options.cursor };
+  },
   async *stream(options, context) {
     const { intervalMs, after } = options;
     let cursor = options.cursor ?? (after && BEGINNING);
