@@ -60,6 +60,8 @@ export type ErrorCode =
   // X
   | 'duplicate-post'
   | 'reply-refused'
+  | 'edit-refused'
+  | 'dm-refused'
   | 'no-credit'
   | 'monthly-cap'
   | 'daily-limit'

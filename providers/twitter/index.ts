@@ -2,6 +2,8 @@ import { defineProvider, PosthornError, type Provider, parseOrThrow } from '../.
 import { underlyingClient } from './api/client.js';
 import { explain } from './api/errors.js';
 import { KnownLimits } from './api/limits.js';
+import { dms } from './dm/read.js';
+import { sendDm } from './dm/send.js';
 import { optionsSchema, presetsAt, settingsSchema, type TwitterOptions } from './options.js';
 import { home, mentions, search, timeline } from './read/lists.js';
 import { get, lookup, me, user, users } from './read/lookups.js';
@@ -10,7 +12,8 @@ import { watch } from './read/watch.js';
 import { stream } from './stream/connection.js';
 import { addRules, deleteRules, rules } from './stream/rules.js';
 import type { TwitterClient, TwitterExtras } from './twitter-client.js';
-import { deletePost, post, postThread } from './write/operations.js';
+import { deletePost, edit, post, postThread } from './write/operations.js';
+import { repost, undoRepost } from './write/reposts.js';
 
 export type { RateLimit } from './api/limits.js';
 export type { TwitterOptions } from './options.js';
@@ -25,7 +28,12 @@ export { checkPost } from './write/check.js';
 const operations = {
   post,
   thread: postThread,
+  edit,
   delete: deletePost,
+  repost,
+  undoRepost,
+  sendDm,
+  dms,
   me,
   user,
   users,
@@ -72,7 +80,8 @@ export function twitter(options: TwitterOptions = {}): TwitterProvider {
     },
     oauth(account) {
       const preset = presetOf(account);
-      return { ...app, preset, scopes: account.grant === 'app' ? [] : preset.scopes };
+      const scopes = account.settings.dms ? preset.scopes?.concat('dm.read', 'dm.write') : preset.scopes;
+      return { ...app, preset, scopes: account.grant === 'app' ? [] : scopes };
     },
     origins: (account) => presetOf(account).apiOrigins ?? [],
     pacing: () => pacing,

@@ -24,10 +24,13 @@ export const optionsSchema = providerOptionsSchema
 type SettingsShape = {
   /** Signs in with OAuth 1.0a. `clientId` and `clientSecret` are then the API key and its secret. */
   oauth1: z.ZodOptional<z.ZodBoolean>;
+  /** Also asks for `dm.read` and `dm.write` at an OAuth 2 sign-in, for direct messages. */
+  dms: z.ZodOptional<z.ZodBoolean>;
 };
 
 export const settingsSchema: z.ZodObject<SettingsShape, z.core.$strict> = z.strictObject({
   oauth1: z.boolean().optional().meta({ description: 'Sign in with OAuth 1.0a, on the API key and its secret' }),
+  dms: z.boolean().optional().meta({ description: 'Also ask for the scopes to read and send direct messages' }),
 });
 
 /** X's sign-in endpoints are on its API's origin, and move with it so that a mock's secrets never reach X. */

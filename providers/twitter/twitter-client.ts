@@ -40,6 +40,13 @@ export interface TwitterClient extends TwitterExtras {
     /** The published posts, in order. */
     posts: X.PostReceipt[];
   }>;
+  /**
+   * Replaces the content of a recent post, given the id of its latest version. The new version has a new id. The
+   * account needs Premium. An edit that may have arrived is never retried.
+   *
+   * @throws The codes of `post`, and `edit-refused`.
+   */
+  edit(id: string, content?: X.EditInput & CallOptions): Promise<X.PostReceipt>;
   /** Deletes one of the account's posts. */
   delete(
     id: string,
@@ -48,6 +55,32 @@ export interface TwitterClient extends TwitterExtras {
     /** Whether X reports the post as deleted. */
     deleted: boolean;
   }>;
+  /** Reposts a post. It also succeeds if the account has reposted it already. */
+  repost(
+    id: string,
+    options?: CallOptions,
+  ): Promise<{
+    /** Whether X reports the post as reposted. */
+    reposted: boolean;
+  }>;
+  /** Removes the account's repost of the post with this id. */
+  undoRepost(
+    id: string,
+    options?: CallOptions,
+  ): Promise<{
+    /** Whether X still reports the post as reposted. */
+    reposted: boolean;
+  }>;
+  /**
+   * Sends a direct message to one user. Sign in with `dms: true` first. A message that may have arrived is never retried.
+   *
+   * @example
+   * await horn.twitter('bot').sendDm({ username: 'ada', text: 'Your order has shipped.' });
+   * @throws `dm-refused` or `not-found` for this recipient; `scope-missing`, and the account's other codes as for `post`.
+   */
+  sendDm(input?: X.DmInput, options?: CallOptions): Promise<X.DmReceipt>;
+  /** Lists the direct messages of the last 30 days, sent and received, newest first. Sign in with `dms: true` first. */
+  dms(query?: X.DmQuery, options?: CallOptions): Listing<X.DirectMessage>;
   /** Returns the account's own user. An app-only account has none. */
   me(options?: CallOptions): Promise<User>;
   /** Returns the user with this name, with or without the `@`. @throws `not-found`, or `forbidden` if suspended. */

@@ -35,12 +35,17 @@ export type PostContent = {
 type PublishOptions = {
   /** The id of the post to reply to. Below Enterprise, it must mention the account or be the account's own. */
   replyTo?: string | undefined;
+  /** Limits who may reply. In a thread it is set on the first post. By default everyone may. */
+  replySettings?: 'following' | 'mentionedUsers' | 'subscribers' | 'verified' | undefined;
   /** How long X may take to process each video or GIF. @defaultValue 600000 */
   processingTimeoutMs?: number | undefined;
 };
 
 /** A post to publish. */
 export type PostInput = PostContent & PublishOptions;
+
+/** The whole new content of a post that is edited. */
+export type EditInput = Omit<PostInput, 'poll' | 'replyTo' | 'replySettings'>;
 
 /** A thread to publish, from either `posts` or `text`. */
 export type ThreadInput = PublishOptions & {
@@ -158,4 +163,52 @@ export type StreamRule = {
 export type StreamedPost = Post & {
   /** The rules that it matched. */
   rules: Omit<StreamRule, 'value'>[];
+};
+
+/** A direct message to send. It needs one of `username` and `userId`, and `text`, `media` or both. */
+export type DmInput = {
+  /** The recipient's name, with or without the `@`. */
+  username?: string | undefined;
+  /** The recipient's id, which saves the request that looks up a name. */
+  userId?: string | undefined;
+  /** The text, of up to 10,000 characters. */
+  text?: string | undefined;
+  /** Attaches one image, GIF or video. */
+  media?: MediaInput[] | undefined;
+  /** How long X may take to process a video or GIF. @defaultValue 600000 */
+  processingTimeoutMs?: number | undefined;
+};
+
+/** A direct message that was sent. */
+export type DmReceipt = {
+  /** The message's id. */
+  id: string;
+  /** The id of the conversation that holds it. */
+  conversationId?: string | undefined;
+};
+
+/** A direct message that the account sent or received. */
+export type DirectMessage = DmReceipt & {
+  /** The text as its sender wrote it, with links expanded. */
+  text: string;
+  /** The id of the user who sent it. */
+  senderId?: string | undefined;
+  /** When it was sent. */
+  createdAt?: Date | undefined;
+  /** The ids of its image, GIF or video. */
+  mediaIds: string[];
+};
+
+/** Which direct messages to list. With neither `username` nor `userId`, those of every conversation. */
+export type DmQuery = Pick<DmInput, 'username' | 'userId'> & {
+  /** Lists only messages newer than the one with this id. */
+  sinceId?: string | undefined;
+  /** Lists only messages from this time on. A string is ISO 8601 with a zone. */
+  after?: Date | string | undefined;
+  /** The most messages to read. @defaultValue 100 */
+  limit?: number | undefined;
+  /** How many messages to fetch, and so to pay for, at a time: up to 100. @defaultValue 20 */
+  pageSize?: number | undefined;
+  /** Continues from an earlier `page()` of the same query. */
+  cursor?: string | undefined;
 };

@@ -39,7 +39,16 @@ test("every operation's requests are valid by both of X's OpenAPI files", async 
 
   const { id } = await user.post({ text: 'horn', media: [{ content: png(), alt: 'Alt' }] });
   await user.post({ media: [{ content: mp4(5_000_000) }], replyTo: id });
-  await user.post({ text: 'Quote', quote: id });
+  const quote = await user.post({ text: 'Quote', quote: id, replySettings: 'mentionedUsers' });
+  await user.edit(quote.id, { text: 'Edited', media: [{ content: png() }] });
+  await user.repost(id);
+  await user.undoRepost(id);
+  box.twitter.receiveDm('Hello');
+  await user.sendDm({ username: 'visitor', text: 'Hi' });
+  for (const content of [png(), gif(), mp4()]) await user.sendDm({ username: 'visitor', media: [{ content }] });
+  await user.dms({ pageSize: 2 }).toArray();
+  await user.dms({ username: 'visitor', pageSize: 2 }).toArray();
+  await horn.operations.confirm('bot', 'sendDm', { username: 'visitor', text: 'Lost' }, { since: after });
   await user.thread({ posts: [{ text: 'Poll', poll: { options: ['a', 'b'] } }, { media: [{ content: gif() }] }] });
   await horn.operations.confirm('bot', 'post', { text: 'Lost' }, { since: after });
   for (let n = 0; n < 25; n++) box.twitter.receive(`@${username} horn ${n}`);

@@ -35,6 +35,7 @@ export const labelsOf = {
       'metadata',
     ] as const),
     ...(['lookup', 'search', 'timeline', 'mentions', 'home', 'me', 'users', 'stream', 'rules'] as const),
+    ...(['repost', 'undo-repost', 'send-dm', 'dms'] as const),
   ],
   mailserver: ['setup', 'connect', 'login', 'sender', 'recipient', 'idle', ...mailbox, 'move', 'append'],
 } as const satisfies Record<ServiceName, readonly string[]>;

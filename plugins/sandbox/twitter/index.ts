@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { checked, type Harness, type IssuedTokens, type IssueOptions } from '../harness/index.js';
 import { apiRoutes } from './api.js';
 import { defaultUsername, type TwitterContext, usernameSyntax } from './context.js';
+import { DirectMessages } from './dms.js';
 import { Uploads } from './media.js';
 import { Network, type Post } from './model.js';
 import { consumer, OAuth1 } from './oauth1.js';
@@ -15,7 +16,7 @@ import type { SandboxPost, TwitterKeys, TwitterSandbox } from './types.js';
 import { writingEndpoints } from './writing.js';
 
 export type { TwitterQuirks } from './quirks.js';
-export type { SandboxPost, TwitterSandbox } from './types.js';
+export type { SandboxDm, SandboxPost, TwitterSandbox } from './types.js';
 
 const username = z.string().regex(usernameSyntax, 'Expected 1 to 15 letters, digits or underscores');
 
@@ -27,6 +28,9 @@ function publicPost(post: Post): SandboxPost {
     text,
     replyTo: post.parent?.id,
     quote: post.quoted?.id,
+    repostOf: post.reposted?.id,
+    editOf: post.edited?.id,
+    replySettings: post.replySettings,
     media,
     poll,
     createdAt,
@@ -48,6 +52,7 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
   });
   const oauth1 = new OAuth1(context);
   const uploads = new Uploads(context);
+  const dms = new DirectMessages(context, uploads);
   const stream = new FilteredStream(context);
   const posts: SandboxPost[] = [];
   const received: SandboxPost[] = [];
@@ -67,6 +72,7 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
         ...writingEndpoints(context, uploads, (post) => record(posts, post)),
         ...readingEndpoints(context),
         ...uploads.endpoints,
+        ...dms.endpoints,
         ...stream.endpoints,
       ]),
     ],
@@ -110,6 +116,7 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
     quirks: context.quirks,
     posts,
     received,
+    dms: dms.sent,
     stream: stream.controls,
     issueKeys,
     issueTokens(options: IssueOptions & { confidential?: boolean } = {}): IssuedTokens {
@@ -117,6 +124,15 @@ export async function startTwitter(harness: Harness, quirks: Partial<TwitterQuir
       const subject = network.user(checked(username, options.address ?? defaultUsername, 'user name')).id;
       const scopes = checked(z.array(z.enum(allScopes)), options.scopes ?? allScopes, 'scope');
       return authority.issueTokens({ clientId, subject, scopes }, options.expiresInMs);
+    },
+    receiveDm(text, options) {
+      const message = z.strictObject({
+        text: z.string().min(1),
+        from: username.default('visitor'),
+        to: username.default(bot.username),
+      });
+      const { from, to } = checked(message, { ...options, text }, 'direct message');
+      return dms.deliver(network.user(from), network.user(to), text);
     },
     repost(id, options) {
       const given = checked(

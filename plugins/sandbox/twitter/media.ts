@@ -22,11 +22,17 @@ const megabyte = 1024 * 1024;
 const lifeSecs = 86_400;
 
 /** X takes 8 GB of video, but the sandbox keeps media in memory. */
-const categories = {
+const postCategories = {
   tweet_image: { type: 'photo', maxBytes: 5 * megabyte, takes: /^image\// },
   tweet_gif: { type: 'animated_gif', maxBytes: 15 * megabyte, takes: /^image\/gif$/ },
   tweet_video: { type: 'video', maxBytes: 2048 * megabyte, takes: /^video\// },
 } as const;
+const categories = {
+  ...postCategories,
+  dm_image: postCategories.tweet_image,
+  dm_gif: postCategories.tweet_gif,
+  dm_video: postCategories.tweet_video,
+};
 
 /** How a file of each type begins, read as Latin-1. */
 const signatures = new Map([
@@ -43,7 +49,7 @@ const signatures = new Map([
   ['video/mp2t', /^G/],
 ]);
 
-const category = z.enum(['tweet_image', 'tweet_gif', 'tweet_video']);
+const category = z.enum(['tweet_image', 'tweet_gif', 'tweet_video', 'dm_image', 'dm_gif', 'dm_video']);
 const bytes = z.union([z.instanceof(Buffer), z.base64().transform((text) => Buffer.from(text, 'base64'))]);
 const opening = z.strictObject({
   media_type: z.enum([...signatures.keys()]),
@@ -95,10 +101,11 @@ export class Uploads {
     this.#context = context;
   }
 
-  /** What `user` may attach to a post. */
-  ready(mediaId: string, user: User): Media | undefined {
+  /** What `user` may attach to a post, or to a direct message. */
+  ready(mediaId: string, user: User, use: 'tweet' | 'dm' = 'tweet'): Media | undefined {
     const upload = this.#uploads.get(mediaId);
-    return upload?.owner === user && (upload.states[0] ?? 'succeeded') === 'succeeded' ? upload.media : undefined;
+    if (!upload?.opening.media_category.startsWith(use)) return undefined;
+    return upload.owner === user && (upload.states[0] ?? 'succeeded') === 'succeeded' ? upload.media : undefined;
   }
 
   get endpoints(): Endpoint[] {

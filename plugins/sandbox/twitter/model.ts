@@ -37,6 +37,7 @@ export interface Draft {
   readonly reposted?: Post | undefined;
   /** The version that an edit replaces. */
   readonly edited?: Post | undefined;
+  readonly replySettings?: string | undefined;
   readonly media: readonly Media[];
   readonly poll?: Poll | undefined;
   /** The @names that X puts before a reply. */
@@ -65,7 +66,21 @@ const snowflakeEpochMs = 1_288_834_974_657;
 /** When an id was made: its upper bits are a clock. */
 export const timeOfId = (id: string): number => Number(BigInt(id) >> 22n) + snowflakeEpochMs;
 
-const shortLink = (): string => `https://t.co/${randomBytes(5).toString('hex')}`;
+export const shortLink = (): string => `https://t.co/${randomBytes(5).toString('hex')}`;
+
+/** The text with a t.co link in place of each of its own. */
+export function shortenLinks(text: string): { body: string; links: Link[] } {
+  const links: Link[] = [];
+  let body = '';
+  let done = 0;
+  for (const { start, end, value } of findLinks(text)) {
+    const short = shortLink();
+    links.push({ short, target: /^https?:/i.test(value) ? value : `http://${value}` });
+    body += text.slice(done, start) + short;
+    done = end;
+  }
+  return { body: body + text.slice(done), links };
+}
 
 /** X's users and posts. */
 export class Network {
@@ -111,19 +126,13 @@ export class Network {
   publish(draft: Draft, { trim }: { trim: boolean }): Post {
     const id = this.nextId();
     const text = (trim ? draft.text.trim() : draft.text).normalize('NFC');
-    const links: Link[] = [];
+    const { body, links } = shortenLinks(text);
     const shorten = (link: Omit<Link, 'short'>): string => {
       const short = shortLink();
       links.push({ short, ...link });
       return short;
     };
-    let body = '';
-    let done = 0;
-    for (const { start, end, value } of findLinks(text)) {
-      body += text.slice(done, start) + shorten({ target: /^https?:/i.test(value) ? value : `http://${value}` });
-      done = end;
-    }
-    const parts = [...draft.replyingTo.map((user) => `@${user.username}`), body + text.slice(done)];
+    const parts = [...draft.replyingTo.map((user) => `@${user.username}`), body];
     const [media] = draft.media;
     if (draft.quoted) parts.push(shorten({ target: addressOf(draft.quoted.author, draft.quoted.id) }));
     if (media) {

@@ -8,6 +8,10 @@ export interface TwitterQuirks {
   replyRule: 'others' | 'everyone' | 'off';
   /** False refuses quote posts, as X does below Enterprise. Default: true. */
   quotes: boolean;
+  /** How long after its first version a post can be edited. 0 refuses every edit, as without Premium. Default: 30 minutes. */
+  editWindowMs: number;
+  /** The names of users who take no direct messages. Default: none. */
+  closedDms: readonly string[];
   /** How long the same text is refused as a duplicate; 0 accepts every duplicate. Default: a day. */
   duplicateWindowMs: number;
   /** Whether white space around a post is removed. Default: true. */
@@ -42,6 +46,8 @@ export const twitterQuirksSchema = z.strictObject({
   fieldNames: z.enum(['tweet', 'post']).default('tweet'),
   replyRule: z.enum(['others', 'everyone', 'off']).default('others'),
   quotes: z.boolean().default(true),
+  editWindowMs: z.number().min(0).default(1_800_000),
+  closedDms: z.array(z.string()).default([]),
   duplicateWindowMs: z.number().min(0).default(86_400_000),
   trimsText: z.boolean().default(true),
   entityOffsets: z.enum(['code-points', 'utf-16']).default('code-points'),

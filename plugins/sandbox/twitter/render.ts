@@ -5,11 +5,12 @@ import { findTags, maxWeight, type Span, weightedLength } from './text.js';
 
 type Fields = Record<string, unknown>;
 
-const escaped = (text: string): string => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+export const escaped = (text: string): string =>
+  text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
 export const unlessEmpty = <T>(list: T[]): T[] | undefined => (list.length > 0 ? list : undefined);
 const unlessBare = (fields: Fields): Fields | undefined => (Object.values(fields).some(Boolean) ? fields : undefined);
 const referencedBy = (post: Post): Post[] => [post.parent ?? [], post.quoted ?? [], post.reposted ?? []].flat();
-const versionsOf = (post: Post): string[] => [...(post.edited ? versionsOf(post.edited) : []), post.id];
+export const versionsOf = (post: Post): string[] => [...(post.edited ? versionsOf(post.edited) : []), post.id];
 
 export const mediaKey = ({ type, id }: Pick<Media, 'type' | 'id'>): string =>
   `${{ photo: 3, video: 7, animated_gif: 16 }[type]}_${id}`;
@@ -73,9 +74,9 @@ export class Renderer {
       display_text_range: [leading, this.#offset(text, text.length)],
       lang: 'en',
       possibly_sensitive: false,
-      reply_settings: 'everyone',
+      reply_settings: post.replySettings ?? 'everyone',
       public_metrics: this.#pick({
-        retweet_count: 0,
+        retweet_count: this.#count((other) => other.reposted === post, wanted),
         reply_count: this.#count((other) => other.parent === post, wanted),
         like_count: 0,
         quote_count: this.#count((other) => other.quoted === post, wanted),

@@ -15,6 +15,12 @@ export interface SandboxPost {
   readonly replyTo: string | undefined;
   /** The id of the post that it quotes. */
   readonly quote: string | undefined;
+  /** The id of the post that it reposts. */
+  readonly repostOf?: string | undefined;
+  /** The id of the version that it replaces, if it is an edit. */
+  readonly editOf?: string | undefined;
+  /** Who may reply, if not everyone. */
+  readonly replySettings?: string | undefined;
   /** The attached images and videos. */
   readonly media: readonly Readonly<Media>[];
   /** The attached poll, if there is one. */
@@ -23,6 +29,22 @@ export interface SandboxPost {
   readonly createdAt: Date;
   /** Whether it has been deleted since. */
   readonly deleted: boolean;
+}
+
+/** A direct message on the sandbox's X. */
+export interface SandboxDm {
+  /** The id of the message. */
+  readonly id: string;
+  /** The sender's user name, without the `@`. */
+  readonly from: string;
+  /** The recipient's user name, without the `@`. */
+  readonly to: string;
+  /** As it was sent, without the rewrites that reading it back shows. */
+  readonly text: string;
+  /** The attached image or video. */
+  readonly media: readonly Readonly<Media>[];
+  /** When it was sent. */
+  readonly createdAt: Date;
 }
 
 /** The four OAuth 1.0a keys that X's console shows. */
@@ -69,6 +91,8 @@ export interface TwitterSandbox {
   readonly posts: readonly SandboxPost[];
   /** Everything posted through `receive`. */
   readonly received: readonly SandboxPost[];
+  /** Every direct message sent through the API, oldest first. */
+  readonly dms: readonly SandboxDm[];
   /** May be changed at any time. */
   readonly quirks: TwitterQuirks;
   /** Breaks the filtered stream in several ways. */
@@ -96,6 +120,16 @@ export interface TwitterSandbox {
       editOf?: string;
     },
   ): SandboxPost;
+  /** Makes someone send a direct message. */
+  receiveDm(
+    text: string,
+    options?: {
+      /** The sender's user name. Default: `visitor`. */
+      from?: string;
+      /** The recipient's user name. Default: the default user. */
+      to?: string;
+    },
+  ): SandboxDm;
   /** Makes someone repost a post, `visitor` by default. As on X, its text is cut at 140 characters. */
   repost(
     id: string,

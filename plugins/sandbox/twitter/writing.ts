@@ -4,10 +4,12 @@ import { type Call, type Endpoint, readScopes } from './api.js';
 import type { TwitterContext } from './context.js';
 import { id, selection } from './fields.js';
 import type { Uploads } from './media.js';
-import type { Draft, Post, User } from './model.js';
+import { type Draft, type Post, timeOfId, type User } from './model.js';
 import { duplicateDetail, invalid, refuse, refuseWith, valid } from './problems.js';
-import { Renderer } from './render.js';
+import { Renderer, versionsOf } from './render.js';
 import { findTags, maxWeight, weightedLength } from './text.js';
+
+const maxEdits = 5;
 
 const replySettings = z.enum(['following', 'mentionedUsers', 'subscribers', 'verified']).optional();
 const option = z.string().refine((text) => text !== '' && [...text].length <= 25, 'Expected 1 to 25 characters');
@@ -33,6 +35,7 @@ const newPost = z.strictObject({
     })
     .optional(),
   reply_settings: replySettings,
+  edit_options: z.strictObject({ previous_post_id: id }).optional(),
   for_super_followers_only: z.boolean().optional(),
   nullcast: z.boolean().optional(),
   share_with_followers: z.boolean().optional(),
@@ -63,6 +66,11 @@ export function writingEndpoints(context: TwitterContext, uploads: Uploads, reco
     const parent =
       network.findPost(parentId) ??
       refuse(403, 'You attempted to reply to a Tweet that is deleted or not visible to you.');
+    // The sandbox has no followers, subscribers or verified users, so every setting admits only those who are named.
+    const first = network.posts.get(parent.conversationId);
+    if (first?.replySettings && first.author !== author && !first.mentions.includes(author)) {
+      refuse(403, 'The original Tweet author restricted who can reply to this Tweet.');
+    }
     const { replyRule } = context.quirks;
     const summoned = parent.mentions.includes(author) || parent.quoted?.author === author;
     if (summoned || replyRule === 'off' || (replyRule === 'others' && parent.author === author)) return parent;
@@ -75,8 +83,22 @@ export function writingEndpoints(context: TwitterContext, uploads: Uploads, reco
     return network.findPost(quotedId) ?? invalid('quote_tweet_id', 'The quoted post does not exist.');
   }
 
+  function editable(author: User, postId: string): Post {
+    const post = network.findPost(postId) ?? invalid('edit_options.previous_post_id', 'The post does not exist.');
+    const [firstId = postId, ...edits] = versionsOf(post);
+    const allowed =
+      post.author === author &&
+      !post.poll &&
+      !post.reposted &&
+      (post.parent?.author ?? author) === author &&
+      edits.length < maxEdits &&
+      Date.now() - timeOfId(firstId) < context.quirks.editWindowMs &&
+      ![...network.posts.values()].some(({ edited }) => edited === post);
+    return allowed ? post : refuse(403, 'This post cannot be edited.');
+  }
+
   function draftOf(call: Call): Draft {
-    const { text, reply, quote_tweet_id: quotedId, media: attached, poll } = call.json(newPost);
+    const { text, reply, quote_tweet_id: quotedId, media: attached, poll, ...options } = call.json(newPost);
     if ([attached, poll, quotedId].filter(Boolean).length > 1) {
       invalid('request', 'Only one of media, poll and quote_tweet_id is allowed.');
     }
@@ -87,11 +109,14 @@ export function writingEndpoints(context: TwitterContext, uploads: Uploads, reco
     if (media.length > 1 && media.some(({ type }) => type !== 'photo')) {
       invalid('media.media_ids', 'A post takes up to 4 images, 1 GIF or 1 video.');
     }
-    const parent = reply && parentFor(author, reply.in_reply_to_tweet_id);
+    const edited = options.edit_options && editable(author, options.edit_options.previous_post_id);
+    const parent = edited ? edited.parent : reply && parentFor(author, reply.in_reply_to_tweet_id);
     return {
       author,
       text,
       parent,
+      edited,
+      replySettings: options.reply_settings ?? edited?.replySettings,
       media,
       quoted: quotedId === undefined ? undefined : quotable(quotedId),
       poll: poll && { options: poll.options, durationMinutes: poll.duration_minutes },
@@ -106,7 +131,7 @@ export function writingEndpoints(context: TwitterContext, uploads: Uploads, reco
     checkText(draft);
     const since = Date.now() - context.quirks.duplicateWindowMs;
     const earlier = latest.get(fingerprint(draft));
-    if (earlier && !earlier.deleted && +earlier.createdAt > since) refuse(403, duplicateDetail);
+    if (!draft.edited && earlier && !earlier.deleted && +earlier.createdAt > since) refuse(403, duplicateDetail);
     const post = network.publish(draft, { trim: context.quirks.trimsText });
     record(post);
     return json(201, { data: new Renderer(context, selection.parse({})).post(post) });
@@ -119,9 +144,43 @@ export function writingEndpoints(context: TwitterContext, uploads: Uploads, reco
     return json(200, { data: { deleted: post !== undefined } });
   }
 
+  function ownRepost(call: Call, postId: string): Post | undefined {
+    const user = call.user();
+    if (call.params.id !== user.id) invalid('id', 'The id must be that of the authenticated user.');
+    return [...network.posts.values()].find(
+      (post) => post.author === user && post.reposted?.id === postId && !post.deleted,
+    );
+  }
+
+  function repost(call: Call): MockResponse {
+    const { tweet_id: postId } = call.json(z.strictObject({ tweet_id: id }));
+    if (ownRepost(call, postId)) invalid('tweet_id', 'You cannot retweet a Tweet that you have already retweeted.');
+    const reposted = network.findPost(postId) ?? invalid('tweet_id', 'The post does not exist.');
+    const post = network.publish(
+      { author: call.user(), text: '', reposted, media: [], replyingTo: [] },
+      { trim: false },
+    );
+    record(post);
+    return json(200, { data: { retweeted: true, rest_id: post.id } });
+  }
+
+  function undoRepost(call: Call): MockResponse {
+    const post = ownRepost(call, valid(id, call.params.post));
+    if (post) post.deleted = true;
+    return json(200, { data: { retweeted: false } });
+  }
+
   const scopes = [...readScopes, 'tweet.write'];
   return [
     { route: 'POST /2/tweets', label: 'post', scopes, limit: { user: 100 }, handle: create },
     { route: 'DELETE /2/tweets/:id', label: 'delete', scopes, limit: { user: 50 }, handle: remove },
+    { route: 'POST /2/users/:id/retweets', label: 'repost', scopes, limit: { user: 50 }, handle: repost },
+    {
+      route: 'DELETE /2/users/:id/retweets/:post',
+      label: 'undo-repost',
+      scopes,
+      limit: { user: 50 },
+      handle: undoRepost,
+    },
   ];
 }

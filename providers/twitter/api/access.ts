@@ -3,6 +3,8 @@ import type { Account, Scopes } from '../../../core/plugin-entry.js';
 const READ_SCOPES = ['tweet.read', 'users.read'] as const;
 export const WRITE_SCOPES = [...READ_SCOPES, 'tweet.write'] as const;
 export const MEDIA_SCOPES = [...WRITE_SCOPES, 'media.write'] as const;
+export const DM_READ_SCOPES = [...READ_SCOPES, 'dm.read'] as const;
+export const DM_WRITE_SCOPES = [...READ_SCOPES, 'dm.write'] as const;
 
 export const readScopes = ({ grant }: Account): Scopes => (grant === 'app' ? [] : READ_SCOPES);
 

@@ -12,7 +12,7 @@ export interface KnownError {
 
 export const permissionHint = (grant: Grant): string =>
   grant === 'oauth1'
-    ? "In X's developer console, give the app Read and write permission. Then make new tokens: older ones keep their permission."
+    ? "In X's developer console, give the app Read and write permission, and Direct message if it uses them. Then make new tokens: older ones keep their permission."
     : "Check the scopes that were granted, and that X's plan includes this.";
 
 export const credentialsHint = (grant: Grant): string | undefined => {
@@ -83,6 +83,19 @@ export const KNOWN_ERRORS: readonly KnownError[] = [
     hint: "The post's author has limited who may reply.",
     numbers: [433],
     pattern: /restricted who can reply|reply to this conversation is not allowed/i,
+  },
+  {
+    code: 'edit-refused',
+    affects: 'message',
+    hint: "An edit needs Premium and the id of the post's latest version. X allows 5, soon after posting, and none of a poll or a reply to someone else.",
+    pattern: /\bedit(s|ed|ing|able)?\b/i,
+  },
+  {
+    code: 'dm-refused',
+    affects: 'message',
+    hint: 'The recipient takes no direct messages from this account.',
+    numbers: [150, 349, 476],
+    pattern: /permission to DM|cannot send (direct )?messages to|not verified to send message requests/i,
   },
   {
     code: 'conflict',

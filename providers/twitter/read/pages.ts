@@ -13,9 +13,13 @@ const MAX_PAGES = 100;
 /** X takes times to the second. */
 export const wireTime = (time: Date | number): string => new Date(time).toISOString().replace(/\.\d+/, '');
 
-/** One page of posts. X answers 200 for a user who is missing or protected, with nothing but `errors`. */
+/** One page of posts. */
 export async function readPage(path: string, query: Query, context: OperationContext): Promise<PostsPage> {
-  const page = parseResponse(postsResponse, await (await v2(context)).get(path, query));
+  return requireList(parseResponse(postsResponse, await (await v2(context)).get(path, query)));
+}
+
+/** X answers 200 for a user who is missing or protected, with nothing but `errors`. */
+export function requireList<List extends Pick<PostsPage, 'meta' | 'errors'> & { data: unknown[] }>(page: List): List {
   if (page.meta || page.data.length > 0) return page;
   const [problem] = page.errors;
   const code = !problem ? 'bad-response' : typeOf(problem) === 'resource-not-found' ? 'not-found' : 'forbidden';

@@ -72,7 +72,7 @@ export function postFields(withAuthors: boolean | undefined, withReposts = false
   return { ...POST_FIELDS, ...(withAuthors && USER_FIELDS), ...(expansions && { expansions }) };
 }
 
-const link = z.object({ url: z.string(), expanded_url: z.string().nullish() });
+export const link = z.object({ url: z.string(), expanded_url: z.string().nullish() });
 const written = { text: z.string(), entities: z.object({ urls: z.array(link).optional() }).optional() };
 
 export const wirePost = resource({
@@ -111,6 +111,9 @@ export const postsResponse = z.object({
   meta: z.object({ next_token: z.string().optional() }).optional(),
 });
 
+/** A media key is a number for the type, an underscore and the id. */
+export const mediaIdOf = (key: string): string => key.replace(/^\d+_/, '');
+
 export function toPost(wire: WirePost, included?: z.output<typeof includes>): Post {
   const referenced = (...types: string[]): string | undefined =>
     wire.referenced_tweets?.find(({ type }) => types.includes(type))?.id;
@@ -130,8 +133,7 @@ export function toPost(wire: WirePost, included?: z.output<typeof includes>): Po
     quote: referenced('quoted'),
     repostOf,
     editOf: firstVersion === wire.id ? undefined : firstVersion,
-    // A media key is a number for the type, an underscore and the id.
-    mediaIds: wire.attachments?.media_keys?.map((key) => key.replace(/^\d+_/, '')) ?? [],
+    mediaIds: wire.attachments?.media_keys?.map(mediaIdOf) ?? [],
     hasPoll: !!wire.attachments?.poll_ids?.length,
     lang: wire.lang,
     metrics: metrics && {

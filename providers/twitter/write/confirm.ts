@@ -27,8 +27,19 @@ export async function findSent(
     const sameMedia = uploads
       ? uploads.every(({ id }) => post.mediaIds.includes(id))
       : post.mediaIds.length === (draft.media?.length ?? 0);
+    if (thread.replaces !== undefined) {
+      const versions = wire.edit_history_tweet_ids ?? [];
+      // X's own record names the version that this one replaced. What the edit left out, X may have carried over.
+      return (
+        versions[versions.indexOf(wire.id) - 1] === thread.replaces &&
+        (sameMedia || !draft.media?.length) &&
+        (draft.quote === undefined || post.quote === draft.quote) &&
+        sameText({ ...draft, quote: post.quote }, writtenText(wire, draft.text), post.replyTo !== undefined)
+      );
+    }
     return (
       sameMedia &&
+      post.editOf === undefined &&
       (post.createdAt?.getTime() ?? since) >= since &&
       post.replyTo === parent &&
       post.repostOf === undefined &&
@@ -56,7 +67,7 @@ function sameText({ text = '', quote }: Draft, shown: string, isReply: boolean):
 }
 
 /** Leaves out what X may change: white space, composition, and a link's scheme, host's case and last slash. */
-function comparable(given: string): string {
+export function comparable(given: string): string {
   const text = given.normalize();
   let result = '';
   let done = 0;

@@ -18,7 +18,7 @@ const characters = (most: number): z.ZodString =>
 /** A text read from a file is the same whatever its line ends, and with or without a byte order mark. */
 const cleanText = (text: string): string => text.replace(/^\uFEFF+/, '').replace(/(?<!\r)\r+\n/g, '\n');
 
-const text = z
+export const text = z
   .string()
   .max(MAX_TEXT_CHARACTERS, { abort: true })
   .overwrite(cleanText)
@@ -37,10 +37,12 @@ const poll = z.strictObject({
 
 const alt = characters(1000).optional().meta({ description: 'Alt text for people who cannot see it' });
 
+export const mediaFile = field.file({ alt }, { maxBytes: MAX_VIDEO_BYTES });
+
 const content = {
   text: text.optional().meta({ description: 'What to post', 'x-body': true }),
   media: z
-    .array(field.file({ alt }, { maxBytes: MAX_VIDEO_BYTES }))
+    .array(mediaFile)
     .max(4, 'a post takes at most 4 images')
     .optional()
     .meta({ description: 'Up to 4 images, or 1 GIF, or 1 video' }),
@@ -49,13 +51,18 @@ const content = {
   long: z.boolean().optional().meta({ description: 'Allow up to 25,000 characters, for an account with Premium' }),
 };
 
+export const processingTimeoutMs = z
+  .int()
+  .positive()
+  .default(600_000)
+  .meta({ description: 'How long X may take to process a video or GIF' });
+
+const replySettings = z.enum(['following', 'mentionedUsers', 'subscribers', 'verified']);
+
 const placement = {
   replyTo: id.optional().meta({ description: 'The id of the post to reply to' }),
-  processingTimeoutMs: z
-    .int()
-    .positive()
-    .default(600_000)
-    .meta({ description: 'How long X may take to process a video or GIF' }),
+  replySettings: replySettings.optional().meta({ description: 'Who may reply (default: everyone)' }),
+  processingTimeoutMs,
 };
 
 const contentSchema = z.strictObject(content);
@@ -76,6 +83,14 @@ function checkDraft(draft: Draft, context: z.RefinementCtx): void {
 }
 
 export const postInput = z.strictObject({ ...content, ...placement }).superRefine(checkDraft);
+
+export const editInput = z
+  .strictObject({
+    id: id.meta({ description: "The id of the post's latest version" }),
+    ...contentSchema.omit({ poll: true }).shape,
+    processingTimeoutMs,
+  })
+  .superRefine(checkDraft);
 
 const threadPost = z
   .union([z.string(), contentSchema])
@@ -115,11 +130,15 @@ export const threadInput = z
 export interface ThreadDraft {
   drafts: readonly Draft[];
   replyTo?: string | undefined;
+  /** Set on the first post, which decides for its whole conversation. */
+  replySettings?: z.output<typeof replySettings> | undefined;
+  /** For an edit: the version that the only post replaces. */
+  replaces?: string | undefined;
   processingTimeoutMs: number;
 }
 
 /** The start of the first post's text, on one line. */
-export function describeThread({ drafts: [first] }: ThreadDraft): DeliveryDescription {
+export function describeThread({ drafts: [first] }: Pick<ThreadDraft, 'drafts'>): DeliveryDescription {
   const line = first?.text?.replace(/\s+/g, ' ').trim() ?? '';
   let count = 0;
   for (const { index } of new Intl.Segmenter().segment(line)) {
@@ -130,11 +149,19 @@ export function describeThread({ drafts: [first] }: ThreadDraft): DeliveryDescri
 
 export const singlePostDraft = ({
   replyTo,
+  replySettings,
   processingTimeoutMs,
   ...draft
 }: z.output<typeof postInput>): ThreadDraft => ({
   drafts: [draft],
   replyTo,
+  replySettings,
+  processingTimeoutMs,
+});
+
+export const editDraft = ({ id, processingTimeoutMs, ...draft }: z.output<typeof editInput>): ThreadDraft => ({
+  drafts: [draft],
+  replaces: id,
   processingTimeoutMs,
 });
 
@@ -142,9 +169,11 @@ export const threadDraft = ({
   text,
   posts,
   replyTo,
+  replySettings,
   processingTimeoutMs,
 }: z.output<typeof threadInput>): ThreadDraft => ({
   drafts: posts ?? splitText(text ?? '').map((part) => ({ text: part })),
   replyTo,
+  replySettings,
   processingTimeoutMs,
 });

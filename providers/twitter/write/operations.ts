@@ -9,9 +9,19 @@ import { MEDIA_SCOPES, needsUser, WRITE_SCOPES } from '../api/access.js';
 import { v2 } from '../api/client.js';
 import { id, parseResponse } from '../api/responses.js';
 import type { PostReceipt } from '../types.js';
-import { describeThread, postInput, singlePostDraft, type ThreadDraft, threadDraft, threadInput } from './draft.js';
+import {
+  type Draft,
+  describeThread,
+  editDraft,
+  editInput,
+  postInput,
+  singlePostDraft,
+  type ThreadDraft,
+  threadDraft,
+  threadInput,
+} from './draft.js';
 import { checkMedia } from './media-file.js';
-import { type Position, readHandle, readToken, START, toToken } from './position.js';
+import { type Position, readHandle, readToken, START, stillInDoubt, toToken } from './position.js';
 import { ThreadPublisher } from './thread-publisher.js';
 
 const receipt = z.object({ id, text: z.string(), url: z.string() });
@@ -40,33 +50,49 @@ async function confirm(
   return publisher.isDone ? { state: 'sent', output: publisher.receipts } : { state: 'not-sent' };
 }
 
-export const post = defineOperation({
-  summary: 'Post text, media or a poll; also a reply or a quote',
+async function sendOne(thread: ThreadDraft, context: OperationContext): Promise<PostReceipt> {
+  const publisher = new ThreadPublisher(thread, positionOf(context, START), context);
+  await publisher.send().catch((error: unknown) => {
+    throw publisher.isInDoubt ? stillInDoubt(error) : error;
+  });
+  return only(publisher.receipts);
+}
+
+async function confirmOne(
+  thread: ThreadDraft,
+  context: OperationContext,
+  since: Date,
+): Promise<Confirmation<PostReceipt>> {
+  const found = await confirm(thread, context, since);
+  return found.state === 'sent' ? { state: 'sent', output: only(found.output) } : found;
+}
+
+const onePost = {
   effect: 'deliver',
-  input: postInput,
   output: receipt,
   unsupported: needsUser,
-  scopes: (_account, input) => (input?.media?.length ? MEDIA_SCOPES : WRITE_SCOPES),
-  check: ({ media = [] }) => checkMedia(media, 'media'),
-  describe: (input) => describeThread(singlePostDraft(input)),
+  scopes: (_account: unknown, input?: Draft) => (input?.media?.length ? MEDIA_SCOPES : WRITE_SCOPES),
+  check: ({ media = [] }: Draft) => checkMedia(media, 'media'),
+  describe: (draft: Draft) => describeThread({ drafts: [draft] }),
   prepare: async () => START,
-  async run(input, context) {
-    const publisher = new ThreadPublisher(singlePostDraft(input), positionOf(context, START), context);
-    await publisher.send().catch((error: unknown) => {
-      if (!publisher.isInDoubt || !(error instanceof PosthornError)) throw error;
-      // A refused retry says nothing about the first attempt.
-      throw new PosthornError(error.code, error.message, {
-        ...error.toJSON(),
-        delivery: 'unknown',
-        cause: error.cause,
-      });
-    });
-    return only(publisher.receipts);
-  },
-  async confirm(input, context, since) {
-    const found = await confirm(singlePostDraft(input), context, since);
-    return found.state === 'sent' ? { state: 'sent', output: only(found.output) } : found;
-  },
+} as const;
+
+export const post = defineOperation<typeof postInput, typeof receipt>({
+  ...onePost,
+  summary: 'Post text, media or a poll; also a reply or a quote',
+  input: postInput,
+  run: (input, context) => sendOne(singlePostDraft(input), context),
+  confirm: (input, context, since) => confirmOne(singlePostDraft(input), context, since),
+});
+
+// An edit is a delivery: each publishes a version under a new id, is charged for, and uses up one of five.
+export const edit = defineOperation<typeof editInput, typeof receipt, 'id'>({
+  ...onePost,
+  summary: 'Replace the content of a recent post, which gives it a new id',
+  argument: 'id',
+  input: editInput,
+  run: (input, context) => sendOne(editDraft(input), context),
+  confirm: (input, context, since) => confirmOne(editDraft(input), context, since),
 });
 
 /** Where a thread starts: at its first post, or where the `resume` token says once a post in doubt has been confirmed. */

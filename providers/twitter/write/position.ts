@@ -21,10 +21,18 @@ export const START: Position = { format: 1, posted: [] };
 
 export const after = ({ posted }: Position, postId: string): Position => ({ ...START, posted: [...posted, postId] });
 
-export function readHandle(handle: Json): Position {
-  const position = positionSchema.safeParse(handle).data;
+/** A refused retry says nothing about the first attempt. */
+export const stillInDoubt = (error: unknown): unknown =>
+  error instanceof PosthornError
+    ? new PosthornError(error.code, error.message, { ...error.toJSON(), delivery: 'unknown', cause: error.cause })
+    : error;
+
+export const readHandle = (handle: Json): Position => parseHandle(positionSchema, handle);
+
+export function parseHandle<Handle>(schema: z.ZodType<Handle>, handle: Json): Handle {
+  const position = schema.safeParse(handle).data;
   if (position) return position;
-  throw new PosthornError('invalid-input', 'This post was begun by another version of Posthorn', {
+  throw new PosthornError('invalid-input', 'This delivery was begun by another version of Posthorn', {
     hint: 'Finish it with that version.',
     delivery: 'unknown',
   });

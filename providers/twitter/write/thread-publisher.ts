@@ -73,7 +73,7 @@ export class ThreadPublisher {
     await this.#record({ ...earlier, uploads, sendingSince: earlier.sendingSince ?? this.#context.clock.now() });
     let response: unknown;
     try {
-      response = await api.post('tweets', payload(draft, earlier.posted.at(-1) ?? this.#thread.replyTo, uploads));
+      response = await api.post('tweets', payload(draft, this.#thread, this.#position));
     } catch (error) {
       if (!(error instanceof PosthornError) || error.delivery !== 'not-sent') throw error;
       if (earlier.sendingSince === undefined) await this.#record({ ...earlier, uploads });
@@ -103,7 +103,7 @@ export class ThreadPublisher {
     let done = bytesOf(drafts.slice(0, posted.length));
     for (const file of media) {
       const onBytes = (bytes: number): void => this.#report(done + bytes, total);
-      uploads.push(await upload(file, { processingTimeoutMs, onBytes }, this.#context));
+      uploads.push(await upload(file, { use: 'tweet', processingTimeoutMs, onBytes }, this.#context));
       done += file.content.size;
     }
     return uploads;
@@ -128,10 +128,13 @@ export class ThreadPublisher {
   }
 }
 
-function payload({ text, poll, quote }: Draft, parent: string | undefined, uploads: Position['uploads']): object {
+function payload({ text, poll, quote }: Draft, thread: ThreadDraft, { posted, uploads }: Position): object {
+  const parent = posted.at(-1) ?? thread.replyTo;
   return {
     text: text || undefined,
     reply: parent === undefined ? undefined : { in_reply_to_tweet_id: parent },
+    reply_settings: posted.length === 0 ? thread.replySettings : undefined,
+    edit_options: thread.replaces && { previous_post_id: thread.replaces },
     quote_tweet_id: quote,
     poll: poll && { options: poll.options, duration_minutes: poll.durationMinutes },
     media: uploads && { media_ids: uploads.map((file) => file.id) },

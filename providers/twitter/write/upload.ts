@@ -23,6 +23,8 @@ const processing = z.object({
 });
 
 export interface UploadOptions {
+  /** What the file will be attached to. X takes it for nothing else. */
+  use: 'tweet' | 'dm';
   processingTimeoutMs: number;
   /** Called with how many of the file's bytes have been written. */
   onBytes(bytes: number): void;
@@ -31,12 +33,12 @@ export interface UploadOptions {
 /** Uploads one file, and resolves once a post can name it. */
 export async function upload(
   file: NonNullable<Draft['media']>[number],
-  { processingTimeoutMs, onBytes }: UploadOptions,
+  { use, processingTimeoutMs, onBytes }: UploadOptions,
   context: OperationContext,
 ): Promise<{ id: string; expiresAt: number }> {
   const { type, kind } = await mediaTypeOf(file, 'media');
   const api = await v2(context, STEP);
-  const opening = { media_type: type, media_category: `tweet_${kind}`, total_bytes: file.content.size };
+  const opening = { media_type: type, media_category: `${use}_${kind}`, total_bytes: file.content.size };
   const { data } = parseResponse(initialized, await api.post('media/upload/initialize', opening));
   const expiresAt = context.clock.now() + (data.expires_after_secs ?? DEFAULT_EXPIRY_SECS) * 1000;
   await append(data.id, file.content, onBytes, context);

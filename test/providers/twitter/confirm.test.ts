@@ -1,25 +1,8 @@
-import { createPosthorn, type Json, memoryStore } from 'posthorn';
+import { createPosthorn, memoryStore } from 'posthorn';
 import { outbox } from 'posthorn/outbox';
 import { twitter } from 'posthorn/twitter';
 import { expect, onTestFinished, test } from 'vitest';
-import { failure, png, start, texts } from './fixtures.js';
-
-/** Plays the outbox: keeps the handle that the last checkpoint gave. */
-async function job({ operations }, operation: string, input: object) {
-  const since = new Date();
-  const options = {
-    handle: await operations.prepare('bot', operation, input),
-    retry: false,
-    async onCheckpoint(handle: Json) {
-      options.handle = handle;
-    },
-  };
-  return {
-    options,
-    run: () => operations.call('bot', operation, input, options),
-    confirm: () => operations.confirm('bot', operation, input, { ...options, since }),
-  };
-}
+import { failure, job, png, start, texts } from './fixtures.js';
 
 test.each([{}, { fieldNames: 'post', entityOffsets: 'utf-16', trimsText: false, emptyPages: true }] as const)(
   'a lost post is found whatever X rewrote, with %o',

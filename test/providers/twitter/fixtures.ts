@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
-import { createPosthorn, memoryStore, PosthornError, type PosthornOptions } from 'posthorn';
+import { createPosthorn, type Json, memoryStore, PosthornError, type PosthornOptions } from 'posthorn';
 import { type SandboxOptions, sandbox } from 'posthorn/sandbox';
 import { type TwitterOptions, twitter } from 'posthorn/twitter';
 import { onTestFinished, vi } from 'vitest';
@@ -91,3 +91,20 @@ export const gif = file('GIF89a');
 export const mp4 = file('\0\0\0\x18ftypmp42');
 
 export const texts = (posts: readonly { text: string }[]) => posts.map(({ text }) => text);
+
+/** Plays the outbox: keeps the handle that the last checkpoint gave. */
+export async function job({ operations }, operation: string, input: object) {
+  const since = new Date();
+  const options = {
+    handle: await operations.prepare('bot', operation, input),
+    retry: false,
+    async onCheckpoint(handle: Json) {
+      options.handle = handle;
+    },
+  };
+  return {
+    options,
+    run: () => operations.call('bot', operation, input, options),
+    confirm: () => operations.confirm('bot', operation, input, { ...options, since }),
+  };
+}
