@@ -45,13 +45,21 @@ describe.each<[string, Open]>([
     async (box) => ({
       provider: twitter(box.twitter.options),
       account: { tokens: box.twitter.issueTokens() },
-      calls: { post: (text) => ({ text }), timeline: () => ({}), me: () => ({}) },
+      calls: {
+        post: (text) => ({ text }),
+        sendDm: (text) => ({ userId: box.twitter.userId, text }),
+        timeline: () => ({}),
+        me: () => ({}),
+      },
     }),
   ],
 ])('%s', (_, open) => {
   const suite = providerSuite(async (tools) => {
     const box = await sandbox();
-    const texts = () => [...box.mail.map(({ subject }) => subject), ...box.posts.map(({ text }) => text)];
+    const texts = () => [
+      ...box.mail.map(({ subject }) => subject),
+      ...[...box.posts, ...box.twitter.dms].map(({ text }) => text),
+    ];
     return {
       ...(await open(box, tools)),
       delivered: (mark) => texts().filter((text) => text === mark).length,

@@ -125,7 +125,7 @@ test('the outbox describes a message, and sends it once through a lost response'
   expect(box.twitter.dms).toHaveLength(1);
   expect(await horn.outbox.get(id)).toMatchObject({
     subject: 'Thanks',
-    recipients: ['@visitor'],
+    recipients: [{ address: '@visitor', state: 'accepted' }],
     output: { id: box.twitter.dms[0].id },
   });
 });
