@@ -83,10 +83,10 @@ export async function subscribe(
   context: OperationContext,
 ): Promise<PushSubscription> {
   const { account } = context;
-  const mailbox = rootOf(account).replace('/v1.0', '');
-  const resource = `${mailbox}/mailFolders(${literal(await folderId(context, folder))})/messages`;
-  const url = `${accountUrl(pushUrl, account)}&subscription=${digest(`${secret} ${resource}`)}`;
-  const create = (): Promise<Granted> => {
+  const url = `${accountUrl(pushUrl, account)}&subscription=${digest(`${secret} ${folder}`)}`;
+  const create = async (): Promise<Granted> => {
+    const mailbox = rootOf(account).replace('/v1.0', '');
+    const resource = `${mailbox}/mailFolders(${literal(await folderId(context, folder))})/messages`;
     const json = {
       changeType: 'created,updated,deleted',
       resource,
@@ -108,7 +108,7 @@ export async function subscribe(
     try {
       return await create();
     } catch (error) {
-      const mayExist = error instanceof PosthornError && (error.retryable || (error.status ?? 409) === 409);
+      const mayExist = hasStatus(error, 409) || (error instanceof PosthornError && error.retryable);
       if (!mayExist || hasStatus(error, 429)) throw error;
       return (await adopt(pushUrl, url, context)) ?? create();
     }

@@ -39,6 +39,8 @@ describe('a subscription', () => {
     const fourth = await subscribe({ current: third, folder: 'Desk' });
     expect(new Set([first, second, third, fourth].map(({ key }) => key)).size).toBe(4);
     expect(vendor.subscriptions()).toMatchObject([{ id: fourth.key, resource: expect.stringContaining(folder.id) }]);
+    await mail.renameFolder('Desk', { name: 'Renamed' });
+    expect(await subscribe({ current: fourth, folder: 'Desk' })).toMatchObject({ key: fourth.key });
   });
 
   describe.each([false, true])('appOnly: %s', (appOnly) => {
