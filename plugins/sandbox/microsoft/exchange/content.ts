@@ -111,8 +111,18 @@ export function contentOf(raw: Buffer, parsed: ParsedMail): Content {
   };
 }
 
+const entities: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'", nbsp: ' ' };
+
+/** What a reader would see of HTML. */
+function visibleText(html: string): string {
+  return stripTags(html.replace(/<(style|script|title)\b.*?(?:<\/\1>|$)/gis, '')).replace(
+    /&(?:#(\d{1,6})|(amp|lt|gt|quot|apos|nbsp));/g,
+    (_, code: string | undefined, name: string) => (code ? String.fromCodePoint(Number(code)) : (entities[name] ?? '')),
+  );
+}
+
 export function textOf({ text, html }: Content): string {
-  return text ?? stripTags(html ?? '');
+  return text ?? visibleText(html ?? '');
 }
 
 export function isCustom({ name }: Header): boolean {
