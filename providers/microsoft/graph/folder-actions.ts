@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type MailBackend, type MailFolder, type OperationContext, PosthornError } from '../../../core/plugin-entry.js';
-import { call, fetchJson, hasStatus, path } from './api.js';
+import { call, fetchJson, hasStatus, path, unlessMissing } from './api.js';
 import { childrenOf, childrenUrl, type Folder, folderIn, folderSchema, folders, same, wellKnown } from './folders.js';
 import { idSchema } from './message.js';
 
@@ -106,7 +106,12 @@ export const folderActions = {
 
   async deleteFolder(folder, context) {
     const { id } = ownFolder(await folders(context), folder, 'deleted');
+    const url = path`/mailFolders/${id}`;
     // Not repeated: where the first request moves the folder to Deleted Items, a second would end its mail for good.
-    await call(context, { url: path`/mailFolders/${id}`, method: 'DELETE', effect: 'once' });
+    await call(context, { url, method: 'DELETE', effect: 'once' });
+    const left = await fetchJson(context, { url }, countsSchema).catch(unlessMissing);
+    if (left?.totalItemCount !== 0 || left.childFolderCount !== 0) return;
+    // An empty one need not stay there. If it is in Recoverable Items instead, a hold may keep it.
+    await call(context, { url, method: 'DELETE', effect: 'idempotent', accept: [400, 403, 404] });
   },
 } satisfies MailBackend;

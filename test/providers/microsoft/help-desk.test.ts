@@ -61,10 +61,11 @@ describe('folders', () => {
   });
 
   test.each([true, false])('a folder is deleted, unless it has a role (skips trash: %s)', async (deleteSkipsTrash) => {
-    const { mail } = await onGraph({ quirks: { microsoft: { deleteSkipsTrash } } });
-    await mail.createFolder('Old');
-    await mail.deleteFolder('Old');
-    expect(await names(mail)).not.toContain('Old');
+    const { vendor, mail } = await onGraph({ quirks: { microsoft: { deleteSkipsTrash } } });
+    await mail.createFolder('Empty');
+    await vendor.receive(eml('Filed'), { folder: 'Full' });
+    for (const folder of ['Empty', 'Full']) await mail.deleteFolder(folder);
+    expect((await names(mail)).sort()).toEqual(deleteSkipsTrash ? ['Outbox'] : ['Deleted Items/Full', 'Outbox']);
     await expect(mail.deleteFolder('Sent Items')).rejects.toMatchObject({ code: 'invalid-input' });
     await expect(mail.renameFolder('Sent Items', { name: 'Out' })).rejects.toMatchObject({ code: 'invalid-input' });
   });
