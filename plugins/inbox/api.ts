@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Abortable, MailSummary, PushRequest } from '../../core/plugin-entry.js';
+import type { Abortable, MailSummary, ParsedMail, PushRequest } from '../../core/plugin-entry.js';
 
 /** The options of `inbox()`. */
 export interface InboxOptions {
@@ -29,6 +29,8 @@ export interface InboxItem extends Partial<MailSummary> {
   id: string;
   /** A post's text. */
   text?: string | undefined;
+  /** What a bounce, a delay warning or a complaint says. */
+  report?: ParsedMail['report'];
   /** The provider's other fields. */
   [field: string]: unknown;
 }
