@@ -75,7 +75,22 @@ export async function diagnose(services: Container, call: Call, name: string): P
   if (skew !== undefined) await run('clock', async () => judgeClock(skew));
   await run('token', () => tryToken(services, call, target));
   await run('scopes', async () => judgeScopes(await pipeline.resolveTarget(name, 'diagnose'), setup?.scopes));
+  for (const finding of await checkPush(services, call, name)) report.push({ check: 'push', ...finding });
   return report;
+}
+
+async function checkPush(services: Container, call: Call, name: string): Promise<Finding[]> {
+  const target = await services.resolve(CallPipeline).resolveTarget(name, 'diagnose');
+  const context = services.resolve(ContextFactory).create(call, target, { retry: false });
+  const { clock, logger, signal } = context;
+  try {
+    const http = services.resolve(tokens.http);
+    return (await target.provider.push?.check?.(context, { http, clock, logger, signal })) ?? [];
+  } catch (caught) {
+    throwIfAborted(signal);
+    const { message, hint } = call.failure(caught);
+    return [{ status: 'error', message, hint }];
+  }
 }
 
 async function tryRedirect(clients: OAuthClientFactory, record: AccountRecord, setup: OAuthSetup): Promise<Finding> {
