@@ -10,7 +10,7 @@ const SIDEWAYS = {
   'plugins/server': ['plugins/outbox', 'plugins/inbox/index.ts', 'plugins/webhooks'],
   'plugins/webhooks': ['plugins/outbox/index.ts', 'plugins/inbox/index.ts'],
   'plugins/postgres': ['plugins/outbox'],
-  'plugins/mcp': ['plugins/outbox/index.ts'],
+  'plugins/mcp': ['plugins/outbox/index.ts', 'plugins/webhooks/hidden.ts'],
 };
 
 const root = process.argv[2] ?? '.';

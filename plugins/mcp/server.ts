@@ -9,6 +9,7 @@ import {
   toPosthornError,
 } from '../../core/plugin-entry.js';
 import type { Outbox } from '../outbox/index.js';
+import { isPublic } from '../webhooks/hidden.js';
 import { ResultPages } from './results.js';
 import { ANNOTATIONS, inputSchemaOf, isNamed, type Tool, toolsOf } from './tools.js';
 
@@ -34,7 +35,7 @@ const callArguments = z.looseObject({ account: z.string(), idempotencyKey: z.str
 /** Checks the options, and returns the function that makes a connection's server. */
 export async function prepareMcp(horn: Instance, options: McpOptions): Promise<() => McpServer> {
   const { allow, accounts: only, version } = options;
-  const all = toolsOf(horn.operations.list());
+  const all = toolsOf(horn.operations.list().filter(isPublic));
   const unknown = allow.find((given) => !all.some((tool) => isNamed(tool, given)));
   if (unknown !== undefined) {
     const names = all.filter(({ info }) => info.effect !== 'read').map(({ name }) => name);
@@ -49,7 +50,7 @@ export async function prepareMcp(horn: Instance, options: McpOptions): Promise<(
       (only.length === 0 || named.some(({ provider }) => tool.providers.includes(provider))),
   );
   const listAccounts = async (): Promise<Account[]> =>
-    (await horn.accounts.list()).filter(({ name }) => only.length === 0 || only.includes(name));
+    (await horn.accounts.list()).filter(isPublic).filter(({ name }) => only.length === 0 || only.includes(name));
 
   return () => {
     const server = new McpServer({ name: 'posthorn', version }, { instructions: INSTRUCTIONS });

@@ -39,7 +39,7 @@ type Drain = (error?: PosthornError) => void;
 /** Takes jobs while it is started or being drained. */
 export class Worker {
   readonly #services: Services;
-  readonly #running = new Map<Promise<unknown>, AbortController>();
+  readonly #running = new Map<Promise<unknown>, { id: string; controller: AbortController }>();
   /** By account, its jobs under way. */
   readonly #load = new Map<string, number>();
   readonly #drains = new Set<Drain>();
@@ -85,7 +85,7 @@ export class Worker {
     this.#watching = undefined;
     this.#endDrains(new PosthornError('aborted', 'The outbox was stopped before it was drained'));
     const abort = (): void => {
-      for (const controller of this.#running.values()) controller.abort();
+      for (const { controller } of this.#running.values()) controller.abort();
     };
     signal?.addEventListener('abort', abort);
     this.wake();
@@ -120,6 +120,7 @@ export class Worker {
     await this.#sweep();
     for (let cutOff = false; ; ) {
       const row = await findRow(queue, id, undefined);
+      if (row.state === 'sending' && !cutOff && (await this.#movedOnHere(row))) continue;
       const now = codec.now();
       const dueAt = dueTimeOf(row, now);
       if (dueAt === undefined || dueAt > now || cutOff) {
@@ -143,6 +144,15 @@ export class Worker {
       if (failure && failure.code !== 'lease-lost') throw failure;
       cutOff = controller.signal.aborted;
     }
+  }
+
+  /** Waits while this instance is working the job already, and says whether the row is out of date by then. */
+  async #movedOnHere({ id, version }: JobRow): Promise<boolean> {
+    // A claim that is under way may have taken it.
+    await this.#polling;
+    const [work] = [...this.#running].find(([, job]) => job.id === id) ?? [];
+    await work;
+    return (await findRow(this.#services.queue, id, undefined)).version !== version;
   }
 
   /** Says that there may be work, or a free slot. */
@@ -219,7 +229,7 @@ export class Worker {
         else this.#load.delete(row.account);
         this.wake();
       });
-    this.#running.set(work, controller);
+    this.#running.set(work, { id: row.id, controller });
     return work;
   }
 

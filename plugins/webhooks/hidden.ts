@@ -1,7 +1,8 @@
 import type { PluginHost } from '../../core/plugin-entry.js';
 import { PROVIDER_ID } from './settings.js';
 
-const isPublic = ({ provider }: { provider: string }): boolean => provider !== PROVIDER_ID;
+/** Whether an account or an operation is anything but the webhooks' own. */
+export const isPublic = ({ provider }: { provider: string }): boolean => provider !== PROVIDER_ID;
 
 /** The host as a surface for other programs should see it: with neither the webhooks' operation nor their accounts. */
 export function withoutWebhooks(host: PluginHost): PluginHost {

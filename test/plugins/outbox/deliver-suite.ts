@@ -14,6 +14,12 @@ export function deliverSuite(database: Database) {
     expect(service.texts()).toEqual(['hi']);
   });
 
+  test("it waits for the instance's own worker, which may take the job first", async () => {
+    const { box } = await createOutbox(database);
+    await box.start();
+    for (let n = 0; n < 10; n++) expect((await deliver(box, { key: `${n}` })).state).toBe('sent');
+  });
+
   test('a lost response is confirmed within the call', async () => {
     const { box, service } = await createOutbox(database);
     service.script['/send'] = ['accept-then-drop'];
