@@ -1,6 +1,6 @@
 import type { PosthornError } from '../errors/posthorn-error.js';
 import type { CallOptions } from '../plugin/dispatch.js';
-import type { MailFolder, MailIdentity, MailMarks, MessageRef, ReplyFields, RestEmail } from './contract.js';
+import type { MailFolder, MailIdentity, MailMarks, MessageRef, Quoting, ReplyFields, RestEmail } from './contract.js';
 import type { MailSummary } from './incoming.js';
 
 /** A folder with the number of its messages. */
@@ -74,10 +74,11 @@ export interface MailClient extends RestEmail {
   /** Saves a reply as a draft in the original's thread, for a person to review or for `sendDraft`. */
   draftReply(
     id: string,
-    reply: ReplyFields & {
-      /** Addresses the draft as `replyAll` would. @defaultValue false */
-      all?: boolean | null | undefined;
-    },
+    reply: ReplyFields &
+      Quoting & {
+        /** Addresses the draft as `replyAll` would. @defaultValue false */
+        all?: boolean | null | undefined;
+      },
     options?: CallOptions,
   ): Promise<MessageRef>;
   /** Whether this account's transport can do an operation. It makes no request, and does not look at scopes. */

@@ -119,6 +119,12 @@ export type ReplyInput = Omit<MailInput, 'messageId' | 'inReplyTo' | 'references
 /** A {@link ReplyInput} as methods accept it. A field may also be `null`, which counts as absent. */
 export interface ReplyFields extends WithNulls<ReplyInput>, CallOptions {}
 
+/** Whether a reply quotes its original. */
+export type Quoting = {
+  /** Quotes the original below the reply, in the text and in the HTML. @defaultValue false */
+  quote?: boolean | null | undefined;
+};
+
 /** An address of the mailbox. */
 export type MailIdentity = {
   /** The mail address. */
@@ -188,16 +194,16 @@ export interface RestEmail {
    */
   send(message: MailFields, options?: CallOptions): Promise<MailReceipt>;
   /**
-   * Replies to the sender of a message, in the same thread. The original is not quoted.
+   * Replies to the sender of a message, in the same thread. With `quote: true` the original is quoted below.
    *
    * @example
    * const mail = horn.mail('work');
    * for await (const { id } of mail.list({ unread: true, limit: 1 })) await mail.reply(id, { text: 'Thanks.' });
    * @throws `not-found` if the original is gone, and otherwise the errors of `send`.
    */
-  reply(id: string, reply: ReplyFields, options?: CallOptions): Promise<MailReceipt>;
+  reply(id: string, reply: ReplyFields & Quoting, options?: CallOptions): Promise<MailReceipt>;
   /** Replies to the sender and to every other recipient, apart from the mailbox's own addresses. */
-  replyAll(id: string, reply: ReplyFields, options?: CallOptions): Promise<MailReceipt>;
+  replyAll(id: string, reply: ReplyFields & Quoting, options?: CallOptions): Promise<MailReceipt>;
   /** Sends the original on, with its attachments, below your own text. */
   forward(id: string, message: ReplyFields, options?: CallOptions): Promise<MailReceipt>;
   /**

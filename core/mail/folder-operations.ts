@@ -44,7 +44,11 @@ const schemas = {
   updateMany: {
     input: z
       .strictObject({
-        ids: z.array(id).max(MAX_UPDATED_IDS).readonly().meta({ description: "The messages' ids", 'x-flag': 'id' }),
+        ids: z
+          .array(z.string())
+          .max(MAX_UPDATED_IDS)
+          .readonly()
+          .meta({ description: "The messages' ids", 'x-flag': 'id' }),
         ...marks,
         ...labelChanges,
         folder: folderField.optional().meta({ description: 'The folder to move them to' }),

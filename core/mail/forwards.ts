@@ -8,7 +8,7 @@ import { inThread, oneLine } from './thread.js';
 
 const MAX_PARAMETERS = 20;
 
-const shown = (addresses: readonly Address[]): string =>
+export const shown = (addresses: readonly Address[]): string =>
   addresses.map(({ name, address }) => (name ? `${name} <${address}>` : address)).join(', ');
 
 /** The part's Content-Type with its parameters, such as `charset` and `method`. The composer writes the name anew. */
@@ -21,7 +21,7 @@ function contentTypeOf({ attachment: { contentType }, parameters }: MimeFile): s
   return [contentType, ...kept].join('; ');
 }
 
-function carriedOver(file: MimeFile): NonNullable<OutgoingMail['attachments']>[number] {
+export function carriedOver(file: MimeFile): NonNullable<OutgoingMail['attachments']>[number] {
   const { filename, cid, inline, content } = file.attachment;
   return {
     filename: filename && oneLine(filename),

@@ -4,7 +4,8 @@ const MAX_DEPTH = 200;
 // A line is copied once for each quotation or list around it.
 const MAX_LINE_COPIES = 200_000;
 
-const escapeHtml = (text: string): string => text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
+export const escapeHtml = (text: string): string =>
+  text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 export const textAsHtml = (text: string): string => `<div style="white-space:pre-wrap">${escapeHtml(text)}</div>`;
 

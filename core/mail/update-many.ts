@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { PosthornError } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
 import type { BackendUpdate, MailBackend } from './backend.js';
+import { idField } from './backend-resolver.js';
 import type { MailUpdateResult } from './client.js';
 
 export const MAX_UPDATED_IDS = 10_000;
@@ -27,12 +28,14 @@ export async function updateMany(
   update: BackendUpdate,
   context: OperationContext,
 ): Promise<MailUpdateResult[]> {
-  if (ids.length === 0) return [];
-  const reported = await backend.updateMany([...new Set(ids)], update, context);
+  const valid = new Set(ids.filter((id) => idField.safeParse(id).success));
+  const reported = valid.size > 0 ? await backend.updateMany([...valid], update, context) : [];
   const results = new Map(reported.map((result) => [result.id, result]));
   return ids.map((id) => {
     const { newId, error } = results.get(id) ?? {
-      error: new PosthornError('internal', 'The transport did not report on this message'),
+      error: valid.has(id)
+        ? new PosthornError('internal', 'The transport did not report on this message')
+        : new PosthornError('invalid-input', "This is not a message's id"),
     };
     if (!error) return update.folder === undefined ? { id } : { id, newId: newId ?? id };
     const { code, message, hint, retryable, retryAfterMs } = error;

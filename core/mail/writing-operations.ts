@@ -4,7 +4,7 @@ import { omissible } from '../content/absent.js';
 import type { Json } from '../errors/posthorn-error.js';
 import type { OperationContext } from '../plugin/context.js';
 import { type CallOperation, type Confirmation, defineOperation, type Operation } from '../plugin/operation.js';
-import { type AnswerKind, makeAnswer, markAnswered } from './answering.js';
+import { type AnswerFields, type AnswerKind, makeAnswer, markAnswered } from './answering.js';
 import { type BackendResolver, idField, nothing } from './backend-resolver.js';
 import { composeMail, requireRecipient } from './compose.js';
 import type { MailReceipt } from './contract.js';
@@ -25,7 +25,10 @@ const receipt = z.object({
 const draftId = idField.meta({ description: "The draft's id" });
 const newMessage = z.strictObject(messageShape).superRefine(refuseRawWithParts);
 const changedDraft = z.strictObject({ id: draftId, ...messageShape }).superRefine(refuseRawWithParts);
-const answer = z.strictObject({ id: idField, ...bodyShape });
+const forward = z.strictObject({ id: idField, ...bodyShape });
+const answer = forward.extend({
+  quote: omissible(z.boolean()).meta({ description: 'Quote the original below the reply' }),
+});
 const draftedReply = answer.extend({
   all: omissible(z.boolean()).meta({ description: 'Address the other recipients too' }),
 });
@@ -64,8 +67,8 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
     discard: async (context: OperationContext) => backend.get(context.account).discard?.(context),
   } as const;
 
-  function answering(kind: AnswerKind, summary: string): CallOperation<typeof answer, typeof receipt> {
-    async function checkedAnswer(given: z.output<typeof answer>, context: OperationContext): Promise<Answer> {
+  function answering(kind: AnswerKind, summary: string): CallOperation<z.ZodType<AnswerFields>, typeof receipt> {
+    async function checkedAnswer(given: AnswerFields, context: OperationContext): Promise<Answer> {
       const made = await makeAnswer(backend, kind, given, context);
       await check(made.message, context.account);
       context.describe(await describeMail(made.message));
@@ -83,7 +86,7 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
     return {
       ...backend.declare(kind, summary, 'send', 'get'),
       ...delivery,
-      input: answer,
+      input: kind === 'forward' ? forward : answer,
       argument: 'id',
       check: (given, account) => check(given, account, { isDraft: kind !== 'forward' }),
       describe: describeMail,
@@ -97,7 +100,7 @@ export function writingOperations(backend: BackendResolver): Record<Names, Opera
         const found = await confirm(context, since);
         if (found.state !== 'sent' || kind === 'forward') return found;
         // The reply is known to be sent, even if the original can no longer be read.
-        const made = await makeAnswer(backend, kind, given, context).catch(() => undefined);
+        const made = await makeAnswer(backend, kind, { ...given, quote: false }, context).catch(() => undefined);
         return { ...found, output: await finish(given.id, found.output, made?.rejected ?? [], context) };
       },
     };

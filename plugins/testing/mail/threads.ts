@@ -27,7 +27,7 @@ export const THREADS: Checks = {
     const { mail } = context;
     const original = await context.receive('drafted');
     if (!(await context.offers('draftReply', () => mail.draftReply(original.id, { text: 'Noted' })))) return;
-    const { id } = await mail.draftReply(original.id, { text: 'Noted' });
+    const { id } = await mail.draftReply(original.id, { text: 'Noted', quote: true });
     await context.eventually(async () => {
       const draft = (await mail.drafts({ limit: 50 }).toArray()).find((one) => one.id === id);
       assert.equal(draft?.subject, `Re: ${original.subject}`);
@@ -36,7 +36,7 @@ export const THREADS: Checks = {
     assert.deepEqual((await mail.sendDraft(id)).accepted, [context.address]);
     const reply = await context.arrival(`Re: ${original.subject}`);
     assert.deepEqual([reply.inReplyTo, reply.threadId], [original.messageId, original.threadId]);
-    assert.match((await mail.get(reply.id)).plainText ?? '', /^Noted\s*$/);
+    assert.match((await mail.get(reply.id)).plainText ?? '', /^Noted\s+On .* wrote:\s+> About drafted\.\s*$/);
   },
 
   async 'previews plain, encoded and HTML mail as one line of text, and leaves it unread'(context) {
