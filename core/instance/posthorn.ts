@@ -1,17 +1,26 @@
 import type { z } from 'zod';
 import type { Accounts, AnyProviderChoice } from '../accounts/api.js';
-import type { MailOperationName, RestEmail } from '../mail/contract.js';
+import type { AnyMailOperation, MailClient } from '../mail/client.js';
 import type { MailOperations } from '../mail/operations.js';
+import type { SendOnlyClient, SendOnlyOperations } from '../mail/send-only.js';
 import type { OAuthUri } from '../oauth/presets/preset.js';
 import type { Methods } from '../plugin/client.js';
 import type { Operations } from '../plugin/dispatch.js';
+import type { Operation } from '../plugin/operation.js';
 import type { ServicePlugin } from '../plugin/plugin.js';
 import type { Plugin, Provider } from '../plugin/provider.js';
 
 /** The methods of one account of a provider whose operations are `Table`. */
 export type ProviderClient<Table> = Table extends MailOperations
-  ? RestEmail & (keyof Table extends MailOperationName ? unknown : Methods<Omit<Table, MailOperationName>>)
-  : Methods<Table>;
+  ? MailClient & OwnMethods<Table, AnyMailOperation>
+  : Table extends SendOnlyOperations
+    ? Operation extends Table['send']
+      ? SendOnlyClient & OwnMethods<Table, keyof SendOnlyOperations>
+      : Methods<Table>
+    : Methods<Table>;
+
+/** The methods of the operations that a mail provider has beside the shared ones. */
+type OwnMethods<Table, Shared extends string> = keyof Table extends Shared ? unknown : Methods<Omit<Table, Shared>>;
 
 /**
  * The interface that a provider names as `~client`, which has doc comments and a short name in type errors. It is
@@ -57,7 +66,7 @@ export interface PosthornBase<Choice = AnyProviderChoice> extends AsyncDisposabl
   /** Calls any installed operation by name, for code that does not know the providers. */
   readonly operations: Operations;
   /** Returns the mailbox of an account of any mail provider. It makes no request. */
-  mail(account: string): RestEmail;
+  mail(account: string): MailClient;
   /** Stops plugins, aborts reads, lets deliveries finish, and frees connections and the store. */
   close(): Promise<void>;
 }

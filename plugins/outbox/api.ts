@@ -1,4 +1,4 @@
-import type { Abortable, Page, PosthornError, RestEmail } from '../../core/plugin-entry.js';
+import type { Abortable, MailClient, Page, PosthornError, RestEmail } from '../../core/plugin-entry.js';
 
 /** Options of {@link outbox}. */
 export interface OutboxOptions {
@@ -146,8 +146,8 @@ export type ProviderMember<Client> = (account: string) => Client & {
   supports(operation: string): Promise<boolean>;
 };
 
-type NotQueued<Client> = Client extends RestEmail
-  ? Exclude<keyof RestEmail, 'send' | 'reply' | 'replyAll' | 'forward' | 'sendDraft'>
+type NotQueued<Client> = Client extends RestEmail | Pick<MailClient, 'send' | 'profile' | 'senders'>
+  ? Exclude<keyof MailClient, 'send' | 'reply' | 'replyAll' | 'forward' | 'sendDraft'>
   : 'supports';
 
 /** A client whose methods take the same arguments as `Client`'s, but queue a job instead of sending. */

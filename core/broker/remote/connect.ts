@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { NamedClient, ProviderClient } from '../../instance/posthorn.js';
-import type { RestEmail } from '../../mail/contract.js';
+import type { MailClient } from '../../mail/client.js';
 import type { Provider } from '../../plugin/provider.js';
 import type { ConnectOptions } from './options.js';
 
@@ -17,7 +17,7 @@ type RemoteClient<P> =
 /** A server's accounts. `Providers` is a union of providers or their factories, as in `typeof google | typeof twitter`. */
 export type RemotePosthorn<Providers = never> = AsyncDisposable & {
   /** Returns the mailbox of an account of any mail provider. */
-  mail(account: string): RestEmail;
+  mail(account: string): MailClient;
   /** Lets deliveries finish, ends other calls, and closes the connections. */
   close(): Promise<void>;
 } & {
