@@ -13,6 +13,16 @@ const expected = {
     'Delivered "By hand" to ada@example.com, alan@example.com',
     'Delivered "Typed" to ada@example.com',
   ],
+  'help-desk.mjs': ['gmail', 'outlook', 'mail'].map(
+    (host) => `user@${host}.test
+  2 unread
+  bounce: gone@example.com
+  ada@mail.test asks: Why does it blink all day?
+  Thread: Printer | Re: Printer
+  Tickets holds 1
+  Reports holds 1
+  Draft to review: Re: Printer`,
+  ),
   'mention-bot.mjs': [
     ...[30, 27, 48].map((length) => `sent: X counts your post as ${length} characters.`),
     '3 mentions, 3 answers',
