@@ -1,4 +1,5 @@
 import type { MailSummary } from './incoming.js';
+import { withPrefix } from './subjects.js';
 
 const MAX_PREVIEW_LENGTH = 200;
 
@@ -12,11 +13,15 @@ export function withPreview(summary: MailSummary, text = ''): MailSummary {
 
 const timeOf = ({ receivedAt, date }: MailSummary): number => (receivedAt ?? date)?.getTime() ?? 0;
 
-/** IMAP and Graph keep whole seconds, so a quick reply can have its original's time. It has more references, though. */
+/** Exchange shows no References on the mailbox's own messages, so there only the subject tells a reply. */
+const depthOf = ({ references, subject }: MailSummary): number =>
+  references.length || Number(withPrefix(subject, 'Re') === subject);
+
+/** IMAP and Graph keep whole seconds, so a quick reply can have its original's time. */
 export const oldestFirst = (thread: readonly MailSummary[]): MailSummary[] =>
   thread.toSorted(
     (one, other) =>
       Math.floor(timeOf(one) / 1000) - Math.floor(timeOf(other) / 1000) ||
-      one.references.length - other.references.length ||
+      depthOf(one) - depthOf(other) ||
       timeOf(one) - timeOf(other),
   );

@@ -16,11 +16,12 @@ const summary = (id, fields = {}) => ({
 test('a conversation is oldest first, and within one second an answer follows its question', async () => {
   const conversation = async () => [
     summary('last', { date: new Date(9000) }),
-    summary('answer', { receivedAt: new Date(1000), references: ['<a@b>'] }),
+    summary('answer', { receivedAt: new Date(1000), references: ['<a@b>', '<c@d>'] }),
+    summary('sent', { receivedAt: new Date(1000), subject: 'Re: Tea' }),
     summary('question', { receivedAt: new Date(1500) }),
   ];
   const { mail } = await recordingMailbox({ backend: { conversation } });
-  expect((await mail.conversation('last')).map(({ id }) => id)).toEqual(['question', 'answer', 'last']);
+  expect((await mail.conversation('last')).map(({ id }) => id)).toEqual(['question', 'sent', 'answer', 'last']);
 });
 
 describe('previews', () => {
