@@ -36,15 +36,14 @@ export function serverBackend(serversOf: ServersOf): MailBackend & Required<Pick
   const reader = ({ account }: { account: Account }): typeof viaPop3 => (serversOf(account).imap ? viaImap : viaPop3);
 
   /** These protocols do not tell the address, so this logs in to each server to show that it is accepted. */
-  async function profile(context: OperationContext): Promise<{ address: string; name?: string }> {
+  async function profile(context: OperationContext): Promise<{ address: string }> {
     const { account } = context;
     const servers = serversOf(account);
     for (const [protocol, type] of SESSIONS) {
       if (!servers[protocol] || (protocol === 'pop3' && servers.imap)) continue;
       await onSession(context, { type, endpoint: endpointOf(servers, protocol, account) }, 'read', async () => {});
     }
-    const address = sender.addressOf(account) ?? servers.user ?? '';
-    return servers.displayName ? { address, name: servers.displayName } : { address };
+    return { address: sender.addressOf(account) ?? servers.user ?? '' };
   }
 
   return {
@@ -52,6 +51,7 @@ export function serverBackend(serversOf: ServersOf): MailBackend & Required<Pick
     ...draftsBackend(imap, sender),
     unsupported: (operation, account) => whyUnsupported(operation, serversOf(account)),
     addressOf: (account) => sender.addressOf(account),
+    nameOf: (account) => serversOf(account).displayName,
     senders: async ({ account }) => sender.sendersOf(account),
     profile,
     send: (message, context) => sender.send(message, context, readHandle(context.handle)),

@@ -43,8 +43,7 @@ export function draftsBackend(imap: Imap, sender: Sender): Required<Pick<MailBac
     effect: 'deliver' | 'once',
     context: OperationContext,
   ): Promise<{ id: string }> {
-    const authored = await sender.withAuthor(message, context.account);
-    const { content } = await composeMail(authored, { recipients: 'headers', from: sender.addressOf(context.account) });
+    const { content } = await composeMail(message, { recipients: 'headers', from: sender.addressOf(context.account) });
     return {
       id: await imap.step(context, effect, (session) => append(session, 'drafts', content, ['\\Draft', '\\Seen'])),
     };

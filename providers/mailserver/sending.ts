@@ -45,18 +45,6 @@ export class Sender {
     return own && (name || aliases.length > 0) ? [own, ...aliases].map((address) => ({ name, address })) : [];
   }
 
-  /** Gives a message that names no author the account's address with its display name. */
-  async withAuthor(message: OutgoingMail, account: Account): Promise<OutgoingMail> {
-    const name = this.#serversOf(account).displayName;
-    if (!name || message.from || message.raw) return message;
-    // Composing puts an international domain in the form that a header takes.
-    const { envelope } = await composeMail(
-      { ...message, envelope: undefined },
-      { recipients: 'envelope', from: this.addressOf(account) },
-    );
-    return envelope.from ? { ...message, from: { name, address: envelope.from } } : message;
-  }
-
   async prepare(message: OutgoingMail, { clock }: OperationContext): Promise<Json> {
     const { envelope } = await composeMail(message, { recipients: 'envelope' });
     return { format: 1, stamp: randomUUID(), date: clock.now(), to: envelope.to };
@@ -74,7 +62,7 @@ export class Sender {
     const keepsCopy = servers.imap !== undefined && !serverFilesCopy;
     const handle = given ?? { format: 1, stamp: randomUUID(), date: clock.now() };
     const added = given || keepsCopy ? { ...headers, [ID_HEADER]: handle.stamp } : {};
-    const outgoing = await smtpMessage(await this.withAuthor(message, account), this.addressOf(account), handle, added);
+    const outgoing = await smtpMessage(message, this.addressOf(account), handle, added);
     // A draft may have been saved without one.
     if (outgoing.to.length === 0) {
       throw new PosthornError('invalid-input', 'The message has no recipient', { hint: 'Give to, cc or bcc.' });
