@@ -6,6 +6,8 @@ const AUTOMATIC =
 // People write these too, to announce a holiday.
 const ABSENT = /^(?:out of (?:the )?office|abwesenheitsnotiz|vacation reply|auto:)/i;
 
+export const hasAutoReplySubject = ({ subject }: ParsedMail): boolean => AUTOMATIC.test(subject);
+
 /** RFC 3834 §5, and the marks that are older than it. `auto-generated` alone is any notification. */
 export function isAutoReply(mail: ParsedMail): boolean {
   const submitted = headerOf(mail, 'auto-submitted') ?? 'no';
@@ -16,7 +18,7 @@ export function isAutoReply(mail: ParsedMail): boolean {
     marks.some((mark) => !/^(?:no|false)$/i.test(mark)) ||
     ['precedence', 'x-precedence'].some((name) => /^auto[_-]reply/i.test(headerOf(mail, name) ?? '')) ||
     /^vacation/i.test(headerOf(mail, 'x-apple-action') ?? '') ||
-    AUTOMATIC.test(mail.subject) ||
+    hasAutoReplySubject(mail) ||
     (isByMachine && ABSENT.test(mail.subject))
   );
 }

@@ -1,5 +1,5 @@
 import type { ParsedMail } from '../incoming.js';
-import { isAutoReply } from './auto-reply.js';
+import { hasAutoReplySubject, isAutoReply } from './auto-reply.js';
 import { readDeliveryStatus } from './delivery-status.js';
 import { addressesIn, headerOf, MAX_READ, partOf, valuesIn } from './fields.js';
 import { kindOfNotice, mentionsIn, splitNotice } from './notice.js';
@@ -25,7 +25,7 @@ function originalIdOf(mail: ParsedMail, head: string): string | undefined {
 
 /** RFC 5965, and Outlook.com's form, which is the message alone with one header added. */
 function readComplaint(mail: ParsedMail): MailReport | undefined {
-  const feedback = isStandard(mail) ? partOf(mail, /^message\/feedback-report$/) : undefined;
+  const feedback = isStandard(mail) || !isReplyOrForward(mail) ? partOf(mail, /^message\/feedback-report$/) : undefined;
   if (feedback === undefined && !/^complaint about message from /i.test(mail.subject)) return undefined;
   const head = enclosedHead(mail) ?? '';
   const marked = valuesIn(head, 'x-hmxmroriginalrecipient');
@@ -46,12 +46,13 @@ function readComplaint(mail: ParsedMail): MailReport | undefined {
 /** A person's forward of a bounce has the same words and may have the same parts, so only the headers can tell. */
 function isFromServer(mail: ParsedMail): boolean {
   if (isFromDaemon(mail)) return true;
-  if (isReplyOrForward(mail)) return false;
+  if (isReplyOrForward(mail) || hasAutoReplySubject(mail)) return false;
   if (isStandard(mail) || headerOf(mail, 'x-failed-recipients') !== undefined) return true;
   const hasNoSender =
     /^<(?:mailer-daemon[^>]*)?>$/i.test(headerOf(mail, 'return-path') ?? '') || mail.from?.address === '';
-  const signs = [isFromPostmaster(mail), hasNoSender, hasFailureSubject(mail), partOf(mail, DELIVERY_STATUS)];
-  return (isFromPostmaster(mail) || hasNoSender) && signs.filter(Boolean).length > 1;
+  const origins = [isFromPostmaster(mail), hasNoSender].filter(Boolean).length;
+  const contents = [hasFailureSubject(mail), partOf(mail, DELIVERY_STATUS)].filter(Boolean).length;
+  return (origins > 0 && origins + contents > 1) || (contents > 0 && isAutoReply(mail));
 }
 
 function readFailures(mail: ParsedMail, notice: string, head: string): Failures | undefined {
@@ -64,7 +65,7 @@ function readFailures(mail: ParsedMail, notice: string, head: string): Failures 
 
   const failed = addressesIn([headerOf(mail, 'x-failed-recipients')?.slice(0, MAX_READ) ?? '']);
   const named = failed.length > 0 ? failed : [...mentions.values()].map(({ address }) => address);
-  const kind = kindOfNotice(notice, mail.subject) ?? (failed.length > 0 ? 'bounce' : undefined);
+  const kind = kindOfNotice(notice, mail.subject, failed.length > 0 || (named.length > 0 && hasFailureSubject(mail)));
   if (!kind || /disposition-notification/i.test(headerOf(mail, 'content-type') ?? '')) return undefined;
   // Of several recipients of the original, any might have received it.
   const addressed = addressesIn([...valuesIn(head, 'to'), ...valuesIn(head, 'cc')]);

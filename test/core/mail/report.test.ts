@@ -53,6 +53,22 @@ test('a recipient may be named in a sentence, and is not guessed among several',
 });
 
 test.each([
+  [DAEMON, 'Die Nachricht kam nicht an:\n\n  bob@far.test', 'bounce'],
+  [DAEMON, 'It was delayed for 5 days and not delivered. Giving up.\n<bob@far.test>', 'bounce'],
+  [DAEMON, 'Delivery to bob@far.test has been delayed.', 'delay'],
+  ['From: no-reply@mx.test\nAuto-Submitted: auto-replied\nSubject: Undeliverable', 'bob@far.test: 550 No', 'bounce'],
+  ['From: MAILER-DAEMON@mx.test\nSubject: Delivery report', 'Relayed successfully:\nbob@far.test', undefined],
+  [
+    'From: bob@far.test\nReturn-Path: <>\nSubject: Automatic reply: Delivery problem',
+    'I cannot reach mail',
+    'auto-reply',
+  ],
+])('%j with %j is %s', async (head, body, kind) => {
+  const report = await reportOf(head, body);
+  expect([report?.kind, report?.recipients[0]?.address]).toEqual([kind, kind && 'bob@far.test']);
+});
+
+test.each([
   'From: ada@own.test\nSubject: Fwd: failure notice',
   'From: ada@own.test\nSubject: Undeliverable: why?',
   'From: postmaster@own.test\nSubject: Re: failure notice',
