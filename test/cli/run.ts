@@ -1,7 +1,5 @@
-import { join } from 'node:path';
-import { root, startScript, tempDir } from '../support/process.js';
-
-const MAIN = join(root, 'cli/main.ts');
+import { cachedCli } from '../support/cli-bundle.js';
+import { startNode, tempDir } from '../support/process.js';
 
 /**
  * The `posthorn` command with a home and a working folder of its own. Given a sandbox, every command uses it.
@@ -12,7 +10,7 @@ export function terminal(box = undefined, env = {}) {
   const home = tempDir();
   const own = { POSTHORN_HOME: home, POSTHORN_KEY: '', POSTHORN_SANDBOX_URL: box?.url ?? '', TZ: 'UTC', ...env };
   const start = (args, options = {}) =>
-    startScript(MAIN, [...(box ? ['--sandbox'] : []), ...args], {
+    startNode(cachedCli(), [...(box ? ['--sandbox'] : []), ...args], {
       cwd: home,
       ...options,
       env: { ...own, ...options.env },

@@ -16,31 +16,23 @@ export function tempDir() {
   return dir;
 }
 
-function buildBundle(entry: string, target: string) {
+/** A folder beside the project's packages, which `build` fills once for all workers of a run. */
+export function builtOnce(name: string, build: (dir: string) => void) {
+  const target = join(inject('bundleFolder'), name);
+  if (existsSync(target)) return target;
   mkdirSync(dirname(target), { recursive: true });
   const dir = mkdtempSync(`${target}-`);
   copyFileSync(join(root, 'package.json'), join(dir, 'package.json'));
   symlinkSync(join(root, 'node_modules'), join(dir, 'node_modules'), 'junction');
   symlinkSync(join(root, 'plugins/sandbox/page/assets'), join(dir, 'assets'), 'junction');
-  buildSync({
-    entryPoints: [entry],
-    tsconfig: join(root, 'test/tsconfig.json'),
-    outdir: dir,
-    bundle: true,
-    // What the source loads on demand stays so.
-    splitting: true,
-    keepNames: true,
-    packages: 'external',
-    platform: 'node',
-    format: 'esm',
-    target: 'node20.19',
-  });
+  build(dir);
   // Other workers see a whole bundle or none. The rename fails if one of them built the same bundle meanwhile.
   try {
     renameSync(dir, target);
   } catch (error) {
     if (!existsSync(target)) throw error;
   }
+  return target;
 }
 
 /**
@@ -49,14 +41,27 @@ function buildBundle(entry: string, target: string) {
  */
 export function bundled(script: string) {
   const entry = resolve(root, script);
-  const dir = join(inject('bundleFolder'), createHash('sha256').update(entry).digest('hex').slice(0, 16));
-  if (!existsSync(dir)) buildBundle(entry, dir);
+  const dir = builtOnce(createHash('sha256').update(entry).digest('hex').slice(0, 16), (outdir) =>
+    buildSync({
+      entryPoints: [entry],
+      tsconfig: join(root, 'test/tsconfig.json'),
+      outdir,
+      bundle: true,
+      // What the source loads on demand stays so.
+      splitting: true,
+      keepNames: true,
+      packages: 'external',
+      platform: 'node',
+      format: 'esm',
+      target: 'node20.19',
+    }),
+  );
   return join(dir, `${parse(entry).name}.js`);
 }
 
-/** Starts a script in which `posthorn` means this source tree. It is killed when the current test ends. */
-export function startScript(script, args = [], { env = {}, cwd = root, input = undefined, nodeArgs = [] } = {}) {
-  const child = spawn(process.execPath, [...nodeArgs, bundled(script), ...args], {
+/** Starts Node on a JavaScript file. It is killed when the current test ends. */
+export function startNode(file, args = [], { env = {}, cwd = root, input = undefined, nodeArgs = [] } = {}) {
+  const child = spawn(process.execPath, [...nodeArgs, file, ...args], {
     cwd,
     env: { ...process.env, ...env },
   });
@@ -68,6 +73,9 @@ export function startScript(script, args = [], { env = {}, cwd = root, input = u
   const ended = new Promise((done) => child.on('close', (code, signal) => done({ code, signal, ...output })));
   return { child, output, ended };
 }
+
+/** Starts a script in which `posthorn` means this source tree. It is killed when the current test ends. */
+export const startScript = (script, args = [], options = {}) => startNode(bundled(script), args, options);
 
 /** Runs a script to its end and returns `{ code, signal, stdout, stderr }`. */
 export const runScript = (script, args = [], options = {}) =>
