@@ -8,7 +8,8 @@ export interface Certificate {
   readonly key: string;
 }
 
-const day = 86_400_000;
+const hour = 3_600_000;
+const day = 24 * hour;
 
 /** A certificate for localhost and 127.0.0.1. */
 export async function createCertificate(type: 'ec' | 'rsa' = 'ec'): Promise<Certificate> {
@@ -33,4 +34,17 @@ export async function createCertificate(type: 'ec' | 'rsa' = 'ec'): Promise<Cert
   });
   const key = KeyObject.from(keys.privateKey).export({ type: 'pkcs8', format: 'pem' }).toString();
   return { cert: `${certificate.toString('pem')}\n`, key };
+}
+
+let shared: { madeAt: number; certificate: Promise<Certificate> } | undefined;
+
+/**
+ * Making a certificate is most of what a sandbox does as it starts, so those of one process share one. It is replaced
+ * once the clock has moved an hour either way, as a test's fake clock may.
+ */
+export function sharedCertificate(): Promise<Certificate> {
+  if (!shared || Math.abs(Date.now() - shared.madeAt) > hour) {
+    shared = { madeAt: Date.now(), certificate: createCertificate() };
+  }
+  return shared.certificate;
 }

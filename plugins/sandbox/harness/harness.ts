@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:net';
 import { type Access, Authority, type AuthorityPolicy, type MailProtocol } from './authority.js';
-import { type Certificate, createCertificate } from './certificate.js';
+import { type Certificate, sharedCertificate } from './certificate.js';
 import { Consent } from './consent.js';
 import { Faults } from './faults.js';
 import type { ServiceName } from './labels.js';
@@ -56,7 +56,7 @@ export class Harness {
 
   /** The one certificate of every TLS server here. */
   certificate(): Promise<Certificate> {
-    this.#certificate ??= createCertificate();
+    this.#certificate ??= sharedCertificate();
     return this.#certificate;
   }
 
