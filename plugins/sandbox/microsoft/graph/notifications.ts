@@ -3,7 +3,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { guidOf, isLoopback, mediaType } from '../../harness/index.js';
+import { isLoopback, mediaType } from '../../harness/index.js';
 import type { Folder, Mailbox } from '../exchange/mailbox.js';
 import { tenantOf } from '../identity/tenants.js';
 import type { Graph } from './api.js';
@@ -70,9 +70,8 @@ export async function notify(
   url: string | undefined,
   event: object,
 ): Promise<void> {
-  const happens = (what: string, share: number): boolean =>
-    share > 0 && Number.parseInt(guidOf(`${box.address} ${box.version} ${what}`), 16) / 2 ** 32 < share;
-  if (url === undefined || happens('lost', quirks.loseNotifications)) return;
+  const happens = (share: number): boolean => share > 0 && harness.faults.random() < share;
+  if (url === undefined || happens(quirks.loseNotifications)) return;
   const subscriptionExpirationDateTime = new Date(expiresAt).toISOString();
   const item = { subscriptionId: id, subscriptionExpirationDateTime, clientState, tenantId: tenantOf(box.address) };
   const body = JSON.stringify({ value: [{ ...item, ...event }] });
@@ -85,5 +84,5 @@ export async function notify(
       if (response && response.status < 500 && response.status !== 429) return;
     }
   };
-  await Promise.allSettled(happens('repeated', quirks.repeatNotifications) ? [deliver(), deliver()] : [deliver()]);
+  await Promise.allSettled(happens(quirks.repeatNotifications) ? [deliver(), deliver()] : [deliver()]);
 }
