@@ -1,8 +1,9 @@
 import { mailSuite } from 'posthorn/testing';
 import { expect, test } from 'vitest';
+import { withPush } from '../providers/google/push-fixtures.js';
 import { delivery } from '../providers/mail-apis/delivery.js';
-import { HELLO, MB, noise, OTHER_QUIRKS, onGmail, onGraph } from '../providers/mail-apis/fixtures.js';
-import { gmailSpecProblems, graphSpecProblems } from './specs-mail.js';
+import { eml, HELLO, MB, noise, OTHER_QUIRKS, onGmail, onGraph } from '../providers/mail-apis/fixtures.js';
+import { gmailSpecProblems, graphSpecProblems, pubsubSpecProblems } from './specs-mail.js';
 
 test.each([
   { vendor: 'Gmail', start: onGmail, problemsIn: gmailSpecProblems, scopes: undefined },
@@ -40,3 +41,32 @@ test.each([
   },
   180_000,
 );
+
+test("Gmail's bulk changes, its watch and the calls to Pub/Sub are valid by Google's descriptions", async () => {
+  const { box, vendor, mail } = await onGmail();
+  const received = await Promise.all(Array.from({ length: 12 }, () => vendor.receive(eml('Hi'))));
+  await mail.updateMany(
+    received.map(({ id }) => id),
+    { read: true, folder: 'archive' },
+  );
+  const pushed = await withPush('pull');
+  await pushed.findings();
+  await pushed.follow();
+  await pushed.arrives('Hi');
+  await pushed.horn.inbox.unfollow('work');
+
+  const requests = [...box.requests, ...pushed.box.requests];
+  const called = requests.map(({ url }) => url.split(/[/:]/).at(-1));
+  expect(called).toEqual(
+    expect.arrayContaining([
+      'batchModify',
+      'watch',
+      'stop',
+      'pull',
+      'acknowledge',
+      'testIamPermissions',
+      'getIamPolicy',
+    ]),
+  );
+  expect([...gmailSpecProblems(requests), ...pubsubSpecProblems(requests)]).toEqual([]);
+});
