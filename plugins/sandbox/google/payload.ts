@@ -117,9 +117,19 @@ export function needContent(call: Call, what: string): void {
   if (call.metadataOnly) refuse(apiError('forbidden', 403, `Metadata scope doesn't allow ${what}`));
 }
 
+const entities: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
+const characters = new Map(
+  [...Object.entries(entities), [' ', '&nbsp;']].map(([character, entity]) => [entity, character]),
+);
+
+const shownText = (html: string): string =>
+  stripTags(html.slice(0, 50_000).replace(/<(style|script|title)\b.*?(?:<\/\1>|$)/gis, '')).replace(
+    /&#?\w+;/g,
+    (entity) => characters.get(entity) ?? entity,
+  );
+
 export function snippetOf({ parsed }: Message): string {
-  const text = (parsed.text ?? stripTags(parsed.html ?? '')).slice(0, 2000).replace(/\s+/g, ' ').trim();
-  const entities: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
+  const text = (parsed.text ?? shownText(parsed.html ?? '')).slice(0, 2000).replace(/\s+/g, ' ').trim();
   return [...text]
     .slice(0, 200)
     .map((character) => entities[character] ?? character)

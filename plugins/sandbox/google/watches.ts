@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { type Harness, refuse } from '../harness/index.js';
 import { type Call, jsonOf, type Method, readScopes, validated } from './api.js';
@@ -34,7 +33,6 @@ export class Watches {
   readonly #harness: Harness;
   readonly #quirks: GoogleQuirks;
   readonly #pubsub: PubSub;
-  #draws = 0;
 
   constructor(harness: Harness, quirks: GoogleQuirks, pubsub: PubSub) {
     this.#harness = harness;
@@ -109,16 +107,7 @@ export class Watches {
     else publish();
   }
 
-  /** The draws are the same in every run. */
   #happens(share: number): boolean {
-    return (
-      share > 0 &&
-      createHash('sha256')
-        .update(String(this.#draws++))
-        .digest()
-        .readUInt32BE() /
-        2 ** 32 <
-        share
-    );
+    return share > 0 && this.#harness.faults.random() < share;
   }
 }

@@ -8,11 +8,12 @@ import {
   readJson,
 } from '../../../core/plugin-entry.js';
 import { isNotADraft } from '../errors.js';
-import { READ_HEADERS } from '../scopes.js';
+import { READ, READ_HEADERS } from '../scopes.js';
 import { COST, fetchJson, path } from './api.js';
 import { type Read, readAll } from './batch.js';
-import { fetchThread, headerOf, type Message, messageSchema, summaryOf } from './message.js';
+import { fetchThread, headerOf, listIds, type Message, messageSchema, summaryOf } from './message.js';
 import { type GmailList, pageOfIds } from './paging.js';
+import { quoted } from './query.js';
 import { compose, receiptOf } from './sending.js';
 import { CLOCK_SKEW_MS, findInSent, sentAs } from './sent-copy.js';
 import { type Destination, submit } from './upload.js';
@@ -61,6 +62,18 @@ async function recipientsOf(message: Message): Promise<string[]> {
 const create = (message: OutgoingMail, context: OperationContext, effect?: 'once'): Promise<{ id: string }> =>
   save(message, context, { url: path`/drafts`, method: 'POST', cost: COST.createDraft, effect });
 
+/** Gmail files a draft in a thread only when it is given the thread's id, whatever the headers say. */
+async function threadAnswered({ inReplyTo }: OutgoingMail, context: OperationContext): Promise<string | undefined> {
+  if (!inReplyTo || context.hasScope(...READ) === false) return undefined;
+  const q = `rfc822msgid:${quoted(inReplyTo.replace(/^<|>$/g, ''))}`;
+  try {
+    return (await listIds(context, { q, includeSpamTrash: true, maxResults: 1 })).messages[0]?.threadId;
+  } catch (error) {
+    if (hasErrorCode(error, 'scope-missing')) return undefined;
+    throw error;
+  }
+}
+
 async function deleteDraft(id: string, context: OperationContext): Promise<void> {
   await requireDraft(context, id);
   await context.request({ url: path`/drafts/${id}`, method: 'DELETE', cost: COST.delete });
@@ -98,7 +111,8 @@ export const drafting = {
     return { items: await Promise.all(items), cursor: page.cursorAfter(drafts.at(-1)?.message.internalDate) };
   },
 
-  createDraft: (message, context) => create(message, context),
+  createDraft: async (message, context) =>
+    create({ ...message, threadId: message.threadId ?? (await threadAnswered(message, context)) }, context),
 
   async updateDraft(id, given, context) {
     const old = await requireDraft(context, id);

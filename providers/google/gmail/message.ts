@@ -26,7 +26,10 @@ const threadSchema = z.object({ messages: z.array(messageSchema).default([]) });
 
 // An empty list has no `messages`, and may have no body at all.
 const idPage = z
-  .object({ messages: z.array(z.object({ id: z.string() })).default([]), nextPageToken: z.string().optional() })
+  .object({
+    messages: z.array(z.object({ id: z.string(), threadId: z.string().optional() })).default([]),
+    nextPageToken: z.string().optional(),
+  })
   .default({ messages: [] });
 
 export const listIds = (context: OperationContext, query: ApiQuery): Promise<z.infer<typeof idPage>> =>

@@ -41,6 +41,16 @@ test('a reply draft is in the thread, and stays there when it is sent', async ()
 });
 
 test.each([
+  { scopes: ['modify'], told: true, inReplyTo: '<1@example.com>', joins: true },
+  { scopes: ['modify'], told: true, inReplyTo: '<unknown+1@example.com>', joins: false },
+  { scopes: ['compose'], told: false, inReplyTo: '<1@example.com>', joins: false },
+])('a draft with inReplyTo joins the thread where it can be found: %j', async ({ inReplyTo, joins, ...options }) => {
+  const { mail, first } = await withThread(options);
+  await mail.createDraft({ to: 'ada@example.com', subject: 'Re: Help', text: 'Hi', inReplyTo, references: inReplyTo });
+  expect((await mail.drafts().page()).items.map(({ threadId }) => threadId === first)).toEqual([joins]);
+});
+
+test.each([
   [`Tom & Jerry's <b> "x" &amp; &#39;`, `Tom & Jerry's <b> "x" &amp; &#39;`],
   ['Sale \u200c \u200c \u034f\u200c\u200c now', 'Sale now'],
   ['می\u200cخواهم 👨\u200d👩', 'می\u200cخواهم 👨\u200d👩'],
