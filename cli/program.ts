@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { oauthProvider } from '../core/instance/oauth-provider.js';
 import { describeOperation, isProvider, orderPlugins } from '../core/pipeline/registry.js';
 import { addAccounts } from './commands/accounts.js';
+import { addInbox } from './commands/inbox.js';
 import { addLogin } from './commands/login.js';
 import { addMcp } from './commands/mcp.js';
 import { addOperations } from './commands/operations.js';
@@ -42,7 +43,7 @@ async function buildProgram(cli: Cli, args: readonly string[]): Promise<Command>
     .filter(isProvider)
     .filter(({ id }) => id !== 'webhooks');
   addLogin(program, cli, providers);
-  for (const add of [addAccounts, addOutbox, addServer, addStore, addSandbox]) add(program, cli);
+  for (const add of [addAccounts, addInbox, addOutbox, addServer, addStore, addSandbox]) add(program, cli);
   addMcp(program, cli, version);
   const operations = providers.flatMap(({ id, operations: table }) =>
     Object.entries(table).map(([name, operation]) => describeOperation(id, name, operation)),

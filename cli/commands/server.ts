@@ -7,6 +7,7 @@ import { badArguments } from '../errors.js';
 import { EXIT, reportFailure } from '../exit.js';
 import { collectWords } from '../input/arguments.js';
 import { oneLine } from '../terminal/text.js';
+import { inboxOf } from './inbox.js';
 
 interface ServeFlags {
   check?: boolean;
@@ -144,7 +145,7 @@ export function addServer(program: Command, cli: Cli): void {
   cli.action(revoke, revokeKey, options);
 }
 
-async function run(context: CommandContext, { check }: ServeFlags): Promise<number> {
+async function run(context: CommandContext, { check, inbox }: ServeFlags): Promise<number> {
   const { output, signal } = context;
   const server = serverOf(context);
   const show = (report: ServerReport): void =>
@@ -159,6 +160,9 @@ async function run(context: CommandContext, { check }: ServeFlags): Promise<numb
   show(running.report);
   if ((await server.keys.list()).every(({ revokedAt }) => revokedAt)) {
     output.note('Every call needs an API key: "posthorn keys create" creates one.');
+  }
+  if (!running.runsInbox && inbox === undefined && !output.json && (await inboxOf(context).list()).length > 0) {
+    output.note('Accounts are followed, but no webhook takes their events, so they wait. See --webhook and --inbox.');
   }
   await interrupted(signal);
   await running.close();

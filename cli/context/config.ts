@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../core/errors/redact.js';
 import { type Plugin, PosthornError, type PosthornOptions } from '../../core/index.js';
+import { inbox } from '../../plugins/inbox/index.js';
 import { outbox } from '../../plugins/outbox/index.js';
 import { google } from '../../providers/google/index.js';
 import { mailserver } from '../../providers/mailserver/index.js';
@@ -10,7 +11,7 @@ import { microsoft } from '../../providers/microsoft/index.js';
 import { twitter } from '../../providers/twitter/index.js';
 
 const DEFAULT_FILE = 'posthorn.config.mjs';
-const BUILT_IN = { google, microsoft, mailserver, twitter, outbox };
+const BUILT_IN = { google, microsoft, mailserver, twitter, inbox, outbox };
 
 /**
  * The file is needed before the command line can be parsed, since its providers add commands. A `--config` that may be
