@@ -9,9 +9,9 @@ const SHORTEST_SECRET = 6;
 
 /** The secrets in every spelling, with the credentials seen on the wire, which include refreshed tokens. */
 function secretsOf({ fixture: { account, secrets = [] }, injector }: TestContext): string[] {
-  const { tokens, password, clientSecret, serviceAccount } = account;
+  const { tokens, password, apiKey, clientSecret, serviceAccount } = account;
   const sent = injector.requests.map(({ authorization }) => /^(?:Bearer|Basic) (.+)/.exec(authorization ?? '')?.[1]);
-  const given = [tokens?.accessToken, tokens?.refreshToken, tokens?.tokenSecret, password, clientSecret];
+  const given = [tokens?.accessToken, tokens?.refreshToken, tokens?.tokenSecret, password, apiKey, clientSecret];
   return [...new Set([...given, serviceAccount?.privateKey, ...secrets, ...sent])].flatMap((secret) =>
     secret && secret.length >= SHORTEST_SECRET
       ? [secret, encodeURIComponent(secret), Buffer.from(secret).toString('base64')]
