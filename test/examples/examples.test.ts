@@ -23,6 +23,7 @@ const expected = {
   Reports holds 1
   Draft to review: Re: Printer`,
   ),
+  'inbox.mjs': ['google: Order 7', 'microsoft: Order 8', 'twitter: @sandbox_bot where is my order?'],
   'mention-bot.mjs': [
     ...[30, 27, 48].map((length) => `sent: X counts your post as ${length} characters.`),
     '3 mentions, 3 answers',

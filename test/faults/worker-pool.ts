@@ -4,15 +4,14 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
-import type { Setup } from './instance.js';
 
 const here = (name: string) => fileURLToPath(new URL(name, import.meta.url));
 
 /** Workers start a hundred times a run, and would spend most of it compiling TypeScript. */
-function bundleWorker(dir: string) {
+export function bundleWorker(dir: string, source: URL) {
   const outfile = join(dir, 'worker.mjs');
   symlinkSync(here('../../node_modules'), join(dir, 'node_modules'), 'junction');
-  const [entry, tsconfig] = [here('worker.ts'), here('../tsconfig.json')];
+  const [entry, tsconfig] = [fileURLToPath(source), here('../tsconfig.json')];
   const target = { platform: 'node', format: 'esm', target: 'node20.19' } as const;
   buildSync({ ...target, entryPoints: [entry], tsconfig, outfile, bundle: true, packages: 'external' });
   return outfile;
@@ -23,13 +22,13 @@ export class Crew {
   kills = 0;
   /** What workers printed before they ended by themselves, which none should. */
   readonly crashes: string[] = [];
-  readonly #setup: Setup;
+  readonly #setup: object;
   readonly #script: string;
   readonly #alive = new Set<ChildProcess>();
   readonly #working = new Set<ChildProcess>();
 
-  constructor(setup: Setup, dir: string) {
-    this.#script = bundleWorker(dir);
+  constructor(setup: object, dir: string, worker = new URL('worker.ts', import.meta.url)) {
+    this.#script = bundleWorker(dir, worker);
     this.#setup = setup;
   }
 

@@ -21,7 +21,8 @@ const changesSchema = z.object({
 const summarySchema = z.looseObject({ id: z.string() });
 
 /** Knows a message again after an IMAP server has renumbered its folder. */
-export const fingerprint = ({ id, messageId, receivedAt }: InboxItem): string => digest(messageId ?? id, receivedAt);
+export const fingerprint = ({ id, messageId, receivedAt }: InboxItem): string =>
+  digest(messageId ?? id, Math.floor(Number(receivedAt) / 1000));
 
 /** For any provider of the mail contract. */
 export function mailSource(target: SourceTarget): Source {

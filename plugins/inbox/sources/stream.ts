@@ -1,5 +1,7 @@
+import { amend, toPosthornError } from '../../../core/plugin-entry.js';
 import type { Claim } from '../claim.js';
 import { gapEvent, hasCode, pack, unpack } from '../events.js';
+import { MINUTE_MS, retryDelay } from '../settings.js';
 import { fromWatch, type Source, type SourceTarget, takes, watchInput } from './source.js';
 
 type Outcome = { item: unknown } | { error: unknown };
@@ -12,6 +14,8 @@ export function streamSource(target: SourceTarget): Source {
   const { services, account, watch, options } = target;
   let stream: AsyncIterator<unknown> | undefined;
   let outcome: Outcome | undefined;
+  // Reading succeeds while the stream is closed, so its failures in a row are counted here.
+  let failures = 0;
 
   async function store(claim: Claim, taken: Outcome): Promise<void> {
     if ('item' in taken) {
@@ -25,7 +29,9 @@ export function streamSource(target: SourceTarget): Source {
       await claim.save({ cursor: undefined, pending: pack(gap) });
     } else {
       outcome = undefined;
-      throw taken.error;
+      const error = toPosthornError(taken.error);
+      const retryAfterMs = Math.max(error.retryAfterMs ?? 0, retryDelay(services.settings, ++failures));
+      throw amend(error, { retryAfterMs });
     }
     outcome = undefined;
   }
@@ -39,6 +45,7 @@ export function streamSource(target: SourceTarget): Source {
     },
     async wait({ cursor, syncedAt }) {
       if (outcome) return true;
+      const startedAt = performance.now();
       try {
         const input = watchInput(target, cursor, cursor === undefined ? new Date(syncedAt) : undefined);
         stream ??= services.host.operations.iterate(account, 'watch', input, options)[Symbol.asyncIterator]();
@@ -49,6 +56,7 @@ export function streamSource(target: SourceTarget): Source {
         stream = undefined;
         outcome = { error };
       }
+      if (stream || performance.now() - startedAt > MINUTE_MS) failures = 0;
       return outcome !== undefined;
     },
   };
