@@ -133,3 +133,18 @@ test('a configuration that is broken is named', async () => {
   writeFileSync(join(home, 'posthorn.config.mjs'), 'export default 5');
   expect(await run(['accounts'])).toMatchObject({ code: 2, stderr: expect.stringContaining('posthorn.config.mjs') });
 });
+
+test('login stores an API key from a flag or a file, and does not show it', async () => {
+  const { home, json } = terminal();
+  const board = "{ id: 'board', apiVersion: 1, apiKey: { header: 'x-key' }, operations: {} }";
+  writeFileSync(join(home, 'posthorn.config.mjs'), `export default { plugins: [${board}] };`);
+  writeFileSync(join(home, 'key.txt'), 'board-secret\n');
+  for (const flag of [
+    ['--api-key', 'board-secret'],
+    ['--api-key-file', join(home, 'key.txt')],
+  ]) {
+    const account = await json(['login', 'club', '--provider', 'board', ...flag]);
+    expect(account).toMatchObject({ name: 'club', hasApiKey: true });
+    expect(JSON.stringify(account)).not.toContain('board-secret');
+  }
+});
