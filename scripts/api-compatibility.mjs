@@ -43,6 +43,8 @@ function lostTypes(entry, folder) {
 
   function compare(old, now, path) {
     if (old === now || now.flags & (ts.TypeFlags.Unknown | ts.TypeFlags.Any)) return [];
+    // Release 1's programs give no argument to a type parameter that was added since, so they get its default.
+    if (membersOf(now).some((member) => member.isTypeParameter() && member.getDefault() === old)) return [];
     const key = `${old.id} ${now.id}`;
     if (compared.has(key)) return compared.get(key);
     // A type that contains itself fits until shown otherwise.

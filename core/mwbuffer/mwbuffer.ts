@@ -54,7 +54,7 @@ export class MWBuffer extends MWWriter {
       current.raw.subarray(current.fieldEnd(index) + 1),
       Buffer.of(RECORD),
     ]);
-    this.ensureCapacity(this.store.length + record.length - current.size - 1);
+    this.claim(this.store.length + record.length - current.size - 1);
     this.store.replace(current.start, current.size + 1, record);
   }
 
@@ -136,7 +136,7 @@ export class MWBuffer extends MWWriter {
   }
 
   #load(bytes: Buffer): void {
-    this.ensureCapacity(bytes.length);
+    this.claim(bytes.length);
     this.store.reset(bytes);
     this.first();
   }

@@ -6,7 +6,7 @@ const NOTHING = Buffer.alloc(0);
  * The bytes of a buffer and where its records lie.
  *
  * Editing a record leaves a gap behind it instead of moving all that follows, which keeps a pass that edits or
- * deletes every record linear. The gap lies between records. Offsets do not count it; {@link indexOf} adds it.
+ * deletes every record linear. The gap lies between records. Offsets do not count it; {@link place} adds it.
  */
 export class RecordStore {
   /** The content, with the gap and any spare capacity. */
@@ -38,19 +38,19 @@ export class RecordStore {
   }
 
   /** Where an offset lies in {@link bytes}. */
-  indexOf(offset: number): number {
+  place(offset: number): number {
     return offset < this.#gapStart ? offset : offset + this.#gapSize;
   }
 
   /** An empty record reads as the end of the data. */
   hasRecordAt(offset: number): boolean {
-    return offset < this.length && this.bytes[this.indexOf(offset)] !== RECORD;
+    return offset < this.length && this.bytes[this.place(offset)] !== RECORD;
   }
 
   /** The start of the record that holds `offset`; a record's terminator is part of it. */
   startOf(offset: number): number {
     let start = offset;
-    while (start > FIRST_RECORD && this.bytes[this.indexOf(start - 1)] !== RECORD) start--;
+    while (start > FIRST_RECORD && this.bytes[this.place(start - 1)] !== RECORD) start--;
     return start;
   }
 

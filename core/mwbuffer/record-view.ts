@@ -47,7 +47,7 @@ export class RecordView {
     const store = this.#store;
     const { bytes } = store;
     const fields = this.#fields;
-    const storeIndex = store.indexOf(start);
+    const storeIndex = store.place(start);
     let count = 0;
     let kind = ASCII;
     let at = storeIndex;
@@ -116,7 +116,7 @@ export class RecordView {
     }
     if (kind === NOT_ASCII || !isShort) return charset.decode(bytes, start, end);
     if (start < this.#textIndex || end > this.#textIndex + this.#text.length) {
-      this.#text = bytes.toString('latin1', start, Math.min(start + WINDOW, this.#store.indexOf(length)));
+      this.#text = bytes.toString('latin1', start, Math.min(start + WINDOW, this.#store.place(length)));
       this.#textIndex = start;
     }
     return this.#text.slice(start - this.#textIndex, end - this.#textIndex);

@@ -137,7 +137,7 @@ export class MWWriter extends MWReader {
     const block = encodeMetaData(letter, typeof data === 'string' ? this.charset.encode(data) : data);
     const { store } = this;
     const end = this.#begin(false, false);
-    this.ensureCapacity(store.length + block.length);
+    this.claim(store.length + block.length);
     const afterField = store.bytes[end - 1] === FIELD;
     this.#commit(afterField ? putByte(store, putRaw(store, end - 1, block), FIELD) : putRaw(store, end, block));
   }
@@ -167,7 +167,7 @@ export class MWWriter extends MWReader {
   }
 
   /** Throws unless content of this length fits the capacity, or the capacity may grow. */
-  protected ensureCapacity(length: number): void {
+  protected claim(length: number): void {
     if (this.#fits(length)) return;
     throw new PosthornError('too-large', `${length} bytes do not fit in a buffer of ${this.#capacity}`, {
       hint: 'Raise dataBufferSize, or set autoExpand above 0.',
@@ -221,7 +221,7 @@ export class MWWriter extends MWReader {
   #commit(end: number): void {
     const fits = this.#fits(end + 2);
     this.#terminate(fits ? end : this.store.length - 2);
-    if (!fits) this.ensureCapacity(end + 2);
+    if (!fits) this.claim(end + 2);
   }
 
   #terminate(end: number): void {

@@ -3,8 +3,23 @@ import { PosthornError } from '../errors/posthorn-error.js';
 import type { Clock } from './clock.js';
 import type { Logger } from './logger.js';
 
+/** The part of an operation's context that waiting needs. */
+interface WatchContext {
+  /** The account that is watched. */
+  account: {
+    /** Its name, for the log. */
+    name: string;
+  };
+  /** The clock to wait on. */
+  clock: Clock;
+  /** Is told of each wait. */
+  logger: Logger;
+  /** Ends the wait. */
+  signal: AbortSignal;
+}
+
 /** Sleeps on the call's clock. An abort throws Posthorn's error for it, whatever a user's own clock rejects with. */
-export const sleep = (ms: number, { clock, signal }: { clock: Clock; signal: AbortSignal }): Promise<void> =>
+export const sleep = (ms: number, { clock, signal }: Pick<WatchContext, 'clock' | 'signal'>): Promise<void> =>
   clock.sleep(ms, { signal }).catch((error: unknown) => {
     throw signal.aborted ? abortError(signal) : error;
   });
@@ -16,7 +31,7 @@ export const sleep = (ms: number, { clock, signal }: { clock: Clock; signal: Abo
 export async function backOff(
   error: unknown,
   delayMs: (error: PosthornError) => number,
-  context: { account: { name: string }; clock: Clock; logger: Logger; signal: AbortSignal },
+  context: WatchContext,
   canRetry = (failure: PosthornError): boolean => failure.retryable,
 ): Promise<void> {
   throwIfAborted(context.signal);

@@ -18,10 +18,19 @@ export type ServiceKey<Service> = Token<Service> | ClassProvider<Service>['useCl
 
 /** How a container gets a service. A factory runs at every `resolve`, so give a value if one must be shared. */
 export type ServiceProvider<Service> =
-  | { useValue: Service }
-  | { useFactory: (container: Container) => Service }
+  | {
+      /** The service itself. */
+      useValue: Service;
+    }
+  | {
+      /** Makes the service. */
+      useFactory: (container: Container) => Service;
+    }
   | ClassProvider<Service>
-  | { useToken: ServiceKey<Service> };
+  | {
+      /** Another key, whose service this one stands for. */
+      useToken: ServiceKey<Service>;
+    };
 
 /** A tsyringe container, whose `register` and `resolve` go by the type of a {@link Token}. */
 export interface Container extends Omit<DependencyContainer, 'register' | 'resolve' | 'createChildContainer'> {

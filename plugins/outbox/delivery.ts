@@ -114,6 +114,8 @@ async function confirm({ payloads, operations, codec, settings }: Services, leas
   let result: Confirmation | PosthornError;
   try {
     const options = { ...dispatchOptions(lease, true), since: new Date(record.since ?? record.createdAt) };
+    // A record that cannot be read does not even say what to look for.
+    if (record.operation === '') throw new PosthornError('store-damaged', 'The job is damaged');
     result = await operations.confirm(row.account, record.operation, await payloads.read(row.id), options);
   } catch (caught) {
     result = toPosthornError(caught);
