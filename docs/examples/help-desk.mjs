@@ -9,7 +9,8 @@ import { sandbox } from 'posthorn/sandbox';
 /** @param {import('posthorn').MailClient} mail */
 async function workInbox(mail) {
   console.log(`  ${(await mail.folder('inbox')).unread} unread`);
-  const [tickets, reports] = [[], []];
+  const tickets = [];
+  const reports = [];
   for (const { id, from, preview } of await mail.list({ unread: true, preview: true }).toArray()) {
     // Answering a bounce or an out-of-office notice can start a loop between two machines.
     const { report } = await mail.get(id);
