@@ -58,16 +58,23 @@ export function mailSource(target: SourceTarget): Source {
     return { events: [...toEvents(follow, found.reverse()), gap], cursor, more: true };
   }
 
+  // A listing can be long, so it is not made again each time that the handler fails on one of its messages.
+  let caughtUp: { from: string | undefined; batch: Batch } | undefined;
+
   return {
     now,
     wait: connectionWait(target),
     async read({ record }) {
+      if (caughtUp && caughtUp.from === record.cursor) return caughtUp.batch;
+      caughtUp = undefined;
       try {
         const batch = await changes(record.cursor);
         return { events: toEvents(record, batch.changes), cursor: batch.cursor, more: batch.more };
       } catch (error) {
-        if (hasCode(error, 'cursor-expired')) return catchUp(record);
-        throw error;
+        if (!hasCode(error, 'cursor-expired')) throw error;
+        const batch = await catchUp(record);
+        if (batch.cursor !== record.cursor) caughtUp = { from: record.cursor, batch };
+        return batch;
       }
     },
     async complete(event) {
