@@ -22,19 +22,24 @@ const cursorSchema = z.object({
   midRound: z.boolean().optional(),
   /** The newest messages in the folder: a hash of the id, and when each was received. */
   newest: z.array(z.tuple([z.string(), z.number()])).max(REMEMBERED),
-  /** Messages received before this are not remembered. */
+  /** A message received before this is taken to have been in the folder when the round began. */
   floor: z.number().nullable(),
+  /** What `floor` becomes when the round ends. */
+  nextFloor: z.number().optional(),
 });
 type Cursor = z.infer<typeof cursorSchema>;
+type Seen = Pick<Cursor, 'newest' | 'floor' | 'nextFloor'>;
 
 /** Delta does not say whether a message is new or changed, so the cursor remembers the newest ones. */
 class SeenIds {
   readonly #newest: Map<string, number>;
-  #floor: number | null;
+  readonly #floor: number | null;
+  #nextFloor: number | undefined;
 
-  constructor({ newest, floor }: Pick<Cursor, 'newest' | 'floor'>) {
+  constructor({ newest, floor, nextFloor }: Seen) {
     this.#newest = new Map(newest);
     this.#floor = floor;
+    this.#nextFloor = nextFloor;
   }
 
   note({ id, receivedDateTime, '@removed': removed }: Entry): MailChange {
@@ -52,12 +57,23 @@ class SeenIds {
     return { type: 'added', id };
   }
 
-  trimmed(): Pick<Cursor, 'newest' | 'floor'> {
+  /** A round's pages are not in order of arrival, so the floor stays put while there are `more` of them. */
+  trimmed(more: boolean): Seen {
     const sorted = [...this.#newest].sort(([, one], [, other]) => other - one);
     for (const [key] of sorted.slice(REMEMBERED)) this.#newest.delete(key);
-    if (sorted.length > REMEMBERED) this.#floor = sorted[REMEMBERED - 1]?.[1] ?? this.#floor;
-    return { newest: sorted.slice(0, REMEMBERED), floor: this.#floor };
+    const newest = sorted.slice(0, REMEMBERED);
+    if (sorted.length > REMEMBERED) this.#nextFloor = Math.min(...newest.map(([, at]) => at));
+    if (more || this.#nextFloor === undefined) return { newest, floor: this.#floor, nextFloor: this.#nextFloor };
+    // Mail that is dated in the future must not hide what comes next, which Graph dates in whole seconds.
+    return { newest, floor: Math.min(this.#nextFloor, Math.floor(Date.now() / 1000) * 1000) };
   }
+}
+
+/** Release 1 raised the floor at every page, so in the middle of a round its floor says nothing about what is new. */
+function readCursor(cursor: string): Cursor {
+  const state = fromCursor(cursor, cursorSchema);
+  if (state.midRound !== undefined || !/[?&](\$|%24)skiptoken=/i.test(state.link)) return state;
+  return { ...state, midRound: true, floor: null, nextFloor: state.floor ?? undefined };
 }
 
 const deltaUrl = (folder: string): string => path`/mailFolders/${folder}/messages/delta`;
@@ -75,7 +91,7 @@ export async function changes(
   }
   if (cursor === undefined)
     return { changes: [], cursor: await now(await folderId(context, name), context), more: false };
-  const state = fromCursor(cursor, cursorSchema);
+  const state = readCursor(cursor);
   const { page, used } = await nextPage(context, state);
   const link = page.nextLink ?? page.deltaLink;
   if (link === undefined) throw noLink();
@@ -86,7 +102,7 @@ export async function changes(
   }
   const seen = new SeenIds(state);
   const found = withoutGone(page.items.map((entry) => seen.note(entry)));
-  const next: Cursor = { format: 1, folder: state.folder, link, midRound: more, ...seen.trimmed() };
+  const next: Cursor = { format: 1, folder: state.folder, link, midRound: more, ...seen.trimmed(more) };
   return { changes: found, cursor: toCursor(next), more };
 }
 
@@ -117,7 +133,7 @@ async function now(folder: string, context: OperationContext): Promise<string> {
   const query = { $select: 'receivedDateTime,isRead,flag,categories' };
   for await (const page of pagesOf(context, { url: deltaUrl(folder), query, pageSize: PAGE_SIZE }, entrySchema)) {
     for (const entry of page.items) seen.note(entry);
-    const remembered = seen.trimmed();
+    const remembered = seen.trimmed(page.deltaLink === undefined);
     if (page.deltaLink) return toCursor({ format: 1, folder, link: page.deltaLink, ...remembered } satisfies Cursor);
   }
   throw noLink();
