@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Diagnosis } from '../../core/index.js';
+import { isPublic } from '../../plugins/webhooks/hidden.js';
 import type { Cli } from '../context/cli.js';
 import { EXIT } from '../exit.js';
 import { collectWords } from '../input/arguments.js';
@@ -39,7 +40,9 @@ export function addAccounts(program: Command, cli: Cli): void {
     'Diagnose one account or all: store, redirect URI, network, clock, token and scopes',
   );
   cli.action(doctor, async ({ horn, output, signal }) => {
-    const names = doctor.args.length > 0 ? doctor.args : (await horn.accounts.list()).map(({ name }) => name);
+    // A webhook's account has no credentials to check, and its provider is installed only while serving.
+    const stored = async (): Promise<string[]> => (await horn.accounts.list()).filter(isPublic).map(({ name }) => name);
+    const names = doctor.args.length > 0 ? doctor.args : await stored();
     const findings: (Diagnosis & { account: string })[] = [];
     const lines =
       names.length === 0 ? ['The store opens, and has no account to check. "posthorn login" creates one.'] : [];

@@ -29,6 +29,7 @@ test('inbox run prints the sender and subject as plain text, and serve posts wha
   await until(() => expect(hook.events.at(-1)?.data.item.subject).toBe('Order 7'));
   serve.child.kill('SIGINT');
   expect((await serve.ended).code).toBe(0);
+  expect(await json(['doctor'])).not.toContainEqual(expect.objectContaining({ account: 'webhook:default' }));
   expect(await json(['inbox', 'unfollow', 'work'])).toEqual({ account: 'work', unfollowed: true });
 });
 

@@ -3,9 +3,14 @@ const [TAB, LF, CR, SPACE, EQUALS] = [9, 10, 13, 32, 61];
 /** Some mailers pad each line or chunk, and `Buffer.from` would stop at the first padding. */
 export function decodeBase64(text: string): Buffer {
   const pieces: Buffer[] = [];
-  // Node would also take base64url's two letters, which RFC 2045 §6.8 says to skip.
-  for (const [piece] of text.matchAll(/[^=]+/g)) {
-    const bytes = Buffer.from(/[-_]/.test(piece) ? piece.replace(/[-_]+/g, '') : piece, 'base64');
+  // No pattern matches a whole piece: once V8 stops optimizing patterns, a match of many megabytes overflows its stack.
+  for (let start = 0; start < text.length; ) {
+    const padding = text.indexOf('=', start);
+    const piece = text.slice(start, padding < 0 ? undefined : padding);
+    start += piece.length + 1;
+    if (piece === '') continue;
+    // Node would also take base64url's two letters, which RFC 2045 §6.8 says to skip.
+    const bytes = Buffer.from(/[-_]/.test(piece) ? piece.replace(/[-_]/g, '') : piece, 'base64');
     if (bytes.length > 0) pieces.push(bytes);
   }
   return pieces.length === 1 && pieces[0] ? pieces[0] : Buffer.concat(pieces);

@@ -67,7 +67,13 @@ export class SmtpSession implements PooledSession {
     const end = (cause: PosthornError): void => void setImmediate(() => connection.end(cause));
     client.on('error', (error: NodemailerError) => end(smtpFailure(error, connection.endpoint)));
     client.on('end', () => end(connectionLost(connection.endpoint)));
-    connection.wait(() => {}).catch(() => client.close());
+    connection
+      .wait(() => {})
+      .catch(() => {
+        client.close();
+        // nodemailer goes on working through a flood of empty lines after it is closed, which takes it minutes.
+        Reflect.set(client, '_responseQueue', []);
+      });
 
     await this.#step((done) => client.connect(done));
     const offers = client.lastServerResponse || '';

@@ -78,6 +78,7 @@ test.each([
   const { mail } = await open({ smtp: server.at });
   const { code, delivery } = await failureOf(mail.send(note));
   expect([code, delivery]).toEqual(['too-large', 'not-sent']);
+  await vi.waitFor(() => expect(process.getActiveResourcesInfo()).not.toContain('Immediate'), 10_000);
 });
 
 test('what certainly did not go out is repeated, and what may have is not', async () => {
