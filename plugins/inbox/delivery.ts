@@ -3,12 +3,26 @@ import type { InboxEvent, InboxFailure, InboxHandler } from './api.js';
 import type { Claim } from './claim.js';
 import { hasCode, pack, toFailure, unpack } from './events.js';
 import type { Services } from './services.js';
+import { DAY_MS } from './settings.js';
 import { fingerprint } from './sources/mail.js';
 import type { Batch, Source } from './sources/source.js';
 
 const SAVE_EVERY_MS = 1000;
 const RECENT_MESSAGES = 100;
-const ACCOUNT_TROUBLE = ['auth-failed', 'closed', 'login-required', 'network', 'rate-limited', 'wrong-mailbox'];
+const ACCOUNT_TROUBLE = [
+  'auth-failed',
+  'closed',
+  'login-required',
+  'network',
+  'proxy',
+  'rate-limited',
+  'store-failed',
+  'tls',
+  'wrong-mailbox',
+];
+// A service gives these both in an outage and for one message that it cannot serve.
+const MAYBE_OUTAGE = ['bad-response', 'timeout', 'unavailable'];
+const MAX_OUTAGE_MS = DAY_MS;
 
 /** What hands one account's events over. */
 export interface Delivery {
@@ -35,7 +49,7 @@ export class EventFailed extends Error {
 type Attempt =
   | { state: 'vanished' }
   | { state: 'handled'; event: InboxEvent }
-  | { state: 'failed'; event: InboxEvent; complete: boolean; error: InboxFailure };
+  | { state: 'failed'; event: InboxEvent; complete: boolean; error: InboxFailure; outage?: PosthornError | undefined };
 
 /** Trouble with the whole account is thrown, so that it counts against no event. */
 async function attempt(delivery: Delivery, given: InboxEvent, complete = false): Promise<Attempt> {
@@ -47,7 +61,8 @@ async function attempt(delivery: Delivery, given: InboxEvent, complete = false):
     checkOwner();
     if (hasCode(error, ...ACCOUNT_TROUBLE) || (error instanceof PosthornError && error.affects === 'account'))
       throw error;
-    return { state: 'failed', event: given, complete: false, error: toFailure(error) };
+    const outage = hasCode(error, ...MAYBE_OUTAGE) ? error : undefined;
+    return { state: 'failed', event: given, complete: false, error: toFailure(error), outage };
   }
   if (!event) return { state: 'vanished' };
   await claim.fence();
@@ -85,13 +100,24 @@ async function deliverBatch(delivery: Delivery, batch: Batch, syncedAt: number):
   try {
     for (const event of batch.events) {
       if (handled.has(event.id)) continue;
-      const result = await attempt(delivery, event);
+      let result = await attempt(delivery, event);
+      if (result.state === 'failed' && result.outage) {
+        const now = services.host.clock.now();
+        const { attempts = 0, since = now } = failing?.id === event.id ? failing : {};
+        failing = { id: event.id, attempts, since };
+        if (now - since < MAX_OUTAGE_MS) {
+          if (!(await source.canReadOther?.(event.item.id, claim.record))) throw result.outage;
+          // The outage may have ended just now.
+          result = await attempt(delivery, event);
+        }
+      }
       if (result.state === 'vanished') {
         vanished = true;
         continue;
       }
       if (result.state === 'failed') {
-        failing = { id: event.id, attempts: failing?.id === event.id ? failing.attempts + 1 : 1 };
+        failing =
+          failing?.id === event.id ? { ...failing, attempts: failing.attempts + 1 } : { id: event.id, attempts: 1 };
         if (failing.attempts < services.settings.maxAttempts) throw new EventFailed(result.error, failing.attempts);
         await setAside(delivery, result, failing.attempts);
       } else if (source.complete && result.event.type === 'added') {
@@ -108,18 +134,24 @@ async function deliverBatch(delivery: Delivery, batch: Batch, syncedAt: number):
   }
   // A message also seems to vanish when its folder is renumbered, and the catch-up must then reach back to it.
   const isSynced = !batch.more && !vanished && batch.cursor !== claim.record.cursor;
-  const cleared = { handled: undefined, failing: undefined, pending: undefined };
-  await claim.save({ ...cleared, cursor: batch.cursor, recent, ...(isSynced && { syncedAt }) });
+  const cleared = { batch: undefined, handled: undefined, failing: undefined, pending: undefined };
+  await claim.save({
+    ...cleared,
+    cursor: batch.cursor,
+    removals: batch.removals,
+    recent,
+    ...(isSynced && { syncedAt }),
+  });
 }
 
 /** Hands over the next batch of changes. Returns whether more are ready. */
 export async function deliverChanges(delivery: Delivery): Promise<boolean> {
   const { claim, source, services } = delivery;
   const startedAt = services.host.clock.now();
-  const { cursor } = claim.record;
+  const { cursor, batch: resumed } = claim.record;
   const batch = await source.read(claim);
-  await deliverBatch(delivery, batch, startedAt);
-  return batch.more && batch.cursor !== cursor;
+  await deliverBatch(delivery, batch, batch.readAt ?? startedAt);
+  return resumed !== undefined || (batch.more && batch.cursor !== cursor);
 }
 
 /** Gives each failed event that a person has asked for one more attempt. */

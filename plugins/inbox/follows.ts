@@ -16,7 +16,7 @@ const followOptions = z.strictObject({
 
 function describe(account: string, follow: FollowRecord): FollowedAccount {
   const { provider, folder, since, error, subscription, pushError } = follow;
-  const heldUp = error?.code === 'login-required' && !follow.failing ? 'login-required' : 'retrying';
+  const heldUp = error?.code === 'login-required' && !follow.failing?.attempts ? 'login-required' : 'retrying';
   return {
     account,
     provider,
@@ -57,8 +57,10 @@ export class Follows {
     const source = openSource(this.#services, account, { provider, folder, mailbox }, signal);
     const known = await records.follows.get(account);
     const keptMailbox = known && (await host.mailboxes.matches(account, known.mailbox)) ? known.mailbox : mailbox;
+    const isKnownFolder = known?.mailbox === keptMailbox && (await source.isFolder?.(known.folder ?? 'inbox')) === true;
     const isSame = (other: FollowRecord | undefined): other is FollowRecord =>
-      other?.mailbox === keptMailbox && (other.folder ?? 'inbox') === (folder ?? 'inbox');
+      other?.mailbox === keptMailbox &&
+      ((other.folder ?? 'inbox') === (folder ?? 'inbox') || (isKnownFolder && other.id === known.id));
     if (known && isSame(known)) return describe(account, known);
 
     const since = host.clock.now();

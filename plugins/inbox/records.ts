@@ -12,6 +12,14 @@ const subscription = z.object({
   state: z.custom<Json>().optional(),
 });
 
+export const changePage = z.object({
+  changes: z.array(z.object({ type: z.enum(['added', 'updated', 'removed']), id: z.string() })),
+  cursor: z.string(),
+  more: z.boolean(),
+});
+
+const batch = changePage.extend({ readAt: z.number(), endsInGap: z.boolean() });
+
 const follow = z.object({
   /** New for each `follow`, so that work on an earlier one cannot write to it. */
   id: z.string(),
@@ -24,13 +32,17 @@ const follow = z.object({
   cursor: z.string().optional(),
   /** All that came before this time has been handled. */
   syncedAt: z.number(),
+  /** The mail changes after `cursor` that are being handed over. */
+  batch: batch.optional(),
+  /** The last messages to leave the folder before `cursor`: a hash of each one's id, and one of its removal. */
+  removals: z.array(z.tuple([z.string(), z.string()])).optional(),
   /** The events after `cursor` that have been handled. */
   handled: ids.optional(),
   /** Fingerprints of the last messages handled, which a catch-up would otherwise repeat. */
   recent: ids.optional(),
   /** A stream's event that has been taken from it and not yet handled. */
   pending: z.string().optional(),
-  failing: z.object({ id: z.string(), attempts: z.number() }).optional(),
+  failing: z.object({ id: z.string(), attempts: z.number(), since: z.number().optional() }).optional(),
   error: failure.optional(),
   /** The failed events that a person wants tried again. */
   retries: ids.optional(),
@@ -59,6 +71,8 @@ const roster = z.object({
 });
 
 export type FollowRecord = z.output<typeof follow>;
+export type ChangePage = z.output<typeof changePage>;
+export type BatchRecord = z.output<typeof batch>;
 export type FailedRecord = z.output<typeof failed>;
 export type RosterRecord = z.output<typeof roster>;
 /** A notification's kind, or `reset` for a person's action, which also ends a back-off. */

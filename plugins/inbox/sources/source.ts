@@ -12,6 +12,10 @@ export interface Batch {
   /** To be stored once they are handled. */
   cursor: string | undefined;
   more: boolean;
+  /** When the service was asked, if the batch may have been stored since. */
+  readAt?: number;
+  /** To be stored with the cursor. */
+  removals?: FollowRecord['removals'];
 }
 
 /** One followed account's changes, whichever way its provider gives them. */
@@ -21,6 +25,10 @@ export interface Source {
   read(claim: Claim): Promise<Batch>;
   /** Reads the item of an event that has only its id. Returns `undefined` if the item has vanished. */
   complete?(event: InboxChange): Promise<InboxChange | undefined>;
+  /** Whether another item than this one can be read now, which tells a broken item from an outage. */
+  canReadOther?(id: string, follow: FollowRecord): Promise<boolean>;
+  /** Whether this role, name or id means the folder that is read. */
+  isFolder?(other: string): Promise<boolean>;
   /** Resolves with `true` when there may be changes, or with `false` if only polling will tell. */
   wait(follow: FollowRecord): Promise<boolean>;
 }
