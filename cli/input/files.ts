@@ -1,11 +1,10 @@
-import { fstatSync } from 'node:fs';
 import { messageOf } from '../../core/errors/redact.js';
 import { ByteSource, decodeText } from '../../core/index.js';
 import type { Invocation } from '../context/cli.js';
 import { badArguments } from '../errors.js';
 import type { Output } from '../terminal/output.js';
 import { ask } from '../terminal/prompt.js';
-import { awaitStdin, mayHoldInput, type StdinState } from './stdin.js';
+import { awaitStdin, mayHoldInput, type StdinState, stdinStats } from './stdin.js';
 
 const MAX_TEXT_BYTES = 64 * 1024 * 1024;
 const FIRST_BYTE_MS = 1000;
@@ -69,7 +68,7 @@ export class Files {
   /** Whether text is being piped or redirected in, and no argument has taken it. */
   async hasPipedInput(): Promise<boolean> {
     if (this.#stdinTaken || process.stdin.isTTY) return false;
-    const stats = fstatSync(0);
+    const stats = stdinStats();
     if (!stats.isSocket()) return stats.isFIFO() || stats.isFile();
     // A parent program's or ssh's socket often stays open and sends nothing, so it counts only once data arrives.
     this.#stdinState = await awaitStdin(FIRST_BYTE_MS);

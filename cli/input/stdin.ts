@@ -1,6 +1,13 @@
-import { fstatSync, type Stats, statSync } from 'node:fs';
+import { type BigIntStats, fstatSync, statSync } from 'node:fs';
 
 export type StdinState = 'has-data' | 'ended' | 'silent';
+
+// Node's realpathSync consults the buffer that the last plain stat filled, and stops following links if that was a pipe
+// or a socket. A package behind a link, as under pnpm, is then imported empty. A bigint stat has a buffer of its own.
+const BIGINT = { bigint: true } as const;
+
+/** Tells what kind of file stdin is. */
+export const stdinStats = (): BigIntStats => fstatSync(0, BIGINT);
 
 /** Waits for stdin's first byte or its end. Unless it has data, stdin is closed. */
 export function awaitStdin(ms: number): Promise<StdinState> {
@@ -23,7 +30,7 @@ export function awaitStdin(ms: number): Promise<StdinState> {
 
 /** Reads nothing that another program could: in `while read …; do posthorn …; done`, stdin is the loop's. */
 export async function mayHoldInput(): Promise<boolean> {
-  const stats = fstatSync(0);
+  const stats = stdinStats();
   if (!stats.isSocket()) return stats.isFIFO() || (stats.isFile() && stats.size > 0);
   // Programs give their children a socket whether or not they write to it. macOS tells what it holds.
   const parents = parentsStdin();
@@ -34,9 +41,9 @@ export async function mayHoldInput(): Promise<boolean> {
   return state === 'has-data';
 }
 
-function parentsStdin(): Stats | undefined {
+function parentsStdin(): BigIntStats | undefined {
   try {
-    return statSync(`/proc/${process.ppid}/fd/0`);
+    return statSync(`/proc/${process.ppid}/fd/0`, BIGINT);
   } catch {
     return undefined;
   }
